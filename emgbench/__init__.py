@@ -1,0 +1,1 @@
+"""Motor-unit action potentials and conduction velocity in multichannel surface EMG."""

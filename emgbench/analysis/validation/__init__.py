@@ -1,0 +1,1 @@
+"""The papers' experiments, and ours, rerun on the simulator."""

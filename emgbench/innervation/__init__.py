@@ -1,0 +1,1 @@
+"""The innervation zone: location, tracking, compensation, and the fibre angle."""

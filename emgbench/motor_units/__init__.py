@@ -1,0 +1,1 @@
+"""Finding motor units, judging them and averaging their potentials."""

@@ -1,0 +1,1 @@
+"""A recording, its electrodes and units, and the signals derived from it."""

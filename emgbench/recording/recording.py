@@ -1,0 +1,91 @@
+"""The immutable recording."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emgbench.arrays import Floats, read_only
+from emgbench.errors import InputError
+from emgbench.recording.layout import NO_ELECTRODE, ElectrodeLayout
+from emgbench.recording.truth import Truth
+from emgbench.recording.units import MotorUnit
+
+MONTAGES = ("monopolar", "sd", "dd")
+"""A montage's place in this list is how often it was differentiated along the fibres."""
+
+FS_RANGE_HZ = (50.0, 1e6)
+
+
+@dataclass(frozen=True, eq=False)
+class AuxTrack:
+    """A signal beside the EMG, such as force. It starts with the EMG and has its own rate."""
+
+    name: str
+    unit: str
+    fs_hz: float
+    values: Floats
+    is_force: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", read_only(self.values, np.float32))
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """One electrode array's EMG: float32 microvolts, channels × samples, as recorded.
+
+    `file_channels` gives each channel's number in the file it came from, counted from 1. `notes`
+    are sentences on what the reader skipped or assumed. Only a simulation has a `truth`.
+    """
+
+    samples_uv: Floats
+    fs_hz: float
+    layout: ElectrodeLayout
+    montage: str = "monopolar"
+    units: tuple[MotorUnit, ...] = ()
+    aux: tuple[AuxTrack, ...] = ()
+    name: str = ""
+    notes: tuple[str, ...] = ()
+    file_channels: tuple[int, ...] = ()
+    truth: Truth | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "samples_uv", read_only(self.samples_uv, np.float32))
+        object.__setattr__(self, "fs_hz", float(self.fs_hz))
+        if self.samples_uv.ndim != 2 or self.samples_uv.size == 0:
+            raise InputError("A recording needs samples, as a matrix of channels × samples.")
+        low_hz, high_hz = FS_RANGE_HZ
+        if not low_hz <= self.fs_hz <= high_hz:
+            raise InputError(
+                f"The sampling rate must lie between {low_hz:g} and {high_hz:.0f} Hz, "
+                f"not {self.fs_hz:g}."
+            )
+        if self.montage not in MONTAGES:
+            raise InputError(f"The montage must be monopolar, sd or dd, not '{self.montage}'.")
+        placed = np.sort(self.layout.channels[self.layout.channels != NO_ELECTRODE])
+        if not np.array_equal(placed, np.arange(self.channel_count)):
+            raise InputError(
+                f"The layout places {placed.size} channels, numbered up to {placed[-1] + 1}, "
+                f"but the recording has {self.channel_count}."
+            )
+        for unit in self.units:
+            if unit.firings.size and (unit.firings[0] < 0 or unit.firings[-1] >= self.sample_count):
+                raise InputError(f"Unit {unit.number} has firings outside the recording.")
+        if not self.file_channels:
+            object.__setattr__(self, "file_channels", tuple(range(1, self.channel_count + 1)))
+
+    @property
+    def channel_count(self) -> int:
+        return self.samples_uv.shape[0]
+
+    @property
+    def sample_count(self) -> int:
+        return self.samples_uv.shape[1]
+
+    @property
+    def duration_s(self) -> float:
+        return self.sample_count / self.fs_hz
+
+    @property
+    def force(self) -> AuxTrack | None:
+        return next((track for track in self.aux if track.is_force), None)

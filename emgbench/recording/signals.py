@@ -1,0 +1,82 @@
+"""A recording as the analyses see it: filtered, and without its bad channels."""
+
+import threading
+from collections import OrderedDict
+
+import numpy as np
+
+from emgbench.arrays import Floats, Ints, read_only
+from emgbench.recording.derivations import ColumnSignals, differences_needed, differentiate
+from emgbench.recording.filters import Preprocessing, filter_channel
+from emgbench.recording.layout import NO_ELECTRODE
+from emgbench.recording.recording import Recording
+
+_LEAST_CACHE_BYTES = 400_000_000
+_CACHE_SHARE_OF_SAMPLES = 0.3
+
+WHOLE = slice(None)
+
+
+class Signals:
+    """Filters each channel whole, on first use, so that no result depends on the span asked for.
+
+    A very large recording keeps only the channels used last. Safe to share between threads.
+    Rows, columns and channels are indices here, counted from 0.
+    """
+
+    def __init__(
+        self,
+        recording: Recording,
+        preprocessing: Preprocessing | None = None,
+        bad_channels: frozenset[int] = frozenset(),
+    ) -> None:
+        self.recording = recording
+        self.preprocessing = preprocessing or Preprocessing()
+        self.preprocessing.check(recording.fs_hz)
+        self.bad_channels = bad_channels
+        self.fs_hz = recording.fs_hz
+        self.layout = recording.layout
+        self._filtered: OrderedDict[int, Floats] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def without(self, bad_channels: frozenset[int]) -> "Signals":
+        """The same filtered samples with other channels left out."""
+        other = Signals(self.recording, self.preprocessing, bad_channels)
+        other._filtered, other._lock = self._filtered, self._lock
+        return other
+
+    def is_usable(self, channel: int) -> bool:
+        return channel != NO_ELECTRODE and channel not in self.bad_channels
+
+    def channel(self, channel: int) -> Floats:
+        """One whole filtered channel, bad or not."""
+        with self._lock:
+            if channel in self._filtered:
+                self._filtered.move_to_end(channel)
+                return self._filtered[channel]
+        samples = self.recording.samples_uv
+        values = filter_channel(samples[channel], self.fs_hz, self.preprocessing)
+        values = read_only(values, np.float32)
+        room = max(_LEAST_CACHE_BYTES, _CACHE_SHARE_OF_SAMPLES * samples.nbytes) // values.nbytes
+        with self._lock:
+            self._filtered[channel] = values
+            while len(self._filtered) > room:
+                self._filtered.popitem(last=False)
+        return values
+
+    def column(
+        self, column: int, derivation: str, rows: slice = WHOLE, samples: slice | Ints = WHOLE
+    ) -> ColumnSignals:
+        """Some rows of a column in a derivation, as channels × samples.
+
+        `samples` may also be an n × length array of sample numbers, which gives a stack of
+        n × channels × length.
+        """
+        order = differences_needed(self.recording.montage, derivation)
+        channels = self.layout.channels[rows, column]
+        shape = self.recording.samples_uv[0, samples].shape
+        values = np.full((*shape[:-1], channels.size, shape[-1]), np.nan, np.float32)
+        for place, channel in enumerate(channels.tolist()):
+            if self.is_usable(channel):
+                values[..., place, :] = self.channel(channel)[samples]
+        return differentiate(values, order, self.layout.ied_mm, rows.start or 0)

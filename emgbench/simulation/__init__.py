@@ -1,0 +1,1 @@
+"""Surface EMG from a physical model, with the truth kept."""

@@ -1,0 +1,1 @@
+"""The estimate record and the conduction-velocity estimators."""

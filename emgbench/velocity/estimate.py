@@ -1,0 +1,51 @@
+"""The record that every conduction-velocity method returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
+
+from emgbench.parameters import Setting
+
+Status = Literal["ok", "doubtful", "refused"]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A conduction velocity with everything needed to judge it and to repeat it.
+
+    A `refused` estimate has no value, interval or direction; its `reason` says why and what to
+    try. A `doubtful` one has a value and the reason for doubt. `direction` is +1 towards higher
+    rows, −1 towards lower, and 0 where a method measured both ways or cannot tell. `unit`,
+    `column` and `electrodes` (first and last row) count from 1.
+    """
+
+    cv_m_s: float | None
+    ci95_m_s: tuple[float, float] | None
+    direction: int | None
+    status: Status
+    reason: str
+    method: str
+    unit: int | None = None
+    start_s: float | None = None
+    end_s: float | None = None
+    column: int | None = None
+    electrodes: tuple[int, int] | None = None
+    derivation: str | None = None
+    correlation: float | None = None
+    settings: Mapping[str, Setting] = field(default_factory=dict, hash=False)
+
+    @classmethod
+    def refusal(cls, method: str, reason: str, **known: Any) -> "Estimate":
+        return cls(None, None, None, "refused", reason, method, **known)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The fields as plain data, ready for JSON."""
+        plain = {item.name: getattr(self, item.name) for item in fields(self)}
+        lists = {key: list(value) for key, value in plain.items() if isinstance(value, tuple)}
+        return plain | lists | {"settings": dict(self.settings)}
+
+    def __str__(self) -> str:
+        if self.cv_m_s is None or self.ci95_m_s is None:
+            return f"refused: {self.reason}"
+        value = "{:.2f} m/s ({:.2f}–{:.2f})".format(self.cv_m_s, *self.ci95_m_s)
+        return value if self.status == "ok" else f"{value}, doubtful: {self.reason}"
