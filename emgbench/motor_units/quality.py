@@ -1,0 +1,142 @@
+"""How regularly a unit fires, how clear its source is, and how far two units agree."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from emgbench.arrays import Floats, Ints
+from emgbench.recording.units import MotorUnit
+
+PAUSE_S = 0.25
+"""A longer interval is a pause: the unit stopped firing."""
+
+DUPLICATE_SHARE = 0.3
+_LEAST_COMMON_FIRINGS = 5
+_TOLERANCE_S = 0.0005
+_LARGEST_LAG_S = 0.04
+_SAME_FIRING_S = 0.005
+_PULSE_HALF_WIDTH = 3
+
+
+def firing_rate_hz(firings: Ints, fs_hz: float) -> float | None:
+    """One over the mean interval, pauses left out; None without an interval."""
+    intervals_s = _intervals_s(firings, fs_hz)
+    return float(1 / intervals_s.mean()) if intervals_s.size else None
+
+
+def interval_variation(firings: Ints, fs_hz: float) -> float | None:
+    """The intervals' SD as a fraction of their mean, pauses left out; None with fewer than two."""
+    intervals_s = _intervals_s(firings, fs_hz)
+    return float(intervals_s.std(ddof=1) / intervals_s.mean()) if intervals_s.size > 1 else None
+
+
+def _intervals_s(firings: Ints, fs_hz: float) -> Floats:
+    intervals_s = np.diff(firings) / fs_hz
+    return intervals_s[intervals_s <= PAUSE_S]
+
+
+def rate_of_agreement(a: Ints, b: Ints, fs_hz: float) -> float:
+    """common / (A + B − common), within ±0.5 ms after removing a constant lag of up to 40 ms."""
+    common = int(common_firings((a, b), fs_hz)[0][0, 1])
+    return common / (len(a) + len(b) - common) if common else 0.0
+
+
+def duplicate_pairs(units: Sequence[MotorUnit], fs_hz: float) -> list[tuple[int, int, float]]:
+    """The numbers of units with 30% or more of the shorter train in common, and that share."""
+    shares = shared_fractions([unit.firings for unit in units], fs_hz)
+    pairs = np.argwhere(np.triu(shares >= DUPLICATE_SHARE, k=1))
+    return [(units[i].number, units[j].number, float(shares[i, j])) for i, j in pairs]
+
+
+def shared_fractions(trains: Sequence[Ints], fs_hz: float) -> Floats:
+    """For every two trains, the share of the shorter that they have in common."""
+    common, _ = common_firings(trains, fs_hz)
+    sizes = np.array([len(train) for train in trains], dtype=np.int64)
+    # At the best of so many lags, a few firings coincide by chance.
+    enough = common >= np.minimum(_LEAST_COMMON_FIRINGS, np.maximum.outer(sizes, sizes))
+    return enough * common / np.maximum(np.minimum.outer(sizes, sizes), 1)
+
+
+def common_firings(trains: Sequence[Ints], fs_hz: float) -> tuple[Ints, Ints]:
+    """For trains i and j, the firings in common at the best lag, and that lag (j after i)."""
+    tolerance = max(1, round(_TOLERANCE_S * fs_hz))
+    reach = round(_LARGEST_LAG_S * fs_hz) + tolerance
+    exact = _lag_histograms(trains, reach)
+    near = np.lib.stride_tricks.sliding_window_view(exact, 2 * tolerance + 1, axis=-1).sum(axis=-1)
+    # Among lags that tie, take the one with most exact coincidences.
+    best = np.argmax(near + exact[..., tolerance:-tolerance] / (near + 1), axis=-1)
+    sizes = np.array([len(train) for train in trains], dtype=np.int64)
+    return np.minimum(near.max(axis=-1), np.minimum.outer(sizes, sizes)), best - reach + tolerance
+
+
+def _lag_histograms(trains: Sequence[Ints], reach: int) -> Ints:
+    """How often train j fires −reach … reach samples after train i, from one pass over them all."""
+    count = len(trains)
+    times = np.concatenate([np.empty(0, np.int64), *trains]).astype(np.int64)
+    order = np.argsort(times, kind="stable")
+    times = times[order]
+    owners = np.repeat(np.arange(count), [len(train) for train in trains])[order]
+    later = np.zeros(count * count * (reach + 1), np.int64)
+    for step in range(1, times.size):
+        lags = times[step:] - times[:-step]
+        close = lags <= reach
+        if not close.any():
+            break
+        cells = (owners[:-step] * count + owners[step:]) * (reach + 1) + lags
+        later += np.bincount(cells[close], minlength=later.size)
+    after = later.reshape(count, count, reach + 1)
+    before = after.transpose(1, 0, 2)[..., ::-1]
+    return np.concatenate([before[..., :-1], before[..., -1:] + after[..., :1], after[..., 1:]], -1)
+
+
+def merged_firings(a: Ints, b: Ints, fs_hz: float) -> Ints:
+    """All of `a`, and the firings of `b` that it lacks.
+
+    `b` is first moved by its lag behind `a`, if they have enough firings in common to show one.
+    """
+    if not len(a) or not len(b):
+        return np.union1d(a, b).astype(np.int64)
+    common, lags = common_firings((a, b), fs_hz)
+    shorter = min(len(a), len(b))
+    shows_lag = common[0, 1] >= max(
+        min(_LEAST_COMMON_FIRINGS, shorter), DUPLICATE_SHARE * shorter / 3
+    )
+    moved = b - lags[0, 1] if shows_lag else b
+    # A moved firing must stay where the recording is known to have samples.
+    moved = moved[(moved >= 0) & (moved <= max(a[-1], b[-1]))]
+    return np.union1d(a, moved[distances_to(a, moved) > _SAME_FIRING_S * fs_hz])
+
+
+def distances_to(train: Ints, samples: Ints) -> Ints:
+    """Samples from each of `samples` to the nearest firing of a train that is not empty."""
+    after = np.searchsorted(train, samples)
+    neighbours = train[np.clip([after - 1, after], 0, len(train) - 1)]
+    return np.abs(neighbours - samples).min(axis=0)
+
+
+def scored(unit: MotorUnit) -> MotorUnit:
+    """The unit with the silhouette and pulse-to-noise ratio of its source at its firings.
+
+    The silhouette (Negro et al. 2016) compares the squared distances of the pulses from their own
+    mean and from the mean of the source elsewhere. The ratio (Holobar et al. 2014) compares their
+    mean square with that of the source's positive samples elsewhere.
+    """
+    if unit.source is None:
+        return unit
+    places = unit.firings - unit.source_start
+    places = places[(places >= 0) & (places < unit.source.size)]
+    elsewhere = np.isfinite(unit.source)
+    pulses = unit.source[places[elsewhere[places]]].astype(np.float64)
+    around = places[:, None] + np.arange(-_PULSE_HALF_WIDTH, _PULSE_HALF_WIDTH + 1)
+    elsewhere[np.clip(around, 0, elsewhere.size - 1)] = False
+    noise = unit.source[elsewhere].astype(np.float64)
+    positive = noise[noise > 0]
+    if pulses.size < 2 or not pulses.any() or not positive.size:
+        return dataclasses.replace(unit, silhouette=None, pnr_db=None)
+    within, between = pulses.var(), np.mean((pulses - noise.mean()) ** 2)
+    return dataclasses.replace(
+        unit,
+        silhouette=float(1 - within / between) if between else 0.0,
+        pnr_db=float(10 * np.log10(np.mean(pulses**2) / np.mean(positive**2))),
+    )

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from emgbench.motor_units.quality import (
+    duplicate_pairs,
+    firing_rate_hz,
+    interval_variation,
+    merged_firings,
+    rate_of_agreement,
+    scored,
+)
+from emgbench.recording.units import MotorUnit
+
+FS_HZ = 2000.0
+NONE = np.empty(0, int)
+
+
+def train(seed, count=200):
+    return 500 + np.cumsum(np.random.default_rng(seed).normal(200, 25, count)).astype(int)
+
+
+def test_pauses_count_towards_neither_rate_nor_variation():
+    firings = np.cumsum([0, 180, 220, 5000, 200])
+    assert firing_rate_hz(firings, FS_HZ) == pytest.approx(10)
+    assert interval_variation(firings, FS_HZ) == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("firings", [NONE, np.array([5]), np.array([5, 9000])])
+def test_rate_and_variation_need_intervals(firings):
+    assert firing_rate_hz(firings, FS_HZ) is None
+    assert interval_variation(firings, FS_HZ) is None
+
+
+@given(st.integers(-80, 80))
+def test_agreement_ignores_a_constant_lag_and_half_a_millisecond_of_jitter(lag):
+    a = train(0)
+    jitter = np.random.default_rng(1).integers(-1, 2, a.size)
+    assert rate_of_agreement(a[:150], (a + lag + jitter)[50:], FS_HZ) == 100 / 200
+
+
+def test_independent_and_empty_trains_do_not_agree():
+    assert rate_of_agreement(train(0), train(1), FS_HZ) < 0.05
+    assert rate_of_agreement(train(0), NONE, FS_HZ) == rate_of_agreement(NONE, NONE, FS_HZ) == 0
+
+
+def test_a_delayed_half_is_a_duplicate_but_one_chance_firing_is_not():
+    trains = {3: train(0), 5: train(1), 8: train(0)[::2] + 31, 9: train(0)[:1], 10: NONE}
+    units = [MotorUnit(number, firings) for number, firings in trains.items()]
+    assert duplicate_pairs(units, FS_HZ) == [(3, 8, 1.0)]
+    assert duplicate_pairs([], FS_HZ) == []
+
+
+@pytest.mark.parametrize(("first", "lag"), [(80, -17), (120, 0)])
+def test_merging_restores_a_train_from_its_parts(first, lag):
+    whole = train(0)
+    merged = merged_firings(whole[:120], whole[first:199] + lag, FS_HZ)
+    assert np.array_equal(merged[:198], whole[:198])
+    assert np.diff(merged).min() > 100
+
+
+def test_scores_follow_their_definitions_and_the_current_firings():
+    source = np.tile([0.01, -0.01], 500)
+    source[[100, 300, 500, 700]] = [0.9, 1.1, 0.9, 1.1]
+    firings = np.array([100, 300, 500, 700]) + 40
+    unit = scored(MotorUnit(1, firings, source=source, source_start=40))
+    assert unit.silhouette == pytest.approx(1 - 0.01 / 1.01, abs=1e-4)
+    assert unit.pnr_db == pytest.approx(10 * np.log10(1.01 / 1e-4), abs=1e-3)
+    wrong = scored(MotorUnit(1, [*firings, 900], source=source, source_start=40))
+    assert wrong.silhouette < 0.85
+    assert scored(MotorUnit(1, firings[:1], source=source, source_start=40)).silhouette is None
+    imported = MotorUnit(1, firings, silhouette=0.9)
+    assert scored(imported) is imported
