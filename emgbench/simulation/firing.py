@@ -1,0 +1,74 @@
+"""When a unit fires, how fast each firing travels, and where the muscle then lies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from emgbench.arrays import Floats
+from emgbench.simulation.pool import Unit
+from emgbench.simulation.settings import SimulationSettings
+
+SLIDE_STEP_MM = 0.5
+
+_RUN_IN_S = 0.5
+_RATE_STEP_S = 0.01
+_LARGEST_INTERVAL_CHANGE = 0.7
+_LARGEST_CV_CHANGE = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Firings:
+    """They begin before the recording and end after it, so that its edges are like the rest."""
+
+    time_s: Floats
+    cv_m_s: Floats
+    slide_mm: Floats
+
+
+def force_percent(settings: SimulationSettings, time_s: Floats) -> Floats:
+    """The force that the muscle is asked for: a plateau between two ramps."""
+    if not settings.ramp_s:
+        return np.full(time_s.shape, settings.force_percent)
+    from_edge_s = np.minimum(time_s, settings.duration_s - time_s)
+    return settings.force_percent * np.clip(from_edge_s / settings.ramp_s, 0, 1)
+
+
+def rate_hz(settings: SimulationSettings, unit: Unit, time_s: Floats) -> Floats:
+    """The mean firing rate: zero up to the unit's threshold, then linear in force."""
+    excess = (force_percent(settings, time_s) - unit.threshold_percent) / 100
+    rise_hz = (settings.max_rate_hz - settings.min_rate_hz) * excess
+    return np.where(excess > 0, settings.min_rate_hz + rise_hz, 0)
+
+
+def fatigue_factor(settings: SimulationSettings, time_s: Floats) -> Floats:
+    """CV as a share of its initial value."""
+    return 1 - np.clip(settings.fatigue_percent_per_s / 100 * time_s, 0, _LARGEST_CV_CHANGE)
+
+
+def slide_mm(settings: SimulationSettings, time_s: Floats) -> Floats:
+    """How far the muscle has slid towards higher rows."""
+    return settings.iz_movement_mm * np.clip(time_s / settings.duration_s, 0, 1)
+
+
+def draw_firings(settings: SimulationSettings, unit: Unit, rng: Generator) -> Firings:
+    """Gaussian intervals about the mean rate, independent of every other unit."""
+    grid_s = np.arange(-_RUN_IN_S, settings.duration_s + _RUN_IN_S, _RATE_STEP_S)
+    rates_hz = rate_hz(settings, unit, grid_s)
+    cycles = np.cumsum(rates_hz) * _RATE_STEP_S
+    enough = int(cycles[-1] / (1 - _LARGEST_INTERVAL_CHANGE)) + 1
+    changes = settings.interval_sd_percent / 100 * rng.standard_normal(enough)
+    intervals = 1 + np.clip(changes, -_LARGEST_INTERVAL_CHANGE, _LARGEST_INTERVAL_CHANGE)
+    due = np.cumsum(intervals) - rng.random() * intervals[0]
+    due = due[due < cycles[-1]]
+    time_s = np.interp(due, cycles, grid_s)
+
+    instant_hz = np.interp(time_s, grid_s, rates_hz) / intervals[: due.size]
+    change_percent = settings.cv_percent_per_hz * (instant_hz - rates_hz.max())
+    change_percent += settings.cv_jitter_percent * rng.standard_normal(due.size)
+    change = np.clip(change_percent / 100, -_LARGEST_CV_CHANGE, _LARGEST_CV_CHANGE)
+    return Firings(
+        time_s,
+        unit.cv_m_s * fatigue_factor(settings, time_s) * (1 + change),
+        SLIDE_STEP_MM * np.round(slide_mm(settings, time_s) / SLIDE_STEP_MM),
+    )
