@@ -51,8 +51,12 @@ class Simulation:
     def record(self, preset: str, progress: Progress) -> tuple[Floats, Truth]:
         """Channels × samples with every disturbance, and what they hold."""
         settings = self.settings
-        samples_uv = np.zeros((settings.channel_count, settings.sample_count), np.float32)
-        trains = self.add_trains([samples_uv] * len(self.units), progress_part(progress, 0, 0.9))
+        samples_uv = np.empty((settings.channel_count, settings.sample_count), np.float32)
+        # Memory is slow on first use; channel by channel, the job can be cancelled meanwhile.
+        for done, values in enumerate(samples_uv):
+            progress(0.05 * done / len(samples_uv))
+            values.fill(0)
+        trains = self.add_trains([samples_uv] * len(self.units), progress_part(progress, 0.05, 0.9))
         disturb(samples_uv, settings, self._stream(_DISTURBANCE), progress_part(progress, 0.9, 1))
         time_s = np.linspace(0, settings.duration_s, round(settings.duration_s / _TRUTH_STEP_S) + 1)
         zones_mm = np.array(settings.zones_mm)[:, None] + slide_mm(settings, time_s)
