@@ -45,6 +45,17 @@ class Preprocessing:
         return f"{band}, notch {self.notch_hz:g} Hz" if self.notch_hz else band
 
 
+def parse_band(text: str) -> tuple[float, float] | None:
+    """A band written as LOW-HIGH in Hz, or `off`."""
+    if text.strip().lower() == "off":
+        return None
+    try:
+        low_hz, high_hz = map(float, text.replace("–", "-").split("-"))
+    except ValueError:
+        raise InputError(f"Write the band as LOW-HIGH in Hz, or off, not '{text}'.") from None
+    return low_hz, high_hz
+
+
 def filter_channel(samples: Floats, fs_hz: float, preprocessing: Preprocessing) -> Floats:
     """One channel, filtered. Samples that are not numbers come out as NaN and spoil no others."""
     sections = _sections(preprocessing, fs_hz)

@@ -1,0 +1,3 @@
+from emgbench.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,113 @@
+"""Chooses the column and the run of electrodes with the most consistent one-way propagation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emgbench.arrays import Floats, Ints
+from emgbench.motor_units.averaging import evenly, finite_mean
+from emgbench.recording.derivations import differences_needed
+from emgbench.recording.signals import Signals
+from emgbench.velocity.checks import LEAST_CORRELATION, Pairs
+from emgbench.velocity.criterion import Criterion, spectra_of
+
+_SEGMENT_S = 0.125
+_MOST_SEGMENTS = 32
+_MOST_FIRINGS = 300
+_MOST_PAIRS = 8
+_DELAY_SCATTER = 0.15
+# Channels right beside an innervation zone read too fast.
+_SCORE_BESIDE_ZONE = 0.5
+
+
+@dataclass(frozen=True)
+class ElectrodeChoice:
+    """`column` and `electrodes` (first and last row) count from 1."""
+
+    column: int
+    electrodes: tuple[int, int]
+    reason: str
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """What the user has fixed; None is left to be chosen."""
+
+    derivation: str
+    column: int | None
+    electrodes: tuple[int, int] | None
+    cv_range_m_s: tuple[float, float]
+
+
+def choose_for_span(signals: Signals, start: int, stop: int, wishes: Wishes) -> ElectrodeChoice:
+    """For the interference signal between two sample numbers."""
+    length = min(stop - start, round(_SEGMENT_S * signals.fs_hz))
+    starts = evenly(np.arange(start, stop - length + 1, max(length, 1)), _MOST_SEGMENTS)
+    return _choose(signals, starts[:, None] + np.arange(length), wishes, of_unit=False)
+
+
+def choose_for_unit(signals: Signals, windows: Ints, wishes: Wishes) -> ElectrodeChoice:
+    """For the mean over n × length sample numbers; where the unit is large counts for more."""
+    return _choose(signals, evenly(windows, _MOST_FIRINGS), wishes, of_unit=True)
+
+
+def _choose(signals: Signals, windows: Ints, wishes: Wishes, of_unit: bool) -> ElectrodeChoice:
+    if wishes.electrodes and (wishes.column or signals.layout.columns == 1):
+        return ElectrodeChoice(wishes.column or 1, wishes.electrodes, "Chosen by you.")
+    order = differences_needed(signals.recording.montage, wishes.derivation)
+    columns = [wishes.column] if wishes.column else range(1, signals.layout.columns + 1)
+    best_score, best = (
+        0.0,
+        ElectrodeChoice(
+            columns[len(columns) // 2],
+            wishes.electrodes or (1, signals.layout.rows),
+            "No run of electrodes carries one steady wave.",
+        ),
+    )
+    for column in columns:
+        stack = signals.column(column - 1, wishes.derivation, samples=windows).values
+        stack = np.nan_to_num(finite_mean(stack, 0)[None] if of_unit else stack).astype(float)
+        if stack.shape[1] < 2 or stack.shape[2] < 4:
+            continue
+        for score, first, last in _runs(stack, signals, wishes.cv_range_m_s, of_unit):
+            rows = (first + 1, last + 1 + order)
+            if score > best_score and wishes.electrodes in (None, rows):
+                where = f" of column {column}" if signals.layout.columns > 1 else ""
+                reason = f"Rows {rows[0]}–{rows[1]}{where} carry the steadiest one-way wave."
+                best_score, best = score, ElectrodeChoice(column, rows, reason)
+    return best
+
+
+def _runs(
+    stack: Floats, signals: Signals, cv_range_m_s: tuple[float, float], of_unit: bool
+) -> list[tuple[float, int, int]]:
+    """The score, first and last channel of each run whose pairs all travel the same way."""
+    longest, shortest = signals.fs_hz * signals.layout.ied_mm / 1000 / np.array(cv_range_m_s)
+    each = Pairs.of(spectra_of(stack), stack.shape[-1])
+    pairs = Pairs(
+        Criterion(each.criterion.cross.sum(axis=0), stack.shape[-1]), each.energy.sum(axis=0)
+    )
+    delays = pairs.delays(float(longest))
+    correlations = pairs.correlations(delays)
+    travels = (
+        (abs(delays) > shortest / 2)
+        & (abs(delays) < longest)
+        & (correlations > LEAST_CORRELATION / 2)
+    )
+    runs = []
+    for first in range(delays.size):
+        for stop in range(first + 1, min(first + _MOST_PAIRS, delays.size) + 1):
+            if not travels[stop - 1] or delays[stop - 1] * delays[first] < 0:
+                break
+            run = np.abs(delays[first:stop])
+            if run.mean() <= shortest:
+                continue
+            # Length adds precision; delays that change betray an innervation zone or a tendon.
+            score = (stop - first) ** 1.5 * correlations[first:stop].mean() ** 2
+            score /= 1 + (run.std() / run.mean() / _DELAY_SCATTER) ** 2
+            upstream = first - 1 if delays[first] > 0 else stop
+            if 0 <= upstream < delays.size and delays[upstream] / delays[first] < 0.5:
+                score *= _SCORE_BESIDE_ZONE
+            size = pairs.energy[first:stop].mean() ** 0.25 if of_unit else 1
+            runs.append((float(score * size), first, stop))
+    return runs

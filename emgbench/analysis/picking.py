@@ -1,0 +1,102 @@
+"""What a click or a rubber band on the signal means, and where fitted lines lie on it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from emgbench.analysis.measure import Request
+from emgbench.analysis.workspace import Workspace
+from emgbench.arrays import Floats
+from emgbench.recording.derivations import ColumnSignals
+from emgbench.recording.signals import Signals
+from emgbench.recording.units import MotorUnit
+from emgbench.velocity.estimate import Estimate
+
+_SNAP_REACH_S = 0.02
+_SNAP_STEPS = 30
+
+
+def nearest_firing(
+    units: Sequence[MotorUnit], sample: float, reach: float
+) -> tuple[int, int] | None:
+    """The unit's number and the firing closest to `sample`, if one lies within `reach` samples."""
+    nearest = [
+        (abs(firing - sample), unit.number, firing)
+        for unit in units
+        if unit.firings.size
+        for firing in [int(unit.firings[np.abs(unit.firings - sample).argmin()])]
+    ]
+    return min(nearest)[1:] if nearest and min(nearest)[0] <= reach else None
+
+
+def nearest_potential(signals: Signals, column: int, sample: int) -> int:
+    """The sample at the centre of the action potential that a click at `sample` means."""
+    reach, montage = round(_SNAP_REACH_S * signals.fs_hz), signals.recording.montage
+    start = max(0, sample - 2 * reach)
+    derivation = "sd" if montage == "monopolar" else montage
+    around = signals.column(column - 1, derivation, samples=slice(start, sample + 2 * reach)).values
+    energy = np.nansum(around**2, axis=0)
+    if not energy.any():
+        return sample
+    samples = start + np.arange(energy.size)
+    # Climb to the nearest centre of energy, so that every click on one potential agrees.
+    centre = float(sample)
+    for _ in range(_SNAP_STEPS):
+        weights = energy * np.exp(-0.5 * ((samples - centre) / (reach / 4 + 1)) ** 2)
+        centre = float(np.average(samples, weights=weights + 1e-30))
+    return round(centre)
+
+
+def select_unit(workspace: Workspace, like: Request, unit: int) -> None:
+    """Select the unit's row of results, adding it with the settings of `like` if it is new."""
+    for row in workspace.state.measurements:
+        if row.request.unit == unit and row.request.firings is None:
+            workspace.select(row.id)
+            return
+    workspace.add(f"Unit {unit}", _with_settings(like, unit=unit))
+
+
+def select_firings(
+    workspace: Workspace, like: Request, unit: int | None, firings: set[int]
+) -> None:
+    """Make `firings` the picked ones. Their whole unit is measured beside them."""
+    workspace.begin_gesture()
+    if unit is not None:
+        select_unit(workspace, like, unit)
+    for row in workspace.state.measurements:
+        if row.request.firings is not None:
+            workspace.remove(row.id)
+    if firings:
+        noun = "firing" if unit else "potential"
+        label = f"{len(firings)} {noun}{'s' * (len(firings) > 1)}" + f" of unit {unit}" * bool(unit)
+        workspace.add(label, _with_settings(like, unit=unit, firings=tuple(sorted(firings))))
+    workspace.end_gesture()
+
+
+def add_window(workspace: Workspace, like: Request, start_s: float, end_s: float) -> None:
+    numbers = [int(m.label.split()[-1]) for m in workspace.state.measurements if m.request.is_span]
+    label = f"Window {max(numbers, default=0) + 1}"
+    workspace.add(label, _with_settings(like, start_s=start_s, end_s=end_s))
+
+
+def _with_settings(like: Request, **target: object) -> Request:
+    blank = dict.fromkeys(("start_s", "end_s", "epoch_s", "unit", "firings"))
+    return replace(like, **(blank | target))  # type: ignore[arg-type]
+
+
+def delays_s(estimate: Estimate, positions_mm: Floats) -> Floats:
+    """When the fitted wave reaches each position, counted from the middle one."""
+    slowness_s_mm = (estimate.direction or 0) / (1000 * (estimate.cv_m_s or np.inf))
+    return (positions_mm - positions_mm.mean()) * slowness_s_mm
+
+
+def aligned_sum(column: ColumnSignals, estimate: Estimate, fs_hz: float) -> Floats:
+    """The channels' sum along the fitted line, for the line through each sample."""
+    samples = np.arange(column.values.shape[-1])
+    shifts = delays_s(estimate, column.positions_mm) * fs_hz
+    aligned = [
+        np.interp(samples + shift, samples, channel, left=0, right=0)
+        for shift, channel in zip(shifts, np.nan_to_num(column.values), strict=True)
+    ]
+    return np.sum(aligned, axis=0)

@@ -1,0 +1,18 @@
+"""What happens to every recording before it is analysed."""
+
+from emgbench.recording.filters import Preprocessing
+from emgbench.recording.quality import ChannelQuality, assess_channels
+from emgbench.recording.recording import Recording
+from emgbench.recording.signals import Signals
+
+
+def prepare(recording: Recording, preprocessing: Preprocessing) -> tuple[Signals, ChannelQuality]:
+    """The filtered signals without their faulty channels, and what was found wrong."""
+    preprocessing.check(recording.fs_hz)
+    quality = assess_channels(recording, preprocessing)
+    return Signals(recording, preprocessing, frozenset(quality.faults)), quality
+
+
+def warnings_about(recording: Recording, quality: ChannelQuality) -> list[str]:
+    faults = [f"Channel {i + 1} is left out: {why}." for i, why in sorted(quality.faults.items())]
+    return [*recording.notes, *faults]

@@ -1,0 +1,52 @@
+"""Results as text, the same in the window and on the command line."""
+
+from emgbench.analysis.measure import Result
+from emgbench.velocity.estimate import Estimate
+
+ESTIMATE_HEADERS = (
+    "Unit",
+    "Time (s)",
+    "CV (m/s)",
+    "95% interval",
+    "Direction",
+    "Column",
+    "Electrodes",
+    "Method",
+    "Status",
+    "Reason",
+)
+DIRECTIONS = {1: "to higher rows", -1: "to lower rows", 0: "both ways", None: ""}
+
+
+def estimate_cells(estimate: Estimate) -> list[str]:
+    """One cell for each of `ESTIMATE_HEADERS`."""
+    return [
+        str(estimate.unit or ""),
+        f"{estimate.start_s:.2f}–{estimate.end_s:.2f}",
+        f"{estimate.cv_m_s:.2f}" if estimate.cv_m_s else "",
+        "{:.2f}–{:.2f}".format(*estimate.ci95_m_s) if estimate.ci95_m_s else "",
+        DIRECTIONS[estimate.direction],
+        str(estimate.column),
+        "{}–{} {}".format(*estimate.electrodes or ("", ""), (estimate.derivation or "").upper()),
+        estimate.method,
+        estimate.status,
+        estimate.reason,
+    ]
+
+
+def describe_parts(result: Result) -> str:
+    """The spread over single firings or epochs, and the trend."""
+    sentences = []
+    if spread := result.spread():
+        mean, sd, count = spread
+        noun = "single firings" if result.centres_s is not None else "epochs"
+        share = f"{count}" if count == len(result.parts) else f"{count} of {len(result.parts)}"
+        sentences.append(f"{share} {noun}: mean {mean:.2f}, SD {sd:.2f}.")
+    if trend := result.trend:
+        low, high = trend.slope_ci95_m_s_per_s
+        doubt = ", from doubtful epochs" if trend.doubtful_epochs else ""
+        sentences.append(
+            f"Trend from {trend.initial_m_s:.2f} m/s: {trend.slope_m_s_per_s:+.4f} m/s per s "
+            f"({low:+.4f} to {high:+.4f}), {trend.slope_percent_per_s:+.2f}% per s{doubt}."
+        )
+    return " ".join(sentences)

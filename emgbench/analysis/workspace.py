@@ -1,0 +1,141 @@
+"""The one owner of the user's state, with undo and redo."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from emgbench.analysis.measure import Request, Result
+from emgbench.recording.filters import Preprocessing
+from emgbench.recording.recording import Recording
+from emgbench.recording.signals import Signals
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A window, a unit or a set of firings, with its own settings: a row of the results table."""
+
+    id: int
+    label: str
+    request: Request
+
+
+@dataclass(frozen=True)
+class State:
+    """Everything that undo restores. `current` is the id of the selected measurement."""
+
+    recording: Recording
+    preprocessing: Preprocessing
+    bad_channels: frozenset[int] = frozenset()
+    measurements: tuple[Measurement, ...] = ()
+    current: int | None = None
+
+
+class Workspace:
+    """Views read it and are told, through `listeners`, whenever anything has changed.
+
+    Results are filed under their request and dropped with the signals they came from, so one whose
+    inputs changed can never be returned.
+    """
+
+    def __init__(self, signals: Signals) -> None:
+        self.signals = signals
+        self.state = State(signals.recording, signals.preprocessing, signals.bad_channels)
+        self.listeners: list[Callable[[], None]] = []
+        self.undo_steps: list[State] = []
+        self.redo_steps: list[State] = []
+        self._outcomes: dict[Request, Result | str] = {}
+        self._gesture_start: State | None = None
+        self._last_id = 0
+
+    @property
+    def current(self) -> Measurement | None:
+        return next((m for m in self.state.measurements if m.id == self.state.current), None)
+
+    def outcome(self, measurement: Measurement | None) -> Result | str | None:
+        """The result, the sentence that says why there is none, or None while it is awaited."""
+        return self._outcomes.get(measurement.request) if measurement else None
+
+    def result(self, measurement: Measurement | None) -> Result | None:
+        outcome = self.outcome(measurement)
+        return outcome if isinstance(outcome, Result) else None
+
+    def awaited(self) -> list[Request]:
+        """What is still to be computed, the selected measurement first."""
+        in_order = (self.current, *self.state.measurements)
+        return [m.request for m in in_order if m and m.request not in self._outcomes]
+
+    def file(self, signals: Signals, request: Request, outcome: Result | str) -> None:
+        if signals is self.signals:
+            self._outcomes[request] = outcome
+            self._show(self.state)
+
+    def retry_failed(self) -> None:
+        self._outcomes = {key: r for key, r in self._outcomes.items() if isinstance(r, Result)}
+        self._show(self.state)
+
+    def add(self, label: str, request: Request) -> None:
+        """Add a measurement and select it."""
+        self._last_id = 1 + max((self._last_id, *(m.id for m in self.state.measurements)))
+        new = Measurement(self._last_id, label, request)
+        self.edit(measurements=(*self.state.measurements, new), current=new.id)
+
+    def change(self, id: int, **changes: Any) -> None:
+        """Change fields of a measurement's request, and select it."""
+        changed = tuple(
+            Measurement(id, m.label, replace(m.request, **changes)) if m.id == id else m
+            for m in self.state.measurements
+        )
+        self.edit(measurements=changed, current=id)
+
+    def remove(self, id: int) -> None:
+        left = tuple(m for m in self.state.measurements if m.id != id)
+        self.edit(measurements=left, current=left[-1].id if left else None)
+
+    def select(self, id: int) -> None:
+        self._show(replace(self.state, current=id))
+
+    def edit(self, **changes: Any) -> None:
+        """Change fields of the state, as one undo step or as part of the gesture under way."""
+        before, after = self.state, replace(self.state, **changes)
+        after.preprocessing.check(after.recording.fs_hz)
+        if self._gesture_start is None:
+            self._record(before, after)
+        self._show(after)
+
+    def begin_gesture(self) -> None:
+        self._gesture_start = self._gesture_start or self.state
+
+    def end_gesture(self) -> None:
+        before, self._gesture_start = self._gesture_start, None
+        if before is not None:
+            self._record(before, self.state)
+            self._show(self.state)
+
+    def undo(self) -> None:
+        self._step(self.undo_steps, self.redo_steps)
+
+    def redo(self) -> None:
+        self._step(self.redo_steps, self.undo_steps)
+
+    def _step(self, source: list[State], target: list[State]) -> None:
+        if source and self._gesture_start is None:
+            target.append(self.state)
+            self._show(source.pop())
+
+    def _record(self, before: State, after: State) -> None:
+        if replace(before, current=after.current) != after:
+            self.undo_steps.append(before)
+            self.redo_steps.clear()
+
+    def _show(self, state: State) -> None:
+        old, self.state = self.state, state
+        if (state.recording, state.preprocessing) != (old.recording, old.preprocessing):
+            self.signals = Signals(state.recording, state.preprocessing, state.bad_channels)
+            self._outcomes.clear()
+        elif state.bad_channels != old.bad_channels:
+            self.signals = self.signals.without(state.bad_channels)
+            self._outcomes.clear()
+        wanted = {m.request for m in state.measurements}
+        self._outcomes = {key: value for key, value in self._outcomes.items() if key in wanted}
+        for listener in self.listeners:
+            listener()

@@ -1,0 +1,89 @@
+"""The public functions. Each imports what it needs when called, to keep `import emgbench` light."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emgbench.errors import InputError
+from emgbench.recording.filters import Preprocessing, filter_channel, parse_band
+from emgbench.recording.recording import Recording
+from emgbench.velocity.estimate import Estimate
+
+
+def read(
+    path: str | PathLike[str],
+    *,
+    band: str | tuple[float, float] | None = None,
+    notch_hz: float | None = None,
+    **options: Any,
+) -> Recording:
+    """Read a recording. The keywords give what the file lacks or gets wrong.
+
+    They are the command line's options: `fs_hz`, `ied_mm`, `grid`, `channels`, `montage`,
+    `amplitude_unit` and so on. The samples stay as recorded unless `band` or `notch_hz` is given.
+    """
+    from emgbench.formats import reading
+
+    recording = reading.read(Path(path), **options)
+    filters = Preprocessing(
+        parse_band(band) if isinstance(band, str) else band and (band[0], band[1]), notch_hz
+    )
+    if filters == Preprocessing(None, None):
+        return recording
+    samples = [filter_channel(row, recording.fs_hz, filters) for row in recording.samples_uv]
+    return replace(recording, samples_uv=np.array(samples))
+
+
+def simulate(preset: str = "biceps", *, seed: int = 0, **settings: Any) -> Recording:
+    """A simulated recording, with what it really holds in its `truth`."""
+    from emgbench.simulation import presets
+
+    return presets.simulate(preset, seed, **settings)
+
+
+def estimate_cv(
+    signals: ArrayLike, fs_hz: float, ied_mm: float, *, method: str = "mle", **settings: Any
+) -> Estimate:
+    """The conduction velocity of channels × samples, used as given: no filter, no derivation."""
+    stack = _numbers(signals, "channels × samples")[None]
+    return estimate_cvs(stack, fs_hz, ied_mm, method=method, **settings)[0]
+
+
+def estimate_cvs(
+    stack: ArrayLike, fs_hz: float, ied_mm: float, *, method: str = "mle", **settings: Any
+) -> Sequence[Estimate]:
+    """`estimate_cv` for each item of n × channels × samples, much faster than one by one."""
+    from emgbench.analysis.methods import method_named
+    from emgbench.velocity.delay import estimate_delays
+
+    for name, value in (("fs_hz", fs_hz), ("ied_mm", ied_mm)):
+        if not 0 < value < np.inf:
+            raise InputError(f"{name} must be a positive number, not {value}.")
+    parameters = method_named(method).defaults.updated(settings)
+    values = _numbers(stack, "n × channels × samples")
+    return estimate_delays(values, float(fs_hz), float(ied_mm), parameters)
+
+
+def show(recording: Recording | None = None) -> Any:
+    """Open the workbench and return its window.
+
+    A script waits here until the window is closed; IPython and a running Qt program go on.
+    """
+    from emgbench.ui.launch import launch
+
+    return launch(recording)
+
+
+def _numbers(values: ArrayLike, shape: str) -> Any:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError("The channels must all have the same length.") from None
+    if array.dtype.kind not in "fiu" or array.ndim != shape.count("×") + 1:
+        raise InputError(f"Expected real numbers as {shape}, not {array.dtype} of {array.shape}.")
+    return array

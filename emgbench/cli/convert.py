@@ -1,0 +1,33 @@
+"""Writes a recording as a project or in another format, by extension."""
+
+import argparse
+from pathlib import Path
+
+from emgbench.cli import options
+from emgbench.cli.output import warn
+from emgbench.errors import InputError
+from emgbench.formats.writing import WRITABLE, write_recording
+from emgbench.recording.recording import Recording
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_file(parser)
+    add_output(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    write(options.open_recording(arguments), arguments)
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="OUT", help=", ".join(WRITABLE)
+    )
+
+
+def write(recording: Recording, arguments: argparse.Namespace) -> None:
+    output = arguments.output
+    if "file" in arguments and output.exists() and output.samefile(arguments.file):
+        raise InputError(f"{output.name} is the source file, which is never changed.")
+    write_recording(recording, output)
+    warn(*recording.notes, f"Wrote {output}.")

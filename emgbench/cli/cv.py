@@ -1,0 +1,82 @@
+"""Estimates conduction velocity, of a span or of motor units."""
+
+import argparse
+from dataclasses import asdict, replace
+from typing import Any
+
+from emgbench.analysis.measure import Request, measure
+from emgbench.analysis.methods import METHODS
+from emgbench.analysis.wording import ESTIMATE_HEADERS, describe_parts, estimate_cells
+from emgbench.cli import options
+from emgbench.cli.output import print_json, print_table, warn
+from emgbench.errors import InputError
+from emgbench.recording.recording import Recording
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_file(parser)
+    options.add_span(parser)
+    add = parser.add_argument
+    add("--electrodes", type=_rows, metavar="FIRST-LAST", help="rows (default: chosen for you)")
+    add("--derivation", choices=("sd", "dd"), default="dd", help="default: dd")
+    add("--epoch", type=float, metavar="S", help="one estimate for each epoch, and their trend")
+    add("--unit", metavar="N|all", help="the mean potential of a motor unit")
+    add("--per-firing", action="store_true", help="one estimate for each firing of the unit")
+    add("--method", choices=METHODS, default="mle", help="default: mle")
+    options.add_settings(parser)
+    options.add_json(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if arguments.per_firing and arguments.unit is None:
+        raise InputError("--per-firing needs --unit N or --unit all.")
+    if arguments.unit is not None and arguments.epoch is not None:
+        raise InputError("Give --unit or --epoch, not both; --per-firing follows a unit in time.")
+    signals, _ = options.open_signals(arguments)
+    request = Request(
+        arguments.start_s,
+        arguments.end_s,
+        arguments.epoch,
+        column=arguments.column,
+        electrodes=arguments.electrodes,
+        derivation=arguments.derivation,
+        method=arguments.method,
+        settings=tuple(options.settings(arguments).items()),
+    )
+    units = _units(arguments.unit, signals.recording)
+    results = [measure(signals, replace(request, unit=unit)) for unit in units]
+    in_parts = arguments.per_firing or arguments.epoch is not None
+    estimates = [e for r in results for e in (r.parts if in_parts and r.parts else [r.estimate])]
+    if arguments.electrodes is None:
+        warn(*(result.choice.reason for result in results))
+    if arguments.json:
+        answer: dict[str, Any] = {"estimates": [estimate.as_dict() for estimate in estimates]}
+        if arguments.epoch is not None:
+            trend = results[0].trend
+            answer["trend"] = asdict(trend) if trend else None
+        print_json(answer)
+        return
+    print_table(ESTIMATE_HEADERS, map(estimate_cells, estimates))
+    for result in results:
+        if result.parts:
+            prefix = f"Unit {result.estimate.unit}: " if result.estimate.unit else ""
+            print(prefix + describe_parts(result))
+
+
+def _rows(text: str) -> tuple[int, int]:
+    first, _, last = text.replace("–", "-").partition("-")
+    if not (first.isdecimal() and last.isdecimal()):
+        raise argparse.ArgumentTypeError(f"write FIRST-LAST, as in 3-9, not '{text}'")
+    return int(first), int(last)
+
+
+def _units(text: str | None, recording: Recording) -> list[int | None]:
+    if text is None:
+        return [None]
+    if not recording.units:
+        raise InputError(f"{recording.name} holds no motor units; leave out --unit.")
+    if text == "all":
+        return [unit.number for unit in recording.units]
+    if not text.isdecimal():
+        raise InputError(f"--unit takes a unit's number or all, not '{text}'.")
+    return [int(text)]

@@ -1,0 +1,88 @@
+"""Sets up a simulation, with a live preview of one unit's potential."""
+
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtWidgets import (
+    QComboBox,
+    QDialog,
+    QDialogButtonBox,
+    QFormLayout,
+    QHBoxLayout,
+    QScrollArea,
+    QSpinBox,
+    QWidget,
+)
+
+from emgbench.errors import InputError
+from emgbench.simulation.presets import PRESETS, preview_potential
+from emgbench.ui import theme
+from emgbench.ui.panels.form import ParameterForm
+from emgbench.ui.views.plot import draw_rows
+from emgbench.ui.widgets import configured, plain_label
+
+
+class SimulateDialog(QDialog):
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("Simulate a recording")
+        self.preset = configured(QComboBox(), toolTip="The model to start from")
+        self.preset.addItems(list(PRESETS))
+        self.seed = configured(
+            QSpinBox(maximum=999_999), toolTip="The same seed gives the same recording"
+        )
+        self.form, self.note = ParameterForm(), plain_label()
+        scroll = configured(QScrollArea(widgetResizable=True), minimumWidth=340)
+        scroll.setWidget(self.form)
+        self.buttons = QDialogButtonBox(
+            QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel
+        )
+        self.curve = pg.PlotCurveItem(pen=theme.ink(), antialias=True)
+        plot = pg.PlotWidget(background=theme.paper(), enableMenu=False)
+        plot.addItem(self.curve)
+        plot.getPlotItem().invertY()
+        plot.getPlotItem().setLabels(left="Electrode", bottom="Time (ms)")
+        fields = QFormLayout()
+        fields.addRow("Preset", self.preset)
+        fields.addRow("Seed", self.seed)
+        for widget in (scroll, self.note, self.buttons):
+            fields.addRow(widget)
+        row = QHBoxLayout(self)
+        row.addLayout(fields)
+        row.addWidget(plot, 1)
+        self.resize(900, 560)
+        self.buttons.accepted.connect(self.accept)
+        self.buttons.rejected.connect(self.reject)
+        self.preset.currentTextChanged.connect(self._show_preset)
+        self.seed.valueChanged.connect(self._preview)
+        self.form.edited.connect(self._preview)
+        self._show_preset()
+
+    def request(self) -> tuple[str, int, dict[str, Any]]:
+        """The preset, the seed, and the settings that differ from the preset's."""
+        name, settings = self.preset.currentText(), self.form.parameters().settings()
+        return (
+            name,
+            self.seed.value(),
+            dict(settings.items() - PRESETS[name].defaults.settings().items()),
+        )
+
+    def _show_preset(self) -> None:
+        self.form.show_parameters(PRESETS[self.preset.currentText()].defaults)
+        self._preview()
+
+    def _preview(self) -> None:
+        name, seed, settings = self.request()
+        problem = ""
+        try:
+            potential_uv, fs_hz = preview_potential(name, seed, **settings)
+        except InputError as error:
+            problem = str(error)
+        else:
+            rows = potential_uv[len(potential_uv) // 2]
+            values = np.diff(rows, axis=0) if len(rows) > 1 else rows
+            heights = 1.5 + np.arange(len(values))[:, None] - values / (np.abs(values).max() or 1)
+            draw_rows(self.curve, 1000 * np.arange(values.shape[1]) / fs_hz, heights)
+        self.note.setText(problem or PRESETS[name].help)
+        self.buttons.button(QDialogButtonBox.StandardButton.Ok).setEnabled(not problem)

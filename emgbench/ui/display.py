@@ -1,0 +1,60 @@
+"""The column on screen, prepared on the worker so that any zoom is quick to draw."""
+
+import numpy as np
+
+from emgbench.arrays import Floats
+from emgbench.recording.layout import NO_ELECTRODE
+from emgbench.recording.signals import Signals
+
+_BLOCK = 64
+_SCALE_SAMPLES = 40_000
+
+
+class Display:
+    """One column in one derivation, with the extremes of each block of samples."""
+
+    def __init__(self, signals: Signals, column: int, derivation: str) -> None:
+        self.signals, self.column, self.derivation = signals, column, derivation
+        derived = signals.column(column - 1, derivation)
+        self.values, self.positions_mm = derived.values, derived.positions_mm
+        self.fs_hz = signals.fs_hz
+        self._lows, self._highs = _extremes(self.values, self.values, _BLOCK)
+        some = np.abs(self.values[:, :: 1 + self.values.shape[1] // _SCALE_SAMPLES])
+        some = some[some > 0]
+        # A percentile, so that one artefact does not flatten everything else.
+        self.scale_uv = float(np.percentile(some, 99.7)) if some.size else 1.0
+
+    def between(self, start_s: float, end_s: float, pixels: int) -> tuple[Floats, Floats, int]:
+        """Times, channels × values, and the samples that a pair of values stands for (or 1).
+
+        Where there are many samples to a pixel, each block gives its lowest and highest value.
+        """
+        start = max(0, int(start_s * self.fs_hz) - 1)
+        stop = min(self.values.shape[1], int(end_s * self.fs_hz) + 3)
+        step = -(-(stop - start) // max(pixels, 1))
+        if step <= 3:
+            return np.arange(start, stop) / self.fs_hz, self.values[:, start:stop], 1
+        block = _BLOCK if step >= _BLOCK else 1
+        lows, highs = (self._lows, self._highs) if block > 1 else (self.values, self.values)
+        size = -(-step // block)
+        step = size * block
+        start -= start % step  # fixed blocks do not shimmer while panning
+        span = slice(start // block, -(-stop // block))
+        pairs = np.stack(_extremes(lows[:, span], highs[:, span], size), axis=-1)
+        count = 2 * pairs.shape[1]
+        time_s = (start + (np.arange(count) + 0.5) * step / 2) / self.fs_hz
+        return time_s, pairs.reshape(len(pairs), count), step
+
+
+def electrode_rms_uv(signals: Signals) -> Floats:
+    """Filtered RMS as rows × columns; NaN where there is no electrode."""
+    rms_uv = np.full(signals.layout.channels.shape, np.nan)
+    for place, channel in np.ndenumerate(signals.layout.channels):
+        if channel != NO_ELECTRODE:
+            rms_uv[place] = np.sqrt(np.mean(np.nan_to_num(signals.channel(int(channel))) ** 2))
+    return rms_uv
+
+
+def _extremes(lows: Floats, highs: Floats, size: int) -> tuple[Floats, Floats]:
+    edges = np.arange(0, lows.shape[1], size)
+    return np.minimum.reduceat(lows, edges, axis=1), np.maximum.reduceat(highs, edges, axis=1)

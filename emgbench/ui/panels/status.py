@@ -1,0 +1,79 @@
+"""The banner for errors and warnings, and the status bar with progress."""
+
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import (
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QProgressBar,
+    QPushButton,
+    QSizePolicy,
+    QStatusBar,
+    QToolButton,
+)
+
+from emgbench.ui.controller import Controller
+from emgbench.ui.widgets import configured, plain_label
+
+_PROGRESS_INTERVAL_MS = 150
+
+
+class Banner(QFrame):
+    def __init__(self, controller: Controller) -> None:
+        super().__init__()
+        self.setObjectName("banner")
+        self.setStyleSheet("#banner { background: rgba(230, 159, 0, 60) }")
+        self.text = plain_label()
+        dismiss = configured(QToolButton(autoRaise=True), text="✕", toolTip="Dismiss")
+        dismiss.clicked.connect(self.hide)
+        row = QHBoxLayout(self)
+        row.setContentsMargins(8, 2, 2, 2)
+        row.addWidget(self.text, 1)
+        row.addWidget(dismiss)
+        controller.message.connect(self._say)
+        self.hide()
+
+    def _say(self, sentences: str) -> None:
+        self.text.setText(sentences)
+        self.setVisible(bool(sentences))
+
+
+class StatusBar(QStatusBar):
+    """Progress appears only for a job that lasts, so that a drag does not make it flicker."""
+
+    def __init__(self, controller: Controller) -> None:
+        super().__init__()
+        self.worker = controller.worker
+        self.hint, readout = QLabel(), QLabel()
+        self.hint.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.progress = configured(
+            QProgressBar(), maximumWidth=200, maximumHeight=18, visible=False
+        )
+        self.cancel = configured(
+            QPushButton("Cancel"), toolTip="Stop (Esc)", maximumHeight=18, visible=False
+        )
+        self.addWidget(self.hint, 1)
+        for widget in (readout, self.progress, self.cancel):
+            self.addPermanentWidget(widget)
+        self.setMinimumHeight(24)
+        self._timer = QTimer(self, interval=_PROGRESS_INTERVAL_MS)
+        self._timer.timeout.connect(self._show_progress)
+        self.worker.activity.connect(self._watch)
+        self.cancel.clicked.connect(self.worker.cancel)
+        controller.hovered.connect(readout.setText)
+
+    def _watch(self) -> None:
+        if not any(job.title for job in self.worker.jobs.values()):
+            self._show_progress()
+        elif not self._timer.isActive():
+            self._timer.start()
+
+    def _show_progress(self) -> None:
+        job = next((job for job in self.worker.jobs.values() if job.title), None)
+        self.progress.setVisible(job is not None)
+        self.cancel.setVisible(job is not None)
+        if job:
+            self.progress.setFormat(f"{job.title} %p%")
+            self.progress.setValue(round(100 * job.fraction))
+        else:
+            self._timer.stop()

@@ -1,0 +1,123 @@
+"""The electrodes, coloured by amplitude, on which the user chooses a column and its rows."""
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QPen
+from PySide6.QtWidgets import QWidget
+
+from emgbench.recording.layout import NO_ELECTRODE
+from emgbench.ui import theme
+from emgbench.ui.controller import Controller
+
+_MARGIN = 20
+_WIDEST_CELL = 34
+
+
+class ElectrodeMap(QWidget):
+    def __init__(self, controller: Controller) -> None:
+        super().__init__()
+        self.controller = controller
+        self._colours = pg.colormap.get("viridis")
+        self._pressed: tuple[int, int] | None = None
+        self.setMinimumSize(130, 200)
+        self.setToolTip(
+            "Click a column to use it; drag along it to choose the electrodes.\n"
+            "Right-click an electrode to mark it as bad, or as good again."
+        )
+        controller.changed.connect(self.update)
+
+    def cell(self, row: float, column: float) -> QRectF:
+        """Where an electrode is drawn; rows and columns count from 1."""
+        rows, columns = self._shape()
+        width = min((self.width() - _MARGIN - 4) / columns, _WIDEST_CELL)
+        height = min((self.height() - 2 * _MARGIN) / rows, _WIDEST_CELL)
+        left = (self.width() + _MARGIN - columns * width) / 2
+        return QRectF(left + (column - 1) * width, _MARGIN + (row - 1) * height, width, height)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        workspace, rms_uv = self.controller.workspace, self.controller.rms_uv
+        if workspace is None or rms_uv is None:
+            return
+        channels, bad = workspace.signals.layout.channels, workspace.state.bad_channels
+        good = rms_uv[(channels != NO_ELECTRODE) & ~np.isin(channels, list(bad))]
+        low_uv, high_uv = (good.min(), good.max()) if good.size else (0, 1)
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            self._paint_choice(painter)
+            for (row, column), channel in np.ndenumerate(channels):
+                cell = self.cell(row + 1, column + 1)
+                radius = 0.36 * min(cell.width(), cell.height())
+                painter.setPen(theme.ink(110))
+                if channel in bad:
+                    painter.setPen(QPen(theme.faded(theme.STATUS["refused"], 255), 2))
+                    for arm in (QPointF(radius, radius), QPointF(radius, -radius)):
+                        painter.drawLine(cell.center() - arm, cell.center() + arm)
+                elif channel != NO_ELECTRODE:
+                    share = (rms_uv[row, column] - low_uv) / (high_uv - low_uv or 1)
+                    painter.setBrush(self._colours.mapToQColor(float(share)))
+                    painter.drawEllipse(cell.center(), radius, radius)
+            self._paint_labels(painter, f"RMS {low_uv:.3g}–{high_uv:.3g} µV")
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        workspace = self.controller.workspace
+        if workspace is None:
+            return
+        row, column = self._place(event)
+        if event.button() == Qt.MouseButton.LeftButton:
+            self._pressed = (row, column)
+            workspace.begin_gesture()
+            self.controller.set_request(column=column)
+        elif (channel := workspace.signals.layout.channel_map[row - 1][column - 1]) != NO_ELECTRODE:
+            workspace.edit(bad_channels=workspace.state.bad_channels ^ {channel})
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        if self._pressed and (row := self._place(event)[0]) != self._pressed[0]:
+            self.controller.set_request(electrodes=tuple(sorted((row, self._pressed[0]))))
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        self._pressed = None
+        if self.controller.workspace:
+            self.controller.workspace.end_gesture()
+
+    def _paint_choice(self, painter: QPainter) -> None:
+        column, (rows, _) = self.controller.column, self._shape()
+        painter.fillRect(self.cell(1, column).united(self.cell(rows, column)), theme.ink(20))
+        result, _ = self.controller.shown(self.controller.current)
+        if chosen := self.controller.request.electrodes or (result and result.choice.electrodes):
+            painter.setPen(QPen(theme.faded(theme.WINDOW, 255), 2))
+            painter.setBrush(theme.faded(theme.WINDOW, 50))
+            area = self.cell(chosen[0], column).united(self.cell(chosen[1], column))
+            painter.drawRoundedRect(area, 5, 5)
+
+    def _paint_labels(self, painter: QPainter, legend: str) -> None:
+        rows, columns = self._shape()
+        font, centre, first = painter.font(), Qt.AlignmentFlag.AlignCenter, self.cell(1, 1)
+        font.setPointSizeF(0.85 * font.pointSizeF())
+        painter.setFont(font)
+        painter.setPen(theme.ink(190))
+        for row in range(1, rows + 1, 1 + int(11 / first.height())):
+            middle = self.cell(row, 1).center().y()
+            painter.drawText(
+                QRectF(first.left() - _MARGIN, middle - 8, _MARGIN, 16), centre, str(row)
+            )
+        for column in range(1, columns + 1, 1 + int(13 / first.width())):
+            middle = self.cell(1, column).center().x()
+            painter.drawText(QRectF(middle - 10, 0, 20, _MARGIN), centre, str(column))
+        painter.drawText(
+            QRectF(0, self.cell(rows, 1).bottom(), self.width(), _MARGIN), centre, legend
+        )
+
+    def _shape(self) -> tuple[int, int]:
+        workspace = self.controller.workspace
+        return (
+            (workspace.signals.layout.rows, workspace.signals.layout.columns)
+            if workspace
+            else (1, 1)
+        )
+
+    def _place(self, event: QMouseEvent) -> tuple[int, int]:
+        (rows, columns), first = self._shape(), self.cell(1, 1)
+        row = 1 + int((event.position().y() - first.top()) // first.height())
+        column = 1 + int((event.position().x() - first.left()) // first.width())
+        return min(max(row, 1), rows), min(max(column, 1), columns)

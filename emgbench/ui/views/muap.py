@@ -1,0 +1,58 @@
+"""The selected firings overlaid, their mean, and the fitted line."""
+
+import numpy as np
+import pyqtgraph as pg
+
+from emgbench.analysis.picking import delays_s
+from emgbench.motor_units.averaging import finite_mean
+from emgbench.ui import theme
+from emgbench.ui.controller import Controller
+from emgbench.ui.views.plot import Plot, draw_rows
+from emgbench.ui.views.signal import line_offset_s
+
+_MOST_FIRINGS_DRAWN = 20
+
+
+class MuapView(Plot):
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller)
+        self.box.invertY()
+        self.setMinimumHeight(140)
+        self.getPlotItem().setLabel("bottom", "Time (ms)")
+        self.getPlotItem().setLabel("left", "Position (mm)")
+        self.firings = self.add_curve(pen=theme.ink(35))
+        self.mean = self.add_curve(z=2, antialias=True)
+        self.line = self.add_curve(z=3, pen=pg.mkPen(theme.FITTED_LINE, width=2), antialias=True)
+        self.scale = self.add(pg.TextItem(color=theme.ink(200), anchor=(1, 0)), z=4)
+
+    def redraw(self) -> None:
+        result, workspace = (
+            self.controller.result(self.controller.current),
+            self.controller.workspace,
+        )
+        potentials = result.potentials if result else None
+        shown = potentials is not None and potentials.values.size > 0
+        self.hint.setText("" if shown else "Click a firing to see\nits action potential.")
+        for item in (self.firings, self.mean, self.line, self.scale):
+            item.setVisible(shown)
+        for side in ("left", "bottom"):
+            self.getPlotItem().showAxis(side, shown)
+        if not (shown and potentials and result and workspace):
+            return
+        fs_hz, ied_mm = workspace.signals.fs_hz, workspace.signals.layout.ied_mm
+        values, positions_mm = potentials.values, potentials.positions_mm
+        time_ms = 1000 * (np.arange(values.shape[-1]) - values.shape[-1] // 2) / fs_hz
+        mean = finite_mean(values, 0)
+        peak_uv = float(np.abs(np.nan_to_num(mean)).max()) or 1.0
+        mm_per_uv = 0.8 * ied_mm / peak_uv
+        some = values[:: 1 + len(values) // _MOST_FIRINGS_DRAWN]
+        draw_rows(self.firings, time_ms, positions_mm[:, None] - some * mm_per_uv)
+        self.mean.setPen(pg.mkPen(theme.unit_colour(result.estimate.unit), width=2))
+        draw_rows(self.mean, time_ms, positions_mm[:, None] - mean * mm_per_uv)
+        ends_mm = positions_mm[[0, -1]] + np.array([-1.2, 1.2]) * ied_mm
+        line_ms = 1000 * (line_offset_s(result, fs_hz) + delays_s(result.estimate, ends_mm))
+        self.line.setVisible(result.estimate.cv_m_s is not None)
+        draw_rows(self.line, line_ms, ends_mm)
+        self.scale.setText(f"peak {peak_uv:.3g} µV")
+        self.scale.setPos(time_ms[-1], ends_mm[0])
+        self.box.setRange(xRange=time_ms[[0, -1]], yRange=ends_mm, padding=0)

@@ -1,0 +1,161 @@
+"""The column on screen as stacked traces and as a grey image, with the fitted lines on both."""
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QRectF
+from PySide6.QtGui import QPainter
+
+from emgbench.analysis.measure import Result
+from emgbench.analysis.picking import aligned_sum, delays_s
+from emgbench.arrays import Floats
+from emgbench.motor_units.averaging import finite_mean
+from emgbench.recording.derivations import ColumnSignals, differences_needed
+from emgbench.ui import theme
+from emgbench.ui.controller import Controller
+from emgbench.ui.display import Display
+from emgbench.ui.views.plot import draw_rows
+from emgbench.ui.views.time_plot import TimePlot
+
+_WIDEST_VIEW_WITH_LINES_S = 2.5
+_LINE_SPACING_S = 0.04
+
+
+def line_offset_s(result: Result, fs_hz: float) -> float:
+    """From a firing's centre to the peak of its potential, through which the line is drawn."""
+    if result.potentials is None or not result.potentials.positions_mm.size:
+        return 0.0
+    mean = ColumnSignals(finite_mean(result.potentials.values, 0), result.potentials.positions_mm)
+    total = aligned_sum(mean, result.estimate, fs_hz)
+    return float((np.abs(total).argmax() - total.size // 2) / fs_hz)
+
+
+class _SignalPlot(TimePlot):
+    """Height is millimetres from row 1, growing downwards."""
+
+    def __init__(self, controller: Controller, label: str) -> None:
+        super().__init__(controller, label)
+        self.box.invertY()
+        self.lines = self.add_curve(z=5, pen=pg.mkPen(theme.FITTED_LINE, width=2), antialias=True)
+        self.lines.setSegmentedLineMode("on")
+
+    def draw_signal(self, display: Display, time_s: Floats, values: Floats, step: int) -> None:
+        raise NotImplementedError
+
+    def redraw(self) -> None:
+        super().redraw()
+        display = self.controller.display
+        self.hint.setText("" if display else "Open a recording with File ▸ Open, or drop one here.")
+        if display and self.controller.workspace:
+            pixels = int(self.box.width())
+            self.draw_signal(display, *display.between(*self.controller.view_s, pixels))
+            draw_rows(self.lines, *self._fitted_lines(display))
+
+    def readout(self, time_s: float, y: float) -> str:
+        display = self.controller.display
+        if not (display and display.values.size and 0 <= time_s < self.controller.duration_s):
+            return ""
+        channel = int(np.abs(display.positions_mm - y).argmin())
+        order = differences_needed(display.signals.recording.montage, display.derivation)
+        rows = f"electrodes {channel + 1}–{channel + 1 + order}" if order else f"row {channel + 1}"
+        value_uv = display.values[channel, int(time_s * display.fs_hz)]
+        return f"{time_s:.4f} s   {rows}   {display.positions_mm[channel]:g} mm   {value_uv:.1f} µV"
+
+    def _fitted_lines(self, display: Display) -> tuple[Floats, Floats]:
+        result = self.controller.result(self.controller.current)
+        start_s, end_s = self.controller.view_s
+        if result is None or result.choice.column != display.column:
+            return np.empty(0), np.empty(0)
+        estimate = result.estimate
+        if estimate.cv_m_s is None or end_s - start_s > _WIDEST_VIEW_WITH_LINES_S:
+            return np.empty(0), np.empty(0)
+        if result.centres_s is not None:
+            times_s = result.centres_s + line_offset_s(result, display.fs_hz)
+            times_s = times_s[(times_s > start_s - 0.05) & (times_s < end_s + 0.05)]
+        else:
+            span_s = max(start_s, estimate.start_s or 0), min(end_s, estimate.end_s or end_s)
+            times_s = self._strongest_waves_s(display, result, *span_s)
+        ends_mm = (np.array(result.choice.electrodes) - 1) * display.signals.layout.ied_mm
+        return times_s[:, None] + delays_s(estimate, ends_mm), ends_mm
+
+    @staticmethod
+    def _strongest_waves_s(
+        display: Display, result: Result, start_s: float, end_s: float
+    ) -> Floats:
+        """A window has no firings, so its line is drawn through its largest potentials."""
+        first, last = result.choice.electrodes
+        ied_mm, fs_hz = display.signals.layout.ied_mm, display.fs_hz
+        used = np.abs(display.positions_mm / ied_mm + 1 - (first + last) / 2) <= (last - first) / 2
+        start, reach = int(start_s * fs_hz), max(1, round(_LINE_SPACING_S * fs_hz))
+        values = display.values[used, start : max(start, int(end_s * fs_hz))]
+        if not values.size:
+            return np.empty(0)
+        column = ColumnSignals(values, display.positions_mm[used])
+        total = np.abs(aligned_sum(column, result.estimate, fs_hz))
+        around = np.lib.stride_tricks.sliding_window_view(np.pad(total, reach), 2 * reach + 1)
+        peaks = np.flatnonzero((total == around.max(axis=1)) & (total > 0.4 * total.max()))
+        return (start + peaks) / fs_hz
+
+
+class TracesView(_SignalPlot):
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller, "Electrode")
+        self.dim = self.add_curve(z=2, pen=theme.ink(95))
+        self.bright = self.add_curve(z=3, pen=theme.ink())
+        self.scale_bar = self.add_curve(z=7, pen=pg.mkPen(theme.ink(), width=2))
+        fill = theme.faded(theme.paper(), 220)
+        self.scale_text = self.add(pg.TextItem(color=theme.ink(), anchor=(1, 0.5), fill=fill), z=6)
+
+    def draw_signal(self, display: Display, time_s: Floats, values: Floats, step: int) -> None:
+        layout = display.signals.layout
+        ied_mm, bottom_mm = layout.ied_mm, (layout.rows - 0.4) * layout.ied_mm
+        self.box.setYRange(-0.6 * ied_mm, bottom_mm, padding=0)
+        every = 1 + int(layout.rows * 13 / max(self.box.height(), 1))
+        ticks = [(row * ied_mm, str(row + 1)) for row in range(0, layout.rows, every)]
+        self.left_axis.setTicks([ticks])
+        mm_per_uv = 0.8 * ied_mm * self.controller.gain / display.scale_uv
+        heights_mm = display.positions_mm[:, None] - values * mm_per_uv
+        result, _ = self.controller.shown(self.controller.current)
+        chosen = self.controller.request.electrodes or (result and result.choice.electrodes)
+        first, last = chosen or (1, layout.rows)
+        order = differences_needed(display.signals.recording.montage, display.derivation)
+        lowest_row = 1 + np.arange(len(values))
+        used = (lowest_row >= first) & (lowest_row + order <= last)
+        for curve, which in ((self.bright, used), (self.dim, ~used)):
+            curve.opts["antialias"] = step == 1 and values.size < 16_000
+            draw_rows(curve, time_s, heights_mm[which])
+        self._draw_scale(mm_per_uv, ied_mm, bottom_mm)
+
+    def _draw_scale(self, mm_per_uv: float, ied_mm: float, bottom_mm: float) -> None:
+        most_uv = 1.5 * ied_mm / mm_per_uv
+        decade = 10 ** np.floor(np.log10(most_uv))
+        bar_uv = max(step * decade for step in (1, 2, 5) if step == 1 or step * decade <= most_uv)
+        start_s, end_s = self.controller.view_s
+        at_s, low_mm = end_s - 0.004 * (end_s - start_s), bottom_mm - 0.2 * ied_mm
+        self.scale_bar.setData([at_s, at_s], [low_mm, low_mm - bar_uv * mm_per_uv])
+        self.scale_text.setText(f"{bar_uv:g} µV")
+        self.scale_text.setPos(at_s, low_mm - bar_uv * mm_per_uv / 2)
+
+
+class ImageView(_SignalPlot):
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller, "Position (mm)")
+        self.image = self.add(pg.ImageItem(axisOrder="row-major"))
+        self.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+
+    def amplify(self, factor: float) -> None:
+        self.controller.amplify(contrast=factor)
+
+    def draw_signal(self, display: Display, time_s: Floats, values: Floats, step: int) -> None:
+        self.image.setVisible(values.size > 0)
+        if not values.size:
+            return
+        if step > 1:
+            lows, highs = values[:, ::2], values[:, 1::2]
+            values = np.where(highs > -lows, highs, lows)
+        grey = np.nan_to_num(values) * (127 * self.controller.contrast / display.scale_uv) + 128
+        self.image.setImage(np.clip(grey, 0, 255).astype(np.uint8), levels=(0, 255))
+        ied_mm, width_s = display.signals.layout.ied_mm, values.shape[1] * step / display.fs_hz
+        left_s = time_s[0] - width_s / time_s.size / 2
+        top_mm, height_mm = display.positions_mm[0] - ied_mm / 2, len(values) * ied_mm
+        self.image.setRect(QRectF(left_s, top_mm, width_s, height_mm))
+        self.box.setYRange(top_mm, top_mm + height_mm, padding=0)

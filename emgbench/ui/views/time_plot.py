@@ -1,0 +1,188 @@
+"""Plots on the shared time axis: their windows, and what the mouse does in them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pyqtgraph as pg
+from PySide6.QtCore import QPoint, QPointF, QRect, Qt
+from PySide6.QtGui import QMouseEvent, QWheelEvent
+from PySide6.QtWidgets import QApplication, QRubberBand
+
+from emgbench.analysis.picking import add_window
+from emgbench.analysis.workspace import Workspace
+from emgbench.recording.units import MotorUnit
+from emgbench.ui import theme
+from emgbench.ui.controller import Controller
+from emgbench.ui.views.plot import Plot
+
+_AXIS_WIDTH = 56
+_GRIP_PIXELS = 6
+_ZOOM_PER_NOTCH = 1.25
+_CONTROL = Qt.KeyboardModifier.ControlModifier
+_SHIFT = Qt.KeyboardModifier.ShiftModifier
+
+
+class TimePlot(Plot):
+    def __init__(self, controller: Controller, label: str, shows_time: bool = False) -> None:
+        super().__init__(controller)
+        self.left_axis = self.getPlotItem().getAxis("left")
+        self.left_axis.setWidth(_AXIS_WIDTH)
+        self.left_axis.setLabel(label)
+        self.getPlotItem().showAxis("bottom", shows_time)
+        self._regions: list[Any] = []
+        self._band = QRubberBand(QRubberBand.Shape.Rectangle, self.viewport())
+        self._pressed: QPointF | None = None
+        self._drag: Callable[[QPointF], None] | None = None
+        controller.view_changed.connect(self._follow_view)
+        self._follow_view()
+
+    def time_range_s(self) -> tuple[float, float]:
+        return self.controller.view_s
+
+    def unit_at(self, y: float) -> int | None:
+        """The only unit that a click at this height can mean."""
+        return None
+
+    def units_between(self, y: float, other_y: float) -> list[MotorUnit]:
+        return list(self.controller.units)
+
+    def amplify(self, factor: float) -> None:
+        self.controller.amplify(gain=factor)
+
+    def readout(self, time_s: float, y: float) -> str:
+        return f"{time_s:.4f} s"
+
+    def redraw(self) -> None:
+        windows = self._windows()
+        while len(self._regions) < len(windows):
+            self._regions.append(self.add(pg.LinearRegionItem(movable=False), z=1))
+        for index, region in enumerate(self._regions):
+            region.setVisible(index < len(windows))
+        for region, (id, start_s, end_s) in zip(self._regions, windows, strict=False):
+            selected = self.controller.current is not None and id == self.controller.current.id
+            region.setRegion((start_s, end_s))
+            region.setBrush(theme.faded(theme.WINDOW, 34 if selected else 14))
+            for edge in region.lines:
+                edge.setPen(theme.faded(theme.WINDOW, 255 if selected else 110))
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        up, sideways = event.angleDelta().y() / 120, event.angleDelta().x() / 120
+        if event.modifiers() & _CONTROL:
+            self.amplify(_ZOOM_PER_NOTCH**up)
+        elif event.modifiers() & _SHIFT or abs(sideways) > abs(up):
+            self.controller.pan(-0.1 * (up + sideways))
+        else:
+            self.controller.zoom(_ZOOM_PER_NOTCH**-up, self.data_at(event.position())[0])
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self._pressed = self._pressed or event.position()
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        if event.modifiers() & _CONTROL:
+            self.mousePressEvent(event)
+        else:
+            self.controller.select_unit(self.controller.request.unit)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        workspace, position = self.controller.workspace, event.position()
+        time_s, y = self.data_at(position)
+        self.controller.hovered.emit(self.readout(time_s, y))
+        if self._pressed is None or workspace is None:
+            grip = self._grip(time_s)
+            on_edge = grip is not None and grip[3] != "body" and self.controller.tool == "window"
+            shape = Qt.CursorShape.SizeHorCursor if on_edge else Qt.CursorShape.ArrowCursor
+            self.viewport().setCursor(shape)
+            return
+        far = (position - self._pressed).manhattanLength() >= QApplication.startDragDistance() / 2
+        if self._drag is None and far:
+            self._drag = self.start_drag(workspace, self._pressed, event)
+        if self._drag:
+            self._drag(position)
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        pressed, drag = self._pressed, self._drag
+        self._pressed = self._drag = None
+        if pressed is None or self.controller.workspace is None:
+            return
+        add = bool(event.modifiers() & _CONTROL)
+        (from_s, from_y), (to_s, to_y) = self.data_at(pressed), self.data_at(event.position())
+        if self._band.isVisible():
+            self._band.hide()
+            units = self.units_between(from_y, to_y)
+            self.controller.pick_between(min(from_s, to_s), max(from_s, to_s), units, add)
+        elif drag:
+            self.controller.workspace.end_gesture()
+        elif event.button() == Qt.MouseButton.LeftButton:
+            self.click(to_s, to_y, add)
+
+    def click(self, time_s: float, y: float, add: bool) -> None:
+        self.controller.click(time_s, _GRIP_PIXELS * self._pixel_s(), add, self.unit_at(y))
+
+    def tool(self) -> str:
+        return self.controller.tool
+
+    def start_drag(
+        self, workspace: Workspace, pressed: QPointF, event: QMouseEvent
+    ) -> Callable[[QPointF], None]:
+        """What each further position of the mouse does."""
+        if self.tool() == "pan" or not event.buttons() & Qt.MouseButton.LeftButton:
+            middle_s, pixel_s = sum(self.controller.view_s) / 2, self._pixel_s()
+            return lambda at: self.controller.centre_on(middle_s - (at - pressed).x() * pixel_s)
+        if self.tool() == "firings" or event.modifiers() & (_SHIFT | _CONTROL):
+            self._band.show()
+            corner: QPoint = pressed.toPoint()
+            return lambda at: self._band.setGeometry(QRect(corner, at.toPoint()).normalized())
+        return self._drag_window(workspace, self.data_at(pressed)[0])
+
+    def _drag_window(self, workspace: Workspace, from_s: float) -> Callable[[QPointF], None]:
+        duration_s, sample_s = self.controller.duration_s, 1 / workspace.signals.fs_hz
+        workspace.begin_gesture()
+        grip = self._grip(from_s)
+        if grip is None:
+            from_s = min(max(from_s, 0.0), duration_s - sample_s)
+            add_window(workspace, self.controller.request, from_s, from_s + sample_s)
+            grip = (self._windows()[-1][0], from_s, from_s, "end")
+        id, start_s, end_s, part = grip
+
+        def drag(position: QPointF) -> None:
+            time_s = self.data_at(position)[0]
+            if part == "body":
+                shift_s = min(max(time_s - from_s, -start_s), duration_s - end_s)
+                workspace.change(id, start_s=start_s + shift_s, end_s=end_s + shift_s)
+                return
+            fixed_s = start_s if part == "end" else end_s
+            low_s, high_s = sorted((fixed_s, min(max(time_s, 0.0), duration_s)))
+            if high_s - low_s >= sample_s:
+                workspace.change(id, start_s=low_s, end_s=high_s)
+
+        return drag
+
+    def _windows(self) -> list[tuple[int, float, float]]:
+        return [
+            (m.id, m.request.start_s or 0.0, m.request.end_s or self.controller.duration_s)
+            for m in self.controller.measurements
+            if m.request.is_span
+        ]
+
+    def _grip(self, time_s: float) -> tuple[int, float, float, str] | None:
+        """The window under the mouse and its part: edges first, and the selected window first."""
+        current = self.controller.current
+        windows = sorted(self._windows(), key=lambda w: not (current and w[0] == current.id))
+        for window in windows:
+            gaps_s = [abs(time_s - edge_s) for edge_s in window[1:]]
+            if min(gaps_s) <= _GRIP_PIXELS * self._pixel_s():
+                return (*window, "start" if gaps_s[0] < gaps_s[1] else "end")
+        # A window with both ends out of view is background, on which a new one can be drawn.
+        low_s, high_s = self.time_range_s()
+        for id, start_s, end_s in windows:
+            if start_s < time_s < end_s and (start_s > low_s or end_s < high_s):
+                return id, start_s, end_s, "body"
+        return None
+
+    def _pixel_s(self) -> float:
+        start_s, end_s = self.time_range_s()
+        return float((end_s - start_s) / max(self.box.width(), 1))
+
+    def _follow_view(self) -> None:
+        self.box.setXRange(*self.time_range_s(), padding=0)
+        self.outdate()

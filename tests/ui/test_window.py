@@ -1,0 +1,245 @@
+import os
+import subprocess
+import sys
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QDialogButtonBox
+
+import emgbench
+from emgbench.formats.options import ReadOptions
+from tests.real_data import real_file
+from tests.ui.user import CTRL, LEFT, SHIFT
+
+Key = Qt.Key
+
+
+def firings_in_view(user, unit):
+    start_s, end_s = user.controller.view_s
+    return [int(f) for f in unit.firings if start_s + 0.02 < f / 2048 < end_s - 0.02]
+
+
+def span(user):
+    return user.controller.request.start_s, user.controller.request.end_s
+
+
+def test_it_opens_labelled_as_simulated_with_an_estimate(user, biceps):
+    estimate = user.result.estimate
+    assert estimate.cv_m_s == pytest.approx(biceps.truth.units[0].cv_m_s.mean(), rel=0.02)
+    assert user.window.method_panel.value.text() == str(estimate)
+    assert "SIMULATED" in user.window.caption.text()
+
+
+def test_clicks_select_firings_and_then_the_whole_unit(user, biceps):
+    first, second, *_ = firings_in_view(user, biceps.units[1])
+    user.click(user.window.marks, (first / 2048, 1))
+    assert (user.controller.request.unit, user.controller.request.firings) == (2, (first,))
+    user.click(user.window.traces, (second / 2048, 40), modifiers=CTRL)
+    assert user.controller.request.firings == (first, second) and len(user.result.parts) == 2
+    assert "Whole unit" in user.window.method_panel.details.text()
+    user.key(Key.Key_U)
+    assert user.result.estimate.cv_m_s == pytest.approx(biceps.truth.units[1].cv_m_s.mean(), 0.03)
+
+
+def test_the_drawn_line_has_the_estimated_slope(user):
+    estimate = user.result.estimate
+    for plot in (user.window.traces, user.window.image):
+        time_s, position_mm = plot.lines.getData()
+        slope_m_s = (position_mm[1] - position_mm[0]) / (time_s[1] - time_s[0]) / 1000
+        assert slope_m_s == pytest.approx(estimate.cv_m_s * estimate.direction)
+
+
+def test_a_rubber_band_selects_firings_and_each_gets_a_bar(user, biceps):
+    user.look_at(1, 3)
+    inside = tuple(int(f) for f in biceps.units[0].firings if 1.5 < f / 2048 < 2.5)
+    ends_s = inside[0] / 2048 - 0.02, inside[-1] / 2048 + 0.02
+    user.drag(user.window.traces, (ends_s[0], 10), (ends_s[1], 50), modifiers=SHIFT)
+    assert user.controller.request.firings == inside
+    assert len(user.window.bars.intervals.getData()[0]) == 2 * len(inside)
+
+
+def test_without_units_a_click_snaps_to_the_potential(user, biceps):
+    user.open(replace(biceps, units=()))
+    firing = firings_in_view(user, biceps.units[0])[0]
+    user.click(user.window.image, (firing / 2048 - 0.004, 40))
+    assert abs(user.controller.request.firings[0] - firing) < 20
+    assert user.result.estimate.cv_m_s == pytest.approx(biceps.truth.units[0].cv_m_s.mean(), 0.08)
+
+
+def test_windows_are_drawn_moved_resized_deleted_and_undone(user, biceps):
+    user.look_at(0, 6)
+    plot, live = user.window.traces, []
+    user.drag(plot, (3, 30), (1, 30), midway=lambda: live.append(user.result.estimate))
+    assert span(user) == pytest.approx((1, 3), abs=0.02)
+    assert len({estimate.cv_m_s for estimate in live}) == 3
+    assert live[-1].cv_m_s == pytest.approx(np.nanmean(biceps.truth.cv_m_s), rel=0.04)
+    user.drag(plot, (2, 30), (3, 30))
+    user.drag(user.window.image, (4, 30), (9, 30))
+    assert span(user) == pytest.approx((2, 6), abs=0.03)
+    user.drag(plot, (0.5, 30), (1.5, 30))
+    user.key(Key.Key_Delete)
+    assert user.window.windows_table.rowCount() == 1
+    for _ in range(3):
+        user.key(Key.Key_Z, CTRL)
+    assert span(user) == pytest.approx((2, 4), abs=0.03)
+    user.key(Key.Key_Y, CTRL)
+    assert user.result.estimate.end_s == 6
+
+
+def test_tracking_draws_the_regression_line_and_a_row_goes_to_it(user):
+    user.look_at(1, 5)
+    user.key(Key.Key_W)
+    user.key(Key.Key_T)
+    assert len(user.result.parts) == 8
+    assert user.window.bars.trend.getData()[1][0] == user.result.trend.initial_m_s
+    user.click_row(user.window.results_table, 0)
+    assert user.controller.request.unit == 1
+    user.click_row(user.window.results_table, 1)
+    assert user.controller.view_s == pytest.approx((0.4, 5.6))
+
+
+def test_electrodes_dragged_across_the_zone_are_refused(user):
+    grid = user.window.electrode_map
+    user.gesture(grid, grid.cell(9, 1).center(), grid.cell(15, 1).center())
+    assert (user.result.estimate.electrodes, user.result.estimate.status) == ((9, 15), "ok")
+    user.gesture(grid, grid.cell(11, 1).center(), grid.cell(1, 1).center())
+    assert user.result.estimate.status == "refused"
+    assert "innervation zone" in user.window.method_panel.details.text()
+    user.key(Key.Key_A)
+    assert user.result.estimate.status == "ok"
+
+
+def test_method_settings_and_filters_recompute(user, qtbot):
+    panel, before = user.window.method_panel, user.result.estimate
+    qtbot.keyClick(user.window.toolbar.notch, Key.Key_Down)
+    assert user.controller.result(user.controller.current) is None
+    assert user.result.estimate.cv_m_s != before.cv_m_s
+    qtbot.keyClick(panel.method, Key.Key_Down)
+    assert user.result.estimate.method == "beamforming"
+    field = panel.form.fields["max_cv_m_s"]
+    for text in ("3", "fast"):
+        field.selectAll()
+        qtbot.keyClicks(field, text + "\r")
+    assert "edge" in user.result.estimate.reason
+    assert field.text() == "3" and "number" in panel.form.problem.text()
+
+
+def test_wheel_drag_and_keys_move_the_view(user):
+    user.look_at(2, 3)
+    user.wheel(user.window.traces, (2, 30), 1)
+    assert user.controller.view_s == pytest.approx((2, 2.8), abs=0.01)
+    user.drag(user.window.image, (2.6, 30), (2.2, 30), button=Qt.MouseButton.RightButton)
+    user.key(Key.Key_Right)
+    assert user.controller.view_s == pytest.approx((2.6, 3.4), abs=0.02)
+    user.drag(user.window.overview, (3, 0.5), (-2, 0.5))
+    assert user.controller.view_s == pytest.approx((0, 0.8))
+    user.wheel(user.window.image, (0.4, 30), 1, CTRL)
+    user.key(Key.Key_Up)
+    assert (user.controller.contrast, user.controller.gain) == (1.25, 1.4)
+
+
+def test_a_bad_file_leaves_the_recording_open(user, tmp_path):
+    (tmp_path / "cut.mat").write_bytes(b"MATLAB 5.0 MAT-file")
+    user.window.files.open_path(tmp_path / "cut.mat", ReadOptions())
+    assert user.result.estimate.status == "ok"
+    assert "cut.mat is truncated" in user.window.banner.text.text()
+
+
+def test_the_window_asks_for_what_a_file_lacks(user, qtbot, biceps, tmp_path):
+    np.save(tmp_path / "bare.npy", biceps.samples_uv.T)
+    user.window.files.open_path(tmp_path / "bare.npy", ReadOptions())
+    user.wait()
+    dialog = user.window.files.dialog
+    ok = dialog.buttons.button(QDialogButtonBox.StandardButton.Ok)
+    assert not ok.isEnabled() and len(dialog.curve.getData()[0]) == 15 * 400
+    qtbot.keyClicks(dialog.fs, "2048")
+    qtbot.keyClicks(dialog.ied, "5")
+    qtbot.mouseClick(ok, LEFT)
+    assert user.result.estimate.cv_m_s == pytest.approx(np.nanmean(biceps.truth.cv_m_s), rel=0.08)
+
+
+def test_the_simulation_dialog_opens_what_was_chosen(user, qtbot):
+    user.key(Key.Key_N, CTRL)
+    dialog = user.window.files.dialog
+    qtbot.keyClicks(dialog.preset, "soares")
+    qtbot.mouseClick(dialog.buttons.button(QDialogButtonBox.StandardButton.Ok), LEFT)
+    user.wait()
+    assert user.controller.workspace.state.recording.truth.preset == "soares"
+
+
+def test_a_long_job_holds_up_no_click_and_can_be_cancelled(user, qtbot):
+    def endless(progress):
+        while True:
+            progress(0.5)
+            time.sleep(0.005)
+
+    user.controller.run("open", "Opening", endless, None)
+    qtbot.keyClick(user.window.centralWidget(), Key.Key_N)
+    qtbot.waitUntil(lambda: user.controller.result(user.controller.current) is not None)
+    qtbot.waitUntil(user.window.status_bar.cancel.isVisible)
+    qtbot.mouseClick(user.window.status_bar.cancel, LEFT)
+    assert user.result.estimate.unit == 2
+
+
+def test_a_saved_project_reopens_with_the_same_numbers(user, tmp_path):
+    user.look_at(1, 5)
+    user.key(Key.Key_W)
+    user.key(Key.Key_T)
+    before = user.result.parts
+    user.window.files.save_to(tmp_path / "work.emgb")
+    user.wait()
+    user.window.files.open_path(tmp_path / "work.emgb", ReadOptions())
+    assert user.result.parts == before and len(user.controller.measurements) == 2
+
+
+def test_closing_with_unsaved_work_asks_first(user):
+    user.key(Key.Key_W)
+    assert not user.window.close() and user.window.files.dialog.isVisible()
+
+
+@pytest.mark.parametrize("rows", [1, 2, 6])
+@pytest.mark.parametrize("value", [0.0, np.nan])
+def test_degenerate_recordings_are_drawn_and_refused(user, biceps, rows, value):
+    layout = type(biceps.layout).regular(rows, 1, 5)
+    user.open(emgbench.Recording(np.full((rows, 300), value), 2048, layout))
+    user.click(user.window.traces, (0.07, 0))
+    assert user.result.estimate.status == "refused"
+
+
+def test_a_vastus_unit_is_measured_by_mouse(user):
+    user.open(emgbench.read(real_file("vastus_grid.mat")))
+    user.click_row(user.window.units_table, 3)
+    grid = user.window.electrode_map
+    user.gesture(grid, grid.cell(3, 3).center(), grid.cell(9, 3).center())
+    assert user.result.estimate.cv_m_s == pytest.approx(3.92, abs=0.05)
+
+
+def run_python(code, **environment):
+    return subprocess.run(
+        [sys.executable, "-c", code],
+        capture_output=True,
+        text=True,
+        env=os.environ | environment,
+        check=False,
+    )
+
+
+def test_closing_during_a_job_exits_cleanly():
+    finished = run_python(
+        "import emgbench; from PySide6.QtWidgets import QApplication\n"
+        "from PySide6.QtCore import QTimer\n"
+        "app = QApplication([]); window = emgbench.show()\n"
+        "window.files.open_simulation('grid', duration_s=200)\n"
+        "QTimer.singleShot(300, window.close); app.exec()"
+    )
+    assert finished.returncode == 0 and "Traceback" not in finished.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux can lack a display")
+def test_no_display_is_a_sentence():
+    code = "from emgbench.cli.main import main; raise SystemExit(main([]))"
+    finished = run_python(code, QT_QPA_PLATFORM="", DISPLAY="", WAYLAND_DISPLAY="")
+    assert finished.returncode == 2 and "command line works" in finished.stderr

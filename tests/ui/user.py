@@ -1,0 +1,75 @@
+"""Drives the window with real mouse and key events, placed in data coordinates."""
+
+from PySide6.QtCore import QEvent, QPoint, QPointF, Qt
+from PySide6.QtGui import QMouseEvent, QWheelEvent
+from PySide6.QtWidgets import QApplication
+
+LEFT, NO_BUTTON = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
+PLAIN, CTRL = Qt.KeyboardModifier.NoModifier, Qt.KeyboardModifier.ControlModifier
+SHIFT = Qt.KeyboardModifier.ShiftModifier
+
+
+class User:
+    def __init__(self, qtbot, window):
+        self.qtbot, self.window, self.controller = qtbot, window, window.controller
+
+    def open(self, recording):
+        self.window.files.open_recording(lambda _: recording)
+        self.wait()
+
+    def wait(self):
+        self.qtbot.waitUntil(lambda: not self.controller.worker.jobs, timeout=30_000)
+        self.window.grab()
+
+    @property
+    def result(self):
+        self.wait()
+        return self.controller.result(self.controller.current)
+
+    def at(self, plot, x, y):
+        return QPointF(plot.mapFromScene(plot.box.mapViewToScene(QPointF(x, y))))
+
+    def send(self, widget, kind, point, modifiers=PLAIN, button=LEFT):
+        changed = NO_BUTTON if kind == QEvent.Type.MouseMove else button
+        held = NO_BUTTON if kind == QEvent.Type.MouseButtonRelease else button
+        event = QMouseEvent(kind, point, widget.mapToGlobal(point), changed, held, modifiers)
+        QApplication.sendEvent(widget, event)
+
+    def gesture(self, widget, start, end, modifiers=PLAIN, button=LEFT, midway=None):
+        self.send(widget, QEvent.Type.MouseButtonPress, start, modifiers, button)
+        for share in (0.3, 0.6, 1.0) if start != end else ():
+            self.send(
+                widget, QEvent.Type.MouseMove, start + (end - start) * share, modifiers, button
+            )
+            if midway:
+                midway()
+        self.send(widget, QEvent.Type.MouseButtonRelease, end, modifiers, button)
+        self.wait()
+
+    def drag(self, plot, start, end, **how):
+        self.gesture(plot.viewport(), self.at(plot, *start), self.at(plot, *end), **how)
+
+    def click(self, plot, point, **how):
+        self.drag(plot, point, point, **how)
+
+    def click_row(self, table, row):
+        middle = table.visualItemRect(table.item(row, 0)).center()
+        self.qtbot.mouseClick(table.viewport(), LEFT, pos=middle)
+        self.wait()
+
+    def wheel(self, plot, point, notches, modifiers=PLAIN):
+        at, turn, phase = (
+            self.at(plot, *point),
+            QPoint(0, 120 * notches),
+            Qt.ScrollPhase.NoScrollPhase,
+        )
+        event = QWheelEvent(at, at, QPoint(), turn, NO_BUTTON, modifiers, phase, False)
+        QApplication.sendEvent(plot.viewport(), event)
+
+    def key(self, key, modifiers=PLAIN):
+        self.qtbot.keyClick(self.window.centralWidget(), key, modifiers)
+        self.wait()
+
+    def look_at(self, start_s, end_s):
+        self.controller.set_view(start_s, end_s)
+        self.wait()
