@@ -41,7 +41,7 @@ def describe_parts(result: Result) -> str:
         mean, sd, count = spread
         noun = "single firings" if result.centres_s is not None else "epochs"
         share = f"{count}" if count == len(result.parts) else f"{count} of {len(result.parts)}"
-        sentences.append(f"{share} {noun}: mean {mean:.2f}, SD {sd:.2f}.")
+        sentences.append(f"{share} {noun}: mean {mean:.2f} m/s, SD {sd:.2f}.")
     if trend := result.trend:
         low, high = trend.slope_ci95_m_s_per_s
         doubt = ", from doubtful epochs" if trend.doubtful_epochs else ""

@@ -89,6 +89,10 @@ class MainWindow(QMainWindow):
         central = _stack(self.banner, _split(down, (middle, 620), (self.results_table, 80)))
         central.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         central.setFocus()
+        # Elsewhere the arrow keys belong to the list or field that has the focus.
+        for name in ("Earlier", "Later", "Gain +", "Gain −", "Contrast +", "Contrast −"):
+            self.menus.actions[name].setShortcutContext(Qt.ShortcutContext.WidgetShortcut)
+            central.addAction(self.menus.actions[name])
         self.setCentralWidget(central)
         self.setStatusBar(self.status_bar)
 

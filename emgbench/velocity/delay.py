@@ -256,7 +256,7 @@ class _Fit:
             ),
             (
                 ~(self.used[:, 1:] & self.used[:, :-1]).any(axis=1),
-                "No two neighbouring channels are free of bad or missing electrodes; choose others.",
+                "No two neighbouring channels are free of bad or missing electrodes; try others.",
             ),
             (self.is_silent, "The signal is silent; choose a time when the muscle is active."),
             (

@@ -31,7 +31,6 @@ class _Table(QTableWidget):
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 5)
         self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self.horizontalHeader().setStretchLastSection(True)
-        self.horizontalHeader().setDefaultSectionSize(40)
         self.horizontalHeader().setHighlightSections(False)
         self.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         self.cellClicked.connect(self.choose)
@@ -63,6 +62,7 @@ class _Table(QTableWidget):
 class UnitsTable(_Table):
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller, ("Unit", "Firings", "Hz"), "Click a unit to measure all of it")
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
 
     def rows(self) -> list[Row]:
         workspace, rows = self.controller.workspace, []

@@ -18,6 +18,7 @@ from emgbench.ui.views.time_plot import TimePlot
 
 _WIDEST_VIEW_WITH_LINES_S = 2.5
 _LINE_SPACING_S = 0.04
+_ENVELOPE_STEP = 16
 
 
 def line_offset_s(result: Result, fs_hz: float) -> float:
@@ -112,7 +113,13 @@ class TracesView(_SignalPlot):
         every = 1 + int(layout.rows * 13 / max(self.box.height(), 1))
         ticks = [(row * ied_mm, str(row + 1)) for row in range(0, layout.rows, every)]
         self.left_axis.setTicks([ticks])
-        mm_per_uv = 0.8 * ied_mm * self.controller.gain / display.scale_uv
+        # Envelopes fill their whole height, and would merge at the size of single potentials.
+        mm_per_uv = (
+            (0.8 if step < _ENVELOPE_STEP else 0.4)
+            * ied_mm
+            * self.controller.gain
+            / display.scale_uv
+        )
         heights_mm = display.positions_mm[:, None] - values * mm_per_uv
         result, _ = self.controller.shown(self.controller.current)
         chosen = self.controller.request.electrodes or (result and result.choice.electrodes)
@@ -151,7 +158,9 @@ class ImageView(_SignalPlot):
             return
         if step > 1:
             lows, highs = values[:, ::2], values[:, 1::2]
-            values = np.where(highs > -lows, highs, lows)
+            larger = np.where(highs > -lows, highs, lows)
+            # Too far out to see polarity, so brightness shows amplitude.
+            values = larger if step < _ENVELOPE_STEP else highs - lows - display.scale_uv
         grey = np.nan_to_num(values) * (127 * self.controller.contrast / display.scale_uv) + 128
         self.image.setImage(np.clip(grey, 0, 255).astype(np.uint8), levels=(0, 255))
         ied_mm, width_s = display.signals.layout.ied_mm, values.shape[1] * step / display.fs_hz
