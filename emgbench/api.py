@@ -58,15 +58,15 @@ def estimate_cvs(
     stack: ArrayLike, fs_hz: float, ied_mm: float, *, method: str = "mle", **settings: Any
 ) -> Sequence[Estimate]:
     """`estimate_cv` for each item of n × channels × samples, much faster than one by one."""
+    from emgbench.analysis.estimators import estimate_stack
     from emgbench.analysis.methods import method_named
-    from emgbench.velocity.delay import estimate_delays
 
     for name, value in (("fs_hz", fs_hz), ("ied_mm", ied_mm)):
         if not 0 < value < np.inf:
             raise InputError(f"{name} must be a positive number, not {value}.")
     parameters = method_named(method).defaults.updated(settings)
     values = _numbers(stack, "n × channels × samples")
-    return estimate_delays(values, float(fs_hz), float(ied_mm), parameters)
+    return estimate_stack(values, float(fs_hz), float(ied_mm), parameters)
 
 
 def show(recording: Recording | None = None) -> Any:

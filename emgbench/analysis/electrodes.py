@@ -37,6 +37,7 @@ class Wishes:
     column: int | None
     electrodes: tuple[int, int] | None
     cv_range_m_s: tuple[float, float]
+    zone_mm: float | None = None
 
 
 def choose_for_span(signals: Signals, start: int, stop: int, wishes: Wishes) -> ElectrodeChoice:
@@ -71,7 +72,12 @@ def _choose(signals: Signals, windows: Ints, wishes: Wishes, of_unit: bool) -> E
             continue
         for score, first, last in _runs(stack, signals, wishes.cv_range_m_s, of_unit):
             rows = (first + 1, last + 1 + order)
-            if score > best_score and wishes.electrodes in (None, rows):
+            zone_row = 0 if wishes.zone_mm is None else 1 + wishes.zone_mm / signals.layout.ied_mm
+            if (
+                score > best_score
+                and not rows[0] < zone_row < rows[1]
+                and wishes.electrodes in (None, rows)
+            ):
                 where = f" of column {column}" if signals.layout.columns > 1 else ""
                 reason = f"Rows {rows[0]}–{rows[1]}{where} carry the steadiest one-way wave."
                 best_score, best = score, ElectrodeChoice(column, rows, reason)

@@ -1,197 +1,243 @@
 """From a request to estimates: the one path that the window and the command line share."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
-from emgbench.analysis.electrodes import (
-    ElectrodeChoice,
-    Wishes,
-    choose_for_span,
-    choose_for_unit,
+from emgbench.analysis.electrodes import ElectrodeChoice, Wishes, choose_for_span, choose_for_unit
+from emgbench.analysis.estimators import checked, find_lines, sides_of
+from emgbench.analysis.methods import METHODS, method_named
+from emgbench.analysis.request import (
+    Request,
+    Result,
+    check_electrodes,
+    checked_span,
+    epoch_spans,
+    unit_windows,
 )
-from emgbench.analysis.methods import method_named
-from emgbench.analysis.trend import Trend, fit_trend
+from emgbench.analysis.trend import fit_trend
+from emgbench.analysis.zones import column_zone
 from emgbench.arrays import Floats, Ints
 from emgbench.errors import InputError
-from emgbench.motor_units.averaging import potential_offset, potential_windows
-from emgbench.parameters import Setting
-from emgbench.progress import Progress, no_progress
+from emgbench.progress import Progress, no_progress, progress_part
 from emgbench.recording.derivations import ColumnSignals
 from emgbench.recording.signals import Signals
 from emgbench.velocity.delay import BOTH_WAYS, PAIRS_DISAGREE, estimate_delays, estimate_mean_delay
+from emgbench.velocity.delay_parameters import DelayParameters, MleParameters
 from emgbench.velocity.estimate import Estimate
+from emgbench.velocity.lines import EXCLUDED, ConductionLines, LineParameters, mean_of_lines
+from emgbench.velocity.single_channel import AutocorrelationParameters, estimate_from_pair
 
-_EPOCHS_PER_BATCH = 64
-_SHORTEST_EPOCH_S = 0.01
-# A potential this near its mark lies whole in the window, which then stays on the mark.
-_HARMLESS_OFFSET_S = 0.005
-
-
-@dataclass(frozen=True)
-class Request:
-    """What to measure and how. Whatever is None is chosen automatically.
-
-    With a `unit` or `firings` (sample numbers) it is about potentials; otherwise about the span.
-    `unit`, `column` and `electrodes` count from 1.
-    """
-
-    start_s: float | None = None
-    end_s: float | None = None
-    epoch_s: float | None = None
-    unit: int | None = None
-    firings: tuple[int, ...] | None = None
-    column: int | None = None
-    electrodes: tuple[int, int] | None = None
-    derivation: str = "dd"
-    method: str = "mle"
-    settings: tuple[tuple[str, Setting], ...] = ()
-
-    @property
-    def is_span(self) -> bool:
-        return self.unit is None and self.firings is None
-
-
-@dataclass(frozen=True, eq=False)
-class Result:
-    """`estimate` is for the whole request and `parts` for each of its epochs or firings.
-
-    `potentials` holds the firings' signals, cut around `centres_s`.
-    """
-
-    estimate: Estimate
-    choice: ElectrodeChoice
-    parts: tuple[Estimate, ...] = ()
-    trend: Trend | None = None
-    potentials: ColumnSignals | None = None
-    centres_s: Floats | None = None
-
-    def spread(self) -> tuple[float, float, int] | None:
-        """Mean, SD and count of the parts that have a value; None with fewer than two."""
-        values = [part.cv_m_s for part in self.parts if part.cv_m_s is not None]
-        if len(values) < 2:
-            return None
-        return float(np.mean(values)), float(np.std(values, ddof=1)), len(values)
+Span = tuple[int, int]
 
 
 def measure(signals: Signals, request: Request, progress: Progress = no_progress) -> Result:
     return _Measurement(signals, request).run(progress)
 
 
+def compare_methods(
+    signals: Signals, request: Request, progress: Progress = no_progress
+) -> list[Estimate]:
+    """Every method that applies to the selection, at its defaults, on the same electrodes."""
+    request = replace(request, epoch_s=None, settings=(), excluded_lines=())
+    names = [name for name, method in METHODS.items() if request.is_span or method.takes_firings]
+    return [
+        measure(
+            signals,
+            replace(request, method=name),
+            progress_part(progress, n / len(names), (n + 1) / len(names)),
+        ).estimate
+        for n, name in enumerate(names)
+    ]
+
+
+@lru_cache(maxsize=1)
+def _line_cache(signals: Signals) -> dict[tuple[object, ...], ConductionLines]:
+    """The lines found last, so that leaving one out does not search the image again."""
+    return {}
+
+
 class _Measurement:
     def __init__(self, signals: Signals, request: Request) -> None:
-        self.signals, self.request = signals, request
-        self.parameters = method_named(request.method).defaults.updated(dict(request.settings))
-        self.start, self.stop = _checked_span(signals, request)
-        _check_electrodes(signals, request)
-        cv_range_m_s = (self.parameters.min_cv_m_s, self.parameters.max_cv_m_s)
-        self.wishes = Wishes(request.derivation, request.column, request.electrodes, cv_range_m_s)
-        self.analysis = (signals.fs_hz, signals.layout.ied_mm, self.parameters)
+        self.signals, self.request, self.method = signals, request, method_named(request.method)
+        self.parameters = parameters = self.method.defaults.updated(dict(request.settings))
+        self.span = checked_span(signals, request)
+        check_electrodes(signals, request)
+        is_delay = isinstance(parameters, DelayParameters) and self.method.takes_firings
+        delay = (
+            parameters if is_delay and isinstance(parameters, DelayParameters) else MleParameters()
+        )
+        self.analysis = (signals.fs_hz, signals.layout.ied_mm, delay)
+        # A narrow range must not steer the choice towards electrodes that happen to fit it.
+        usual = MleParameters()
+        cv_range_m_s = (
+            min(delay.min_cv_m_s, usual.min_cv_m_s),
+            max(delay.max_cv_m_s, usual.max_cv_m_s),
+        )
+        self.wishes = Wishes(
+            request.derivation, request.column, request.electrodes, cv_range_m_s, request.zone_mm
+        )
 
     def run(self, progress: Progress) -> Result:
         if not self.request.is_span:
             return self._firings()
-        choice = choose_for_span(self.signals, self.start, self.stop, self.wishes)
-        values = self._cut(choice, slice(self.start, self.stop)).values
-        whole = estimate_delays(values[None], *self.analysis, skip_blank=True)[0]
-        whole = self._placed(whole, choice, self.start, self.stop)
-        if self.request.epoch_s is None:
-            return Result(whole, choice)
-        parts = self._epochs(choice, self.request.epoch_s, progress)
-        if whole.reason in (BOTH_WAYS, PAIRS_DISAGREE):
-            # A short epoch can hide what the whole span shows.
-            doubt = f"Over the whole span: {whole.reason}"
-            parts = tuple(
-                replace(e, status="doubtful", reason=doubt) if e.status == "ok" else e
-                for e in parts
-            )
-        return Result(whole, choice, parts, fit_trend(parts))
+        choice = choose_for_span(self.signals, *self.span, self.wishes)
+        epochs = epoch_spans(self.signals, self.request) if self.request.epoch_s is not None else []
+        if isinstance(self.parameters, LineParameters):
+            result = self._by_lines(self.parameters, choice, epochs, progress)
+        elif isinstance(self.parameters, AutocorrelationParameters):
+            result = self._by_pair(self.parameters, choice, epochs, progress)
+        else:
+            result = self._by_delay(choice, epochs, progress)
+        return replace(result, trend=fit_trend(result.parts))
 
-    def _epochs(
-        self, choice: ElectrodeChoice, epoch_s: float, progress: Progress
-    ) -> tuple[Estimate, ...]:
-        if not _SHORTEST_EPOCH_S <= epoch_s < np.inf:
-            raise InputError(f"An epoch must last at least {_SHORTEST_EPOCH_S} s, not {epoch_s:g}.")
-        length = max(1, round(epoch_s * self.signals.fs_hz))
-        starts = np.arange(self.start, self.stop - length + 1, length)
-        if not starts.size:
-            raise InputError(f"An epoch of {epoch_s:g} s is longer than the span to analyse.")
-        parts: list[Estimate] = []
-        for batch in np.array_split(starts, -(-starts.size // _EPOCHS_PER_BATCH)):
-            progress(len(parts) / starts.size)
-            stack = self._cut(choice, batch[:, None] + np.arange(length)).values
-            estimates = estimate_delays(stack, *self.analysis, skip_blank=True)
-            for start, estimate in zip(batch.tolist(), estimates, strict=True):
-                parts.append(self._placed(estimate, choice, start, start + length))
-        return tuple(parts)
+    def _by_delay(self, choice: ElectrodeChoice, epochs: list[Span], progress: Progress) -> Result:
+        whole, parts = self._delay(choice, self.span), []
+        current, follows = choice, self.request.electrodes is None
+        for index, epoch in enumerate(epochs):
+            progress(index / len(epochs))
+            estimate = self._delay(current, epoch)
+            if follows and (other := self._clear_of_zone(current, epoch, estimate)):
+                retried = self._delay(other, epoch)
+                current, estimate = (
+                    (other, retried) if retried.status == "ok" else (current, estimate)
+                )
+            elif (
+                not follows
+                and estimate.status == "ok"
+                and whole.reason in (BOTH_WAYS, PAIRS_DISAGREE)
+            ):
+                # A short epoch can hide what the whole span shows.
+                estimate = replace(
+                    estimate, status="doubtful", reason=f"Over the whole span: {whole.reason}"
+                )
+            parts.append(estimate)
+        return Result(whole, choice, tuple(parts))
+
+    def _clear_of_zone(
+        self, current: ElectrodeChoice, epoch: Span, estimate: Estimate
+    ) -> ElectrodeChoice | None:
+        """Other electrodes, only where the zone has moved in: hopping would fake a trend."""
+        zone_mm, ied_mm = self.request.zone_mm, self.signals.layout.ied_mm
+        if zone_mm is None:
+            zone_mm = column_zone(self.signals, current.column, slice(*epoch)).position_mm
+        first, last = current.electrodes
+        inside = zone_mm is not None and first + 0.5 < 1 + zone_mm / ied_mm < last - 0.5
+        if not inside and estimate.reason != BOTH_WAYS:
+            return None
+        return choose_for_span(
+            self.signals, *epoch, replace(self.wishes, column=current.column, zone_mm=zone_mm)
+        )
+
+    def _by_lines(
+        self,
+        parameters: LineParameters,
+        choice: ElectrodeChoice,
+        epochs: list[Span],
+        progress: Progress,
+    ) -> Result:
+        fs_hz, start, zone_mm = self.signals.fs_hz, self.span[0], self.request.zone_mm
+        if zone_mm is None and self.request.electrodes:
+            zone_mm = column_zone(self.signals, choice.column, slice(*self.span)).position_mm
+        sides = sides_of(self._cut(choice, slice(*self.span)), zone_mm)
+        cache, key = (
+            _line_cache(self.signals),
+            (parameters, choice, self.span, zone_mm, self.request.derivation),
+        )
+        if (lines := cache.get(key)) is None:
+            lines = find_lines(sides, fs_hz, parameters, progress)
+            cache.clear()
+            cache[key] = lines
+        lines = replace(
+            lines, time_s=lines.time_s + start / fs_hz, rejection=lines.rejection.copy()
+        )
+        for time_s, position_mm in self.request.excluded_lines:
+            same = (abs(lines.time_s - time_s) < 1 / fs_hz) & (
+                abs(lines.position_mm - position_mm) < 0.5
+            )
+            lines.rejection[same] = EXCLUDED
+        estimates = []
+        for first, stop in (self.span, *epochs):
+            inside = (lines.time_s >= first / fs_hz) & (lines.time_s < stop / fs_hz)
+            estimate = mean_of_lines(lines.where(inside), parameters.method)
+            if sides:
+                estimate = checked(
+                    estimate, self._fit(sides[0].values[:, first - start : stop - start])
+                )
+            estimates.append(self._placed(estimate, choice, (first, stop)))
+        return Result(estimates[0], choice, tuple(estimates[1:]), lines=lines)
+
+    def _by_pair(
+        self,
+        parameters: AutocorrelationParameters,
+        choice: ElectrodeChoice,
+        epochs: list[Span],
+        progress: Progress,
+    ) -> Result:
+        signals, rows = self.signals, slice(choice.electrodes[0] - 1, choice.electrodes[1])
+        singles = signals.column(choice.column - 1, "sd", rows).values
+        # Neighbouring single differentials add up to the wide pair around them.
+        count = min(len(singles), int(np.ceil(parameters.distance_mm / signals.layout.ied_mm)))
+        skip = (len(singles) - count) // 2
+        first = choice.electrodes[0] + skip
+        pair = replace(
+            choice, electrodes=(first, first + count - (signals.recording.montage == "sd"))
+        )
+        bipolar, estimates, curves = singles[skip : skip + count].sum(axis=0), [], []
+        for index, span in enumerate((self.span, *epochs)):
+            progress(index / (1 + len(epochs)))
+            distance_mm = count * signals.layout.ied_mm
+            estimate, curve = estimate_from_pair(
+                bipolar[slice(*span)], signals.fs_hz, distance_mm, parameters
+            )
+            if len(singles) > 2:
+                estimate = checked(estimate, self._delay(choice, span))
+            estimates.append(replace(self._placed(estimate, pair, span), derivation="sd"))
+            curves.append(curve)
+        return Result(estimates[0], choice, tuple(estimates[1:]), curve=curves[0])
 
     def _firings(self) -> Result:
-        signals, request = self.signals, self.request
-        firings: Ints = np.array(request.firings or (), dtype=np.int64)
-        offset = 0
-        if request.unit is not None:
-            units = {unit.number: unit.firings for unit in signals.recording.units}
-            if request.unit not in units:
-                raise InputError(
-                    f"There is no unit {request.unit}: the recording has {len(units)}."
-                )
-            offset = potential_offset(signals, units[request.unit])
-            offset = offset if abs(offset) > _HARMLESS_OFFSET_S * signals.fs_hz else 0
-            firings = units[request.unit] if request.firings is None else firings
-        firings = firings[(firings >= self.start) & (firings < self.stop)]
-        windows, _ = potential_windows(signals, firings, offset=offset)
+        if not self.method.takes_firings:
+            raise InputError(f"The method {self.method.name} measures a span of time, not firings.")
+        windows, whole_unit = unit_windows(self.signals, self.request)
         if not len(windows):
-            choice = choose_for_span(signals, self.start, self.stop, self.wishes)
+            choice = choose_for_span(self.signals, *self.span, self.wishes)
             reason = "There are no firings here, or none that lies 25 ms clear of the file's ends."
-            refusal = Estimate.refusal(request.method, reason)
-            return Result(self._placed(refusal, choice, self.start, self.stop), choice)
+            return Result(
+                self._placed(Estimate.refusal(self.method.name, reason), choice, self.span), choice
+            )
         # One firing is a poor guide, so a unit's electrodes are chosen from all of its firings.
-        guide = windows
-        if request.unit is not None:
-            guide, _ = potential_windows(signals, units[request.unit], offset=offset)
-        choice = choose_for_unit(signals, guide, self.wishes)
+        choice = choose_for_unit(self.signals, whole_unit, self.wishes)
         potentials = self._cut(choice, windows)
         mean = estimate_mean_delay(potentials.values, *self.analysis, skip_blank=True)
         singles = estimate_delays(potentials.values, *self.analysis, skip_blank=True)
         parts = tuple(
-            self._placed(estimate, choice, int(window[0]), int(window[-1]) + 1)
+            self._placed(estimate, choice, (int(window[0]), int(window[-1]) + 1))
             for estimate, window in zip(singles, windows, strict=True)
         )
-        mean = self._placed(mean, choice, int(windows[0, 0]), int(windows[-1, -1]) + 1)
-        centres_s = windows[:, windows.shape[1] // 2] / signals.fs_hz
+        mean = self._placed(mean, choice, (int(windows[0, 0]), int(windows[-1, -1]) + 1))
+        centres_s = windows[:, windows.shape[1] // 2] / self.signals.fs_hz
         return Result(mean, choice, parts, None, potentials, centres_s)
+
+    def _delay(self, choice: ElectrodeChoice, span: Span) -> Estimate:
+        return self._placed(self._fit(self._cut(choice, slice(*span)).values), choice, span)
+
+    def _fit(self, values: Floats) -> Estimate:
+        return estimate_delays(values[None], *self.analysis, skip_blank=True)[0]
 
     def _cut(self, choice: ElectrodeChoice, samples: slice | Ints) -> ColumnSignals:
         rows = slice(choice.electrodes[0] - 1, choice.electrodes[1])
         return self.signals.column(choice.column - 1, self.request.derivation, rows, samples)
 
-    def _placed(self, estimate: Estimate, at: ElectrodeChoice, start: int, stop: int) -> Estimate:
+    def _placed(self, estimate: Estimate, at: ElectrodeChoice, span: Span) -> Estimate:
         return replace(
             estimate,
             unit=self.request.unit,
-            start_s=start / self.signals.fs_hz,
-            end_s=stop / self.signals.fs_hz,
+            start_s=span[0] / self.signals.fs_hz,
+            end_s=span[1] / self.signals.fs_hz,
             column=at.column,
             electrodes=at.electrodes,
             derivation=self.request.derivation,
+            settings=estimate.settings or self.parameters.settings(),
         )
-
-
-def _checked_span(signals: Signals, request: Request) -> tuple[int, int]:
-    duration_s = signals.recording.duration_s
-    start_s = request.start_s or 0.0
-    end_s = duration_s if request.end_s is None else request.end_s
-    if not 0 <= start_s < min(end_s, duration_s) or np.isnan(end_s):
-        raise InputError(
-            f"The span {start_s:g} to {end_s:g} s holds none of the recording's {duration_s:g} s."
-        )
-    return round(start_s * signals.fs_hz), round(min(end_s, duration_s) * signals.fs_hz)
-
-
-def _check_electrodes(signals: Signals, request: Request) -> None:
-    rows, columns = signals.layout.rows, signals.layout.columns
-    if request.column is not None and not 1 <= request.column <= columns:
-        raise InputError(f"There is no column {request.column}: the layout has {columns}.")
-    first, last = request.electrodes or (1, rows)
-    if not 1 <= first <= last <= rows:
-        raise InputError(f"Electrodes must run upwards within 1-{rows}, not {first}-{last}.")

@@ -4,6 +4,10 @@ from dataclasses import dataclass
 
 from emgbench.errors import InputError
 from emgbench.velocity import delay_parameters as delay
+from emgbench.velocity.ipe import IpeParameters
+from emgbench.velocity.lines import LineParameters
+from emgbench.velocity.ridges import RidgeParameters
+from emgbench.velocity.single_channel import AutocorrelationParameters, SpectralDipParameters
 
 
 @dataclass(frozen=True)
@@ -13,7 +17,12 @@ class Method:
     name: str
     title: str
     help: str
-    defaults: delay.DelayParameters
+    defaults: delay.DelayParameters | LineParameters
+
+    @property
+    def takes_firings(self) -> bool:
+        """Every method takes a span; only the delay estimators take single potentials too."""
+        return not isinstance(self.defaults, LineParameters | AutocorrelationParameters)
 
 
 METHODS = {
@@ -42,6 +51,30 @@ METHODS = {
             "Cross-correlation",
             "The peak of two channels' cross-correlation, refined by a parabola.",
             delay.CrossCorrelationParameters(),
+        ),
+        Method(
+            "ipe",
+            "Image processing",
+            "The mean slope of the conduction lines in the grey image.",
+            IpeParameters(),
+        ),
+        Method(
+            "ridges",
+            "Ridges",
+            "Conduction lines from the channels' peaks. Much faster than image processing.",
+            RidgeParameters(),
+        ),
+        Method(
+            "autocorrelation",
+            "Autocorrelation",
+            "The minimum of one wide bipolar signal's autocorrelation.",
+            AutocorrelationParameters(),
+        ),
+        Method(
+            "spectral-dip",
+            "Spectral dip",
+            "The spacing of the dips in one wide bipolar signal's spectrum.",
+            SpectralDipParameters(),
         ),
     )
 }

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from emgbench.analysis.measure import Request
+from emgbench.analysis.methods import METHODS
+from emgbench.analysis.request import Request
 from emgbench.analysis.workspace import Workspace
 from emgbench.arrays import Floats
 from emgbench.recording.derivations import ColumnSignals
@@ -81,7 +82,10 @@ def add_window(workspace: Workspace, like: Request, start_s: float, end_s: float
 
 
 def _with_settings(like: Request, **target: object) -> Request:
-    blank = dict.fromkeys(("start_s", "end_s", "epoch_s", "unit", "firings"))
+    blank: dict[str, object] = dict.fromkeys(("start_s", "end_s", "epoch_s", "unit", "firings"))
+    blank |= {"excluded_lines": ()}
+    if "unit" in target and not METHODS[like.method].takes_firings:
+        blank |= {"method": "mle", "settings": ()}
     return replace(like, **(blank | target))  # type: ignore[arg-type]
 
 

@@ -15,4 +15,4 @@ def prepare(recording: Recording, preprocessing: Preprocessing) -> tuple[Signals
 
 def warnings_about(recording: Recording, quality: ChannelQuality) -> list[str]:
     faults = [f"Channel {i + 1} is left out: {why}." for i, why in sorted(quality.faults.items())]
-    return [*recording.notes, *faults]
+    return [*recording.notes, *faults, *quality.warnings]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from emgbench.analysis.measure import Request
+from emgbench.analysis.request import Request
 from emgbench.analysis.workspace import Measurement, Workspace
 from emgbench.errors import InputError
 from emgbench.recording.filters import Preprocessing

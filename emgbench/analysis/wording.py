@@ -1,6 +1,8 @@
 """Results as text, the same in the window and on the command line."""
 
-from emgbench.analysis.measure import Result
+from emgbench.analysis.request import Result
+from emgbench.innervation.angle import FibreAngle
+from emgbench.innervation.zone import Zone
 from emgbench.velocity.estimate import Estimate
 
 ESTIMATE_HEADERS = (
@@ -15,7 +17,7 @@ ESTIMATE_HEADERS = (
     "Status",
     "Reason",
 )
-DIRECTIONS = {1: "to higher rows", -1: "to lower rows", 0: "both ways", None: ""}
+DIRECTIONS = {1: "to higher rows", -1: "to lower rows", 0: "either way", None: ""}
 
 
 def estimate_cells(estimate: Estimate) -> list[str]:
@@ -50,3 +52,28 @@ def describe_parts(result: Result) -> str:
             f"({low:+.4f} to {high:+.4f}), {trend.slope_percent_per_s:+.2f}% per s{doubt}."
         )
     return " ".join(sentences)
+
+
+def describe_angle(angle: FibreAngle) -> str:
+    if not (angle.ci95_deg and angle.corrected_ci95_m_s):
+        return f"No fibre angle. {angle.reason}"
+    (low, high), (slowest, fastest) = angle.ci95_deg, angle.corrected_ci95_m_s
+    return (
+        f"Fibre angle {angle.angle_deg:.1f}° ({low:.1f} to {high:.1f}); CV along the fibres "
+        f"{angle.corrected_cv_m_s:.2f} m/s ({slowest:.2f}–{fastest:.2f}). {angle.reason}"
+    )
+
+
+def describe_zone(zone: Zone) -> str:
+    heading = f"Column {zone.column}, {zone.method}:"
+    if zone.position_mm is None or zone.ci95_mm is None:
+        return f"{heading} {zone.reason}"
+    second = (
+        f" A second zone lies at {zone.second_position_mm:.0f} mm."
+        if zone.second_position_mm
+        else ""
+    )
+    low_mm, high_mm = zone.ci95_mm
+    return (
+        f"{heading} {zone.position_mm:.1f} mm ({low_mm:.1f}–{high_mm:.1f}).{second} {zone.reason}"
+    )

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from emgbench.analysis.measure import Request, Result
+from emgbench.analysis.request import Request, Result
 from emgbench.recording.filters import Preprocessing
 from emgbench.recording.recording import Recording
 from emgbench.recording.signals import Signals

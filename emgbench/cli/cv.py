@@ -4,25 +4,22 @@ import argparse
 from dataclasses import asdict, replace
 from typing import Any
 
-from emgbench.analysis.measure import Request, measure
+from emgbench.analysis.measure import compare_methods, measure
 from emgbench.analysis.methods import METHODS
 from emgbench.analysis.wording import ESTIMATE_HEADERS, describe_parts, estimate_cells
 from emgbench.cli import options
 from emgbench.cli.output import print_json, print_table, warn
 from emgbench.errors import InputError
-from emgbench.recording.recording import Recording
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_file(parser)
-    options.add_span(parser)
+    options.add_selection(parser)
     add = parser.add_argument
     add("--electrodes", type=_rows, metavar="FIRST-LAST", help="rows (default: chosen for you)")
     add("--derivation", choices=("sd", "dd"), default="dd", help="default: dd")
-    add("--epoch", type=float, metavar="S", help="one estimate for each epoch, and their trend")
-    add("--unit", metavar="N|all", help="the mean potential of a motor unit")
     add("--per-firing", action="store_true", help="one estimate for each firing of the unit")
-    add("--method", choices=METHODS, default="mle", help="default: mle")
+    add("--method", choices=[*METHODS, "all"], default="mle", help="default: mle")
     options.add_settings(parser)
     options.add_json(parser)
 
@@ -33,17 +30,19 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.unit is not None and arguments.epoch is not None:
         raise InputError("Give --unit or --epoch, not both; --per-firing follows a unit in time.")
     signals, _ = options.open_signals(arguments)
-    request = Request(
-        arguments.start_s,
-        arguments.end_s,
-        arguments.epoch,
-        column=arguments.column,
-        electrodes=arguments.electrodes,
-        derivation=arguments.derivation,
-        method=arguments.method,
-        settings=tuple(options.settings(arguments).items()),
+    request = replace(
+        options.request(arguments), electrodes=arguments.electrodes, derivation=arguments.derivation
     )
-    units = _units(arguments.unit, signals.recording)
+    units = options.units(arguments, signals.recording)
+    if arguments.method == "all":
+        estimates = [
+            e for unit in units for e in compare_methods(signals, replace(request, unit=unit))
+        ]
+        if arguments.json:
+            print_json({"estimates": [estimate.as_dict() for estimate in estimates]})
+        else:
+            print_table(ESTIMATE_HEADERS, map(estimate_cells, estimates))
+        return
     results = [measure(signals, replace(request, unit=unit)) for unit in units]
     in_parts = arguments.per_firing or arguments.epoch is not None
     estimates = [e for r in results for e in (r.parts if in_parts and r.parts else [r.estimate])]
@@ -68,15 +67,3 @@ def _rows(text: str) -> tuple[int, int]:
     if not (first.isdecimal() and last.isdecimal()):
         raise argparse.ArgumentTypeError(f"write FIRST-LAST, as in 3-9, not '{text}'")
     return int(first), int(last)
-
-
-def _units(text: str | None, recording: Recording) -> list[int | None]:
-    if text is None:
-        return [None]
-    if not recording.units:
-        raise InputError(f"{recording.name} holds no motor units; leave out --unit.")
-    if text == "all":
-        return [unit.number for unit in recording.units]
-    if not text.isdecimal():
-        raise InputError(f"--unit takes a unit's number or all, not '{text}'.")
-    return [int(text)]

@@ -6,11 +6,18 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from emgbench.cli import convert, cv, info, simulate, window
+from emgbench.cli import compensate, convert, cv, info, iz, simulate, window
 from emgbench.errors import InputError
 from emgbench.version import __version__
 
-COMMANDS = {"info": info, "cv": cv, "simulate": simulate, "convert": convert}
+COMMANDS = {
+    "info": info,
+    "cv": cv,
+    "iz": iz,
+    "compensate": compensate,
+    "simulate": simulate,
+    "convert": convert,
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -29,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser = _Parser(prog=f"emgbench {name}", description=command.__doc__, allow_abbrev=False)
     else:
         command = window
-        listing = "\n".join(f"  {name:<11}{module.__doc__}" for name, module in COMMANDS.items())
+        listing = "\n".join(f"  {name:<12}{module.__doc__}" for name, module in COMMANDS.items())
         parser = _Parser(
             prog="emgbench",
             description=window.__doc__,

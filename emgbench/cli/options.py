@@ -5,6 +5,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from emgbench.analysis.preparation import prepare, warnings_about
+from emgbench.analysis.request import Request
 from emgbench.cli.output import warn
 from emgbench.errors import InputError
 from emgbench.formats.options import ReadOptions
@@ -29,11 +30,13 @@ def add_file(parser: argparse.ArgumentParser, optional: bool = False) -> None:
     add("--notch", type=float, metavar="HZ", help="remove mains and its harmonics")
 
 
-def add_span(parser: argparse.ArgumentParser) -> None:
+def add_selection(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--column", type=int, metavar="N", help="column of the grid")
     add("--from", dest="start_s", type=float, metavar="S", help="start of the span")
     add("--to", dest="end_s", type=float, metavar="S", help="end of the span")
+    add("--epoch", type=float, metavar="S", help="one result for each epoch")
+    add("--unit", metavar="N|all", help="the mean potential of a motor unit")
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
@@ -51,6 +54,30 @@ def settings(arguments: argparse.Namespace) -> dict[str, str]:
         if "=" not in text:
             raise InputError(f"Write --set as KEY=VALUE, not '{text}'.")
     return dict(text.split("=", 1) for text in arguments.set)
+
+
+def request(arguments: argparse.Namespace) -> Request:
+    return Request(
+        arguments.start_s,
+        arguments.end_s,
+        arguments.epoch,
+        column=arguments.column,
+        method=arguments.method,
+        settings=tuple(settings(arguments).items()),
+    )
+
+
+def units(arguments: argparse.Namespace, recording: Recording) -> list[int | None]:
+    text = arguments.unit
+    if text is None:
+        return [None]
+    if not recording.units:
+        raise InputError(f"{recording.name} holds no motor units; leave out --unit.")
+    if text == "all":
+        return [unit.number for unit in recording.units]
+    if not text.isdecimal():
+        raise InputError(f"--unit takes a unit's number or all, not '{text}'.")
+    return [int(text)]
 
 
 def read_options(arguments: argparse.Namespace) -> ReadOptions:

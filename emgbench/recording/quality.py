@@ -4,12 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emgbench.arrays import Floats
+from emgbench.arrays import Bools, Floats, Ints
 from emgbench.recording.filters import Preprocessing, filter_channel
 from emgbench.recording.recording import Recording
 
 _EXCERPT_S = 4.0
-_NOISY_FACTOR = 8.0
+_NOISY_FACTOR = 5.0
+_MAINS_HZ = (50, 60)
+_MAINS_SHARE = 0.5
+_CLIPPED_SHARE = 0.01
+_LEAST_NEIGHBOUR_SHARE = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,20 +22,69 @@ class ChannelQuality:
 
     rms_uv: Floats
     faults: dict[int, str]
+    warnings: tuple[str, ...]
 
 
 def assess_channels(recording: Recording, preprocessing: Preprocessing) -> ChannelQuality:
     rms_uv = np.array([_rms(samples) for samples in recording.samples_uv])
     start = max(0, int((recording.duration_s - _EXCERPT_S) / 2 * recording.fs_hz))
     excerpt = recording.samples_uv[:, start : start + int(_EXCERPT_S * recording.fs_hz)]
-    filtered = [np.abs(filter_channel(row, recording.fs_hz, preprocessing)) for row in excerpt]
-    # Medians, so that one brief artefact condemns no channel.
-    levels = np.median(np.nan_to_num(filtered), axis=1)
+    filtered = np.nan_to_num(
+        [filter_channel(row, recording.fs_hz, preprocessing) for row in excerpt]
+    )
+    # Steps between samples show noise best. Medians, so that a brief artefact condemns no channel.
+    levels = np.median(np.abs(np.diff(filtered, prepend=0)), axis=1)
     typical = np.median(levels[levels > 0]) if levels.any() else np.inf
     faults = dict.fromkeys(np.flatnonzero(levels > _NOISY_FACTOR * typical).tolist(), "noisy")
+    humming, warnings = _mains_shares(filtered, recording.fs_hz) > _MAINS_SHARE, []
+    if humming.mean() > 0.5:
+        warnings.append("Mains is strong on most channels; try a notch filter.")
+    else:
+        faults |= dict.fromkeys(np.flatnonzero(humming).tolist(), "mains")
+    faults |= {index: "clipped" for index, row in enumerate(excerpt) if _is_clipped(row)}
     faults |= dict.fromkeys(np.flatnonzero(rms_uv == 0).tolist(), "flat")
     faults |= dict.fromkeys(np.flatnonzero(np.isnan(rms_uv)).tolist(), "no samples")
-    return ChannelQuality(rms_uv, faults)
+    if _looks_shuffled(recording, filtered, faults):
+        warnings.append(
+            "Neighbouring electrodes do not resemble each other; check the channel order and grid."
+        )
+    return ChannelQuality(rms_uv, faults, tuple(warnings))
+
+
+def _mains_shares(filtered: Floats, fs_hz: float) -> Floats:
+    """The share of each channel's power within 1 Hz of mains; zero on under a second."""
+    if filtered.shape[1] < fs_hz:
+        return np.zeros(len(filtered))
+    power, hz = np.abs(np.fft.rfft(filtered)) ** 2, np.fft.rfftfreq(filtered.shape[1], 1 / fs_hz)
+    lines = [power[:, np.abs(hz - mains_hz) <= 1].sum(axis=1) for mains_hz in _MAINS_HZ]
+    return np.max(lines, axis=0) / np.maximum(power.sum(axis=1), 1e-30)
+
+
+def _is_clipped(samples: Floats) -> bool:
+    at_limits = np.count_nonzero((samples == samples.max()) | (samples == samples.min()))
+    return bool(
+        samples.max() > samples.min() and at_limits > max(_CLIPPED_SHARE * samples.size, 20)
+    )
+
+
+def _looks_shuffled(recording: Recording, filtered: Floats, faults: dict[int, str]) -> bool:
+    """In a right map, an electrode differs less from the next than from those three places on."""
+    if recording.montage != "monopolar":
+        return False
+    places = recording.layout.channels
+    good = (places >= 0) & ~np.isin(places, list(faults))
+
+    def differences(lines: Ints, usable: Bools, step: int) -> Floats:
+        gaps = np.std(filtered[lines[step:]] - filtered[lines[:-step]], axis=-1)
+        return np.where(usable[step:] & usable[:-step], gaps, np.nan)
+
+    for lines, usable in ((places, good), (places.T, good.T)):
+        if len(lines) > 3:
+            near, far = differences(lines, usable, 1)[:-2], differences(lines, usable, 3)
+            known = np.isfinite(near + far) & (near + far > 0)
+            if known.sum() >= 4 and np.mean(near[known] < far[known]) < _LEAST_NEIGHBOUR_SHARE:
+                return True
+    return False
 
 
 def _rms(samples: Floats) -> float:

@@ -7,13 +7,15 @@ from typing import Any
 from PySide6.QtCore import QObject, Signal
 
 from emgbench.analysis import picking
-from emgbench.analysis.measure import Request, Result, measure
+from emgbench.analysis.measure import measure
+from emgbench.analysis.request import Request, Result
 from emgbench.analysis.workspace import Measurement, Workspace
 from emgbench.arrays import Floats
 from emgbench.progress import Progress
 from emgbench.recording.signals import Signals
 from emgbench.recording.units import MotorUnit
-from emgbench.ui.display import Display, electrode_rms_uv
+from emgbench.ui.display import COMPENSATED, Display, electrode_rms_uv
+from emgbench.ui.overlays import Overlays
 from emgbench.ui.worker import Job, Worker
 
 _FIRST_VIEW_S = 0.4
@@ -33,6 +35,7 @@ class Controller(QObject):
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
         self.worker = Worker(self)
+        self.overlays = Overlays(self)
         self.workspace: Workspace | None = None
         self.display: Display | None = None
         self.rms_uv: Floats | None = None
@@ -44,7 +47,7 @@ class Controller(QObject):
         self._like = Request()
         self._stale: dict[int, Result] = {}
         self._running: dict[str, tuple[Signals, Request]] = {}
-        self._wanted_display: tuple[Signals, int, str] | None = None
+        self._wanted_display: tuple[Signals, int, str, float | None] | None = None
 
     def open(self, workspace: Workspace) -> None:
         for lane in self.worker.jobs.keys() - {"save"}:
@@ -52,6 +55,7 @@ class Controller(QObject):
         recording = workspace.state.recording
         self.workspace, self.duration_s = workspace, recording.duration_s
         self.display = self.rms_uv = None
+        self.overlays.reset()
         self.column, self.gain, self.contrast = (recording.layout.columns + 1) // 2, 1.0, 1.0
         differential = recording.montage == "monopolar" and recording.layout.rows > 1
         self.derivation = "sd" if differential else recording.montage
@@ -204,7 +208,7 @@ class Controller(QObject):
             self.worker.drop("epochs")
         for request in awaited:
             # A quick estimate is left to finish, or a steady drag would never see one.
-            lane = "epochs" if request.epoch_s else "estimate"
+            lane = "epochs" if request.epoch_s or request.method == "ipe" else "estimate"
             if lane not in self.worker.jobs:
                 self._measure(lane, workspace, request)
         self.changed.emit()
@@ -225,7 +229,8 @@ class Controller(QObject):
         self.worker.submit(job)
 
     def _prepare_display(self, signals: Signals) -> None:
-        before, wanted = self._wanted_display, (signals, self.column, self.derivation)
+        zone_mm = self.request.zone_mm if self.derivation == COMPENSATED else None
+        before, wanted = self._wanted_display, (signals, self.column, self.derivation, zone_mm)
         if wanted == before:
             return
         self._wanted_display = wanted
@@ -238,6 +243,12 @@ class Controller(QObject):
             self.rms_uv = rms_uv
             self.changed.emit()
 
-        self.run("display", "", lambda _: Display(*wanted), show)
+        def fail(sentence: str) -> None:
+            self.message.emit(sentence)
+            if self.derivation == COMPENSATED:
+                self.show_derivation("sd")
+
+        title = "Compensating" if self.derivation == COMPENSATED else ""
+        self.worker.submit(Job("display", title, lambda p: Display(*wanted, p), show, fail))
         if before is None or before[0] is not signals:
             self.run("map", "", lambda _: electrode_rms_uv(signals), show_map)

@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from emgbench.arrays import Floats
+from emgbench.analysis.zones import compensated_column
+from emgbench.arrays import Bools, Floats
+from emgbench.progress import Progress
 from emgbench.recording.layout import NO_ELECTRODE
 from emgbench.recording.signals import Signals
 
+COMPENSATED = "compensated"
 _BLOCK = 64
 _SCALE_SAMPLES = 40_000
 
@@ -13,9 +16,21 @@ _SCALE_SAMPLES = 40_000
 class Display:
     """One column in one derivation, with the extremes of each block of samples."""
 
-    def __init__(self, signals: Signals, column: int, derivation: str) -> None:
+    def __init__(
+        self,
+        signals: Signals,
+        column: int,
+        derivation: str,
+        zone_mm: float | None,
+        progress: Progress,
+    ) -> None:
         self.signals, self.column, self.derivation = signals, column, derivation
-        derived = signals.column(column - 1, derivation)
+        self.lost: Bools | None = None
+        if derivation == COMPENSATED:
+            derived, self.lost = compensated_column(signals, column, zone_mm, progress)
+            self.derivation = "sd"
+        else:
+            derived = signals.column(column - 1, derivation)
         self.values, self.positions_mm = derived.values, derived.positions_mm
         self.fs_hz = signals.fs_hz
         self._lows, self._highs = _extremes(self.values, self.values, _BLOCK)

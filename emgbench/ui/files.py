@@ -8,8 +8,8 @@ from typing import Any
 from PySide6.QtWidgets import QDialog, QFileDialog, QMessageBox, QWidget
 
 from emgbench.analysis import picking
-from emgbench.analysis.measure import Request
 from emgbench.analysis.preparation import prepare, warnings_about
+from emgbench.analysis.request import Request
 from emgbench.analysis.saving import plain_state, restore_state
 from emgbench.analysis.workspace import State, Workspace
 from emgbench.errors import InputError

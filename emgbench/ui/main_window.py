@@ -4,7 +4,15 @@ from pathlib import Path
 
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
-from PySide6.QtWidgets import QFrame, QMainWindow, QScrollArea, QSplitter, QVBoxLayout, QWidget
+from PySide6.QtWidgets import (
+    QFrame,
+    QLabel,
+    QMainWindow,
+    QScrollArea,
+    QSplitter,
+    QVBoxLayout,
+    QWidget,
+)
 
 from emgbench.formats.options import ReadOptions
 from emgbench.ui.controller import Controller
@@ -16,6 +24,7 @@ from emgbench.ui.panels.tables import ResultsTable, UnitsTable, WindowsTable
 from emgbench.ui.toolbar import Toolbar
 from emgbench.ui.views.bars import BarsView
 from emgbench.ui.views.electrode_map import ElectrodeMap
+from emgbench.ui.views.evidence import EvidenceView
 from emgbench.ui.views.marks import MarksView
 from emgbench.ui.views.muap import MuapView
 from emgbench.ui.views.overview import OverviewView
@@ -40,12 +49,15 @@ class MainWindow(QMainWindow):
         self.units_table, self.windows_table = UnitsTable(controller), WindowsTable(controller)
         self.results_table, self.banner = ResultsTable(controller), Banner(controller)
         self.status_bar, self.toolbar = StatusBar(controller), Toolbar(controller)
+        self.evidence, self.detail_heading = EvidenceView(controller), _heading("")
         self.caption = plain_label()
         self.caption.setContentsMargins(6, 2, 6, 2)
         self.menus = Menus(self)
         self._lay_out()
         self._fill_toolbar()
         controller.opened.connect(self._name_recording)
+        controller.changed.connect(self._choose_detail)
+        self._choose_detail()
         self.resize((self.screen().availableSize() - _FRAME).boundedTo(_LARGEST_FIRST_SIZE))
 
     def closeEvent(self, event: QCloseEvent) -> None:
@@ -79,7 +91,7 @@ class MainWindow(QMainWindow):
             down, (_stack(self.marks, self.traces), 330), (self.image, 125), (self.bars, 135)
         )
         right = _split(
-            down, (settings, 380), (_stack(_heading("Action potential"), self.muap), 210)
+            down, (settings, 380), (_stack(self.detail_heading, self.muap, self.evidence), 210)
         )
         middle = _split(
             across, (left, 180), (_stack(self.caption, plots, self.overview), 890), (right, 296)
@@ -108,6 +120,13 @@ class MainWindow(QMainWindow):
         self.toolbar.toggleViewAction().setVisible(False)
         self.addToolBar(self.toolbar)
 
+    def _choose_detail(self) -> None:
+        result, _ = self.controller.shown(self.controller.current)
+        has_evidence = bool(result and (result.lines or result.curve))
+        self.muap.setVisible(not has_evidence)
+        self.evidence.setVisible(has_evidence)
+        self.detail_heading.setText("What was measured" if has_evidence else "Action potential")
+
     def _name_recording(self) -> None:
         if self.controller.workspace:
             recording = self.controller.workspace.state.recording
@@ -120,7 +139,7 @@ class MainWindow(QMainWindow):
             )
 
 
-def _heading(text: str) -> QWidget:
+def _heading(text: str) -> QLabel:
     label = plain_label()
     label.setText(text)
     label.setStyleSheet("font-weight: bold; padding: 2px")

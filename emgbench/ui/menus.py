@@ -1,15 +1,23 @@
 """Every action of the window, with its menu entry, key and tooltip."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 from PySide6.QtGui import QAction, QActionGroup, QKeySequence
 from PySide6.QtWidgets import QMenu, QMessageBox
 
 from emgbench.analysis import picking
+from emgbench.analysis.measure import compare_methods
 from emgbench.analysis.methods import METHODS
+from emgbench.analysis.wording import describe_angle, describe_zone
 from emgbench.analysis.workspace import Workspace
+from emgbench.analysis.zones import ZONE_METHODS, locate_zones, measure_angle
+from emgbench.progress import Progress
+from emgbench.ui.dialogs.comparison import ComparisonDialog
 from emgbench.ui.dialogs.simulate import SimulateDialog
+from emgbench.velocity.ipe import STAGES
 from emgbench.version import __version__
 
 if TYPE_CHECKING:
@@ -76,7 +84,7 @@ class Menus:
         self._menu.addSeparator()
         group = QActionGroup(self.window)
         for tool, (text, key, hint) in _TOOLS.items():
-            action = self._add(text, key, hint, lambda tool=tool: self._use(tool))  # type: ignore[misc]
+            action = self._add(text, key, hint, partial(self._use, tool))
             action.setCheckable(True)
             group.addAction(action)
         self.actions["Window"].trigger()
@@ -106,6 +114,32 @@ class Menus:
             lambda: controller.amplify(contrast=1 / _STEP),
         )
 
+        self._menu.addSeparator()
+        overlays = controller.overlays
+        self._add(
+            "Conduction &lines",
+            "L",
+            "Draw the lines of whatever is in view",
+            lambda: overlays.show(shows_live_lines=not overlays.shows_live_lines),
+        ).setCheckable(True)
+        self._add(
+            "&Rejected lines",
+            "R",
+            "Draw rejected lines too; hover for the reason",
+            lambda: overlays.show(shows_rejected=not overlays.shows_rejected),
+        ).setCheckable(True)
+        stages = QActionGroup(self.window)
+        for stage in (None, *STAGES):
+            action = self._add(
+                f"Image: {stage or 'signal'}",
+                "",
+                "Show this stage of image processing",
+                partial(overlays.show, stage=stage),
+            )
+            action.setCheckable(True)
+            action.setChecked(stage is None)
+            stages.addAction(action)
+
     def _analyse(self) -> None:
         controller, panel = self.controller, self.window.method_panel
         self._add(
@@ -130,7 +164,19 @@ class Menus:
             "&Automatic electrodes",
             "A",
             "Choose column and electrodes for me",
-            lambda: controller.set_request(column=None, electrodes=None),
+            lambda: controller.set_request(column=None, electrodes=None, zone_mm=None),
+        )
+        self._add(
+            "Compare &methods",
+            "M",
+            "Run every method on the selection",
+            self._on_workspace(self._compare),
+        )
+        self._add(
+            "&Innervation zone",
+            "I",
+            "Locate the zone of the selection in every column",
+            self._on_workspace(self._locate),
         )
         self._menu.addSeparator()
         self._add("&Cancel", "Esc", "Stop the running job", controller.worker.cancel)
@@ -169,6 +215,40 @@ class Menus:
 
     def _window_from_view(self, workspace: Workspace) -> None:
         picking.add_window(workspace, self.controller.request, *self.controller.view_s)
+
+    def _compare(self, workspace: Workspace) -> None:
+        signals, request, current = workspace.signals, self.controller.request, workspace.current
+        label = current.label if current else "The whole recording"
+        self.controller.run(
+            "question",
+            "Comparing",
+            lambda progress: compare_methods(signals, request, progress),
+            lambda estimates: self.window.files.ask(
+                ComparisonDialog(label, estimates, self.window)
+            ),
+        )
+
+    def _locate(self, workspace: Workspace) -> None:
+        signals = workspace.signals
+        request = replace(self.controller.request, column=None, epoch_s=None, settings=())
+
+        def describe(progress: Progress) -> str:
+            methods = (
+                ZONE_METHODS if request.is_span and signals.recording.montage != "dd" else ["model"]
+            )
+            zones = [
+                zone
+                for method in methods
+                for zone in locate_zones(signals, replace(request, method=method), progress)
+            ]
+            sentences = [describe_zone(zone) for zone in zones]
+            if signals.layout.columns > 1:
+                sentences.append(describe_angle(measure_angle(signals, request)))
+            return "<br>".join(sentences)
+
+        self.controller.run(
+            "question", "Locating", describe, partial(self._tell, "Innervation zone")
+        )
 
     def _step_unit(self, step: int) -> None:
         numbers, unit = (

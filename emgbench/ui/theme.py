@@ -1,5 +1,6 @@
 """Colours that are safe for colour-blind eyes (Okabe and Ito) in the light and the dark theme."""
 
+import pyqtgraph as pg
 from PySide6.QtGui import QColor, QPalette
 from PySide6.QtWidgets import QApplication
 
@@ -8,6 +9,7 @@ STATUS = {"ok": "#009e73", "doubtful": "#c98500", "refused": "#d55e00"}
 WINDOW = "#3d8fd1"
 FITTED_LINE = "#e69f00"
 ZONE = "#c0569a"
+SPEED_RANGE_M_S = (2.0, 6.0)
 
 
 def faded(colour: QColor | str, alpha: int) -> QColor:
@@ -19,6 +21,11 @@ def faded(colour: QColor | str, alpha: int) -> QColor:
 def unit_colour(number: int | None) -> QColor:
     """A unit's colour, or that of windows for no unit."""
     return QColor(_UNITS[(number - 1) % len(_UNITS)] if number else WINDOW)
+
+
+def speed_colour(cv_m_s: float) -> QColor:
+    low, high = SPEED_RANGE_M_S
+    return QColor(pg.colormap.get("viridis").mapToQColor(float((cv_m_s - low) / (high - low))))
 
 
 def ink(alpha: int = 255) -> QColor:

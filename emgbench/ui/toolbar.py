@@ -8,6 +8,7 @@ from emgbench.errors import InputError
 from emgbench.recording.filters import parse_band
 from emgbench.recording.recording import MONTAGES
 from emgbench.ui.controller import Controller
+from emgbench.ui.display import COMPENSATED
 from emgbench.ui.widgets import configured
 
 _MONTAGE_LABELS = ("Mono", "SD", "DD")
@@ -24,12 +25,15 @@ class Toolbar(QToolBar):
         self.band = configured(
             QComboBox(editable=True), toolTip="Band-pass in Hz: choose one, or type LOW-HIGH"
         )
+        self.derivation.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.band.addItems(["20-500", "10-500", "20-400", "40-400", "off"])
         self.band.setMinimumContentsLength(7)
         self.notch = configured(QComboBox(editable=False), toolTip="Remove mains and its harmonics")
         for notch_hz in (None, 50.0, 60.0):
             self.notch.addItem(f"{notch_hz:g} Hz" if notch_hz else "off", notch_hz)
-        self.column.activated.connect(lambda index: controller.set_request(column=index + 1))
+        self.column.activated.connect(
+            lambda index: controller.set_request(column=index + 1, zone_mm=None)
+        )
         self.derivation.activated.connect(
             lambda: controller.show_derivation(self.derivation.currentData())
         )
@@ -58,6 +62,8 @@ class Toolbar(QToolBar):
         self.derivation.clear()
         for index in range(MONTAGES.index(recording.montage), len(MONTAGES)):
             self.derivation.addItem(_MONTAGE_LABELS[index], MONTAGES[index])
+        if recording.montage != "dd":
+            self.derivation.addItem("Compensated", COMPENSATED)
 
     def _show(self) -> None:
         if self.controller.workspace is None:

@@ -6,6 +6,10 @@ import timeit
 import numpy as np
 
 import emgbench
+from emgbench.analysis.measure import measure
+from emgbench.analysis.request import Request
+from emgbench.analysis.zones import locate_zones, measure_angle
+from emgbench.recording.signals import Signals
 from emgbench.simulation.presets import fibre_potential
 from tests.waves import noisy, pulse
 
@@ -36,5 +40,54 @@ def delay_figures():
     print(f"5 × 102 estimate: {1e3 * single_s:.2f} ms singly, {1e3 * batch_s:.3f} ms in a batch")
 
 
+def rms(errors):
+    """Refusals are counted, not averaged in."""
+    errors = np.array(errors, dtype=float)
+    return (
+        f"{np.sqrt(np.nanmean(errors**2)):.3f} ({np.isnan(errors).sum()} of {errors.size} refused)"
+    )
+
+
+def trials(preset, count, **settings):
+    return [Signals(emgbench.simulate(preset, seed=100 + n, **settings)) for n in range(count)]
+
+
+def cv_errors(runs, method):
+    values = [measure(run, Request(method=method)).estimate.cv_m_s or np.nan for run in runs]
+    return np.array(values) - [run.recording.truth.cv_m_s.mean() for run in runs]
+
+
+def line_figures():
+    for cv_m_s, snr_db in itertools.product((3, 4, 5), (None, 12)):
+        runs = trials("soares", 4, cv_m_s=cv_m_s, snr_db=snr_db)
+        print(
+            f"{cv_m_s} m/s, {snr_db} dB, m/s:",
+            *(f"{m} {rms(cv_errors(runs, m))}" for m in ("ipe", "ridges")),
+        )
+    for duration_s, method in itertools.product((1, 0.3), ("autocorrelation", "spectral-dip")):
+        runs = trials("spinelli", 20, duration_s=duration_s)
+        true_m_s = runs[0].recording.truth.cv_m_s.mean()
+        print(f"{method}, {duration_s} s, %: {rms(100 * cv_errors(runs, method) / true_m_s)}")
+
+
+def zone_figures():
+    for movement_mm, method in itertools.product((0, 20), ("model", "nom")):
+        errors, epoch_s = [], 0.25 if movement_mm else 1
+        for run in trials("kaneko", 6, iz_movement_mm=movement_mm, snr_db=15):
+            truth = run.recording.truth
+            for zone in locate_zones(run, Request(epoch_s=epoch_s, method=method)):
+                true_mm = np.interp(zone.start_s + epoch_s / 2, truth.time_s, truth.iz_mm[0, 0])
+                errors.append(((zone.position_mm or np.nan) - true_mm) / run.layout.ied_mm)
+        print(f"{method}, zone moving {movement_mm} mm, spacings: {rms(errors)}")
+    errors = [
+        measure_angle(run, Request()).angle_deg - angle_deg
+        for angle_deg in range(0, 30, 5)
+        for run in trials("grid", 3, duration_s=2, fibre_angle_deg=angle_deg)
+    ]
+    print(f"Fibre angle, degrees: {rms(errors)}, worst {np.abs(errors).max():.1f}")
+
+
 if __name__ == "__main__":
     delay_figures()
+    line_figures()
+    zone_figures()

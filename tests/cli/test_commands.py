@@ -1,4 +1,3 @@
-import json
 import subprocess
 import sys
 
@@ -10,15 +9,6 @@ from emgbench.cli.main import main
 from tests.real_data import real_file
 
 ARRAY = "--fs 2048 --ied 5 --amplitude-unit mV --channels"
-
-
-@pytest.fixture
-def answer(capsys):
-    def run(command, path, options=""):
-        assert main([command, str(path), *options.split(), "--json"]) == 0
-        return json.loads(capsys.readouterr().out)
-
-    return run
 
 
 @pytest.fixture(scope="module")

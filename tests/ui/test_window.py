@@ -114,6 +114,7 @@ def test_electrodes_dragged_across_the_zone_are_refused(user):
 
 def test_method_settings_and_filters_recompute(user, qtbot):
     panel, before = user.window.method_panel, user.result.estimate
+    user.window.toolbar.notch.setFocus()
     qtbot.keyClick(user.window.toolbar.notch, Key.Key_Down)
     assert user.controller.result(user.controller.current) is None
     assert user.result.estimate.cv_m_s != before.cv_m_s
@@ -243,3 +244,50 @@ def test_no_display_is_a_sentence():
     code = "from emgbench.cli.main import main; raise SystemExit(main([]))"
     finished = run_python(code, QT_QPA_PLATFORM="", DISPLAY="", WAYLAND_DISPLAY="")
     assert finished.returncode == 2 and "command line works" in finished.stderr
+
+
+def test_a_click_leaves_a_line_out_and_undo_restores_it(user, qtbot):
+    user.key(Key.Key_W)
+    user.controller.set_request(method="ridges")
+    before = user.result
+    lines = before.lines.where(before.lines.rejection == 0)
+    best = lines.weight.argmax()
+    user.click(user.window.image, (lines.time_s[best], lines.position_mm[best]))
+    assert (user.result.lines.rejection == 0).sum() == lines.weight.size - 1
+    assert user.result.estimate.cv_m_s != before.estimate.cv_m_s
+    assert "left out by you" in user.window.image.readout(
+        lines.time_s[best], lines.position_mm[best]
+    )
+    assert user.window.evidence.histogram.opts["height"].sum() == lines.weight.size - 1
+    user.key(Key.Key_Z, CTRL)
+    assert user.result.estimate == before.estimate
+
+
+def test_the_zone_is_drawn_and_can_be_dragged(user, biceps):
+    user.wait()
+    time_s, zone_mm = (axis[100] for axis in user.window.traces.zone.getData())
+    assert zone_mm == pytest.approx(biceps.truth.iz_mm.mean(), abs=2.5)
+    user.drag(user.window.traces, (time_s, zone_mm), (time_s, 43))
+    assert user.controller.request.zone_mm == pytest.approx(43, abs=1)
+    first, last = user.result.estimate.electrodes
+    assert not first < 1 + 43 / 5 < last
+
+
+def test_live_lines_stages_and_compensation_are_shown(user):
+    user.key(Key.Key_L)
+    assert {-1, 1} == set(np.sign(user.controller.overlays.lines().velocity_m_s))
+    user.window.menus.actions["Image: thinned"].trigger()
+    user.wait()
+    user.wait()
+    assert set(np.unique(user.window.image.image.image)) == {0, 1}
+    user.controller.show_derivation("compensated")
+    user.wait()
+    assert np.corrcoef(user.controller.display.values[[2, 12]])[0, 1] > 0.7
+
+
+def test_one_key_compares_all_methods(user):
+    user.key(Key.Key_W)
+    user.key(Key.Key_M)
+    table = user.window.files.dialog.table
+    assert table.rowCount() == 8
+    assert all(3.7 < float(table.item(row, 1).text()) < 4.5 for row in range(6))

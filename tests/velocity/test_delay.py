@@ -11,6 +11,7 @@ from emgbench.velocity.shape import distance_matrix
 from tests.waves import noisy, pulse
 
 POSITIONS_MM = 8.0 * np.arange(5)
+DELAY_METHODS = [name for name, method in METHODS.items() if method.takes_firings]
 WAVE = pulse(POSITIONS_MM)
 
 
@@ -18,7 +19,7 @@ def share_ok(stack, **settings):
     return np.mean([e.status == "ok" for e in emgbench.estimate_cvs(stack, 2048, 8, **settings)])
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", DELAY_METHODS)
 @pytest.mark.parametrize("cv_m_s", [2.5, -4.0, 6.5])
 def test_every_method_finds_speed_and_direction(method, cv_m_s):
     estimate = emgbench.estimate_cv(pulse(POSITIONS_MM, cv_m_s), 2048, 8, method=method)
@@ -72,7 +73,7 @@ def test_the_interval_of_a_mean_covers_the_truth_and_no_firings_is_refused():
     assert "no firings" in estimate_mean_delay(WAVE[None][:0], 2048, 8, MleParameters()).reason
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", DELAY_METHODS)
 @pytest.mark.parametrize(
     ("signals", "cause"),
     [

@@ -11,8 +11,8 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from emgbench.analysis.measure import Result
 from emgbench.analysis.methods import METHODS
+from emgbench.analysis.request import Result
 from emgbench.analysis.wording import DIRECTIONS, describe_parts
 from emgbench.parameters import Parameters
 from emgbench.ui import theme
@@ -97,7 +97,7 @@ class MethodPanel(QWidget):
 
     def _choose_automatically(self, automatic: bool) -> None:
         if automatic:
-            self._set(column=None, electrodes=None)
+            self._set(column=None, electrodes=None, zone_mm=None)
         else:
             self._fix_electrodes()
 
@@ -166,4 +166,8 @@ class MethodPanel(QWidget):
             sentences.append(f"Whole unit: {whole.estimate}")
         if self.controller.request.electrodes is None:
             sentences.append(result.choice.reason)
+        if estimate.cv_m_s and result.lines:
+            sentences.append(
+                f"From {(result.lines.rejection == 0).sum()} lines; click one to leave it out."
+            )
         self.details.setText("\n".join(filter(None, sentences)))

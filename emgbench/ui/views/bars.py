@@ -6,7 +6,7 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
 
-from emgbench.analysis.measure import Result
+from emgbench.analysis.request import Result
 from emgbench.arrays import Floats
 from emgbench.ui import theme
 from emgbench.ui.controller import Controller

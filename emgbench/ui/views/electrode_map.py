@@ -26,6 +26,7 @@ class ElectrodeMap(QWidget):
             "Right-click an electrode to mark it as bad, or as good again."
         )
         controller.changed.connect(self.update)
+        controller.view_changed.connect(self.update)
 
     def cell(self, row: float, column: float) -> QRectF:
         """Where an electrode is drawn; rows and columns count from 1."""
@@ -57,6 +58,13 @@ class ElectrodeMap(QWidget):
                     share = (rms_uv[row, column] - low_uv) / (high_uv - low_uv or 1)
                     painter.setBrush(self._colours.mapToQColor(float(share)))
                     painter.drawEllipse(cell.center(), radius, radius)
+            if (zone_mm := self.controller.overlays.zone_in_view_mm()) is not None:
+                cell = self.cell(
+                    1 + zone_mm / workspace.signals.layout.ied_mm, self.controller.column
+                )
+                painter.setPen(QPen(theme.faded(theme.ZONE, 255), 3))
+                arm = QPointF(0.6 * cell.width(), 0)
+                painter.drawLine(cell.center() - arm, cell.center() + arm)
             self._paint_labels(painter, f"RMS {low_uv:.3g}–{high_uv:.3g} µV")
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
@@ -67,7 +75,7 @@ class ElectrodeMap(QWidget):
         if event.button() == Qt.MouseButton.LeftButton:
             self._pressed = (row, column)
             workspace.begin_gesture()
-            self.controller.set_request(column=column)
+            self.controller.set_request(column=column, zone_mm=None)
         elif (channel := workspace.signals.layout.channel_map[row - 1][column - 1]) != NO_ELECTRODE:
             workspace.edit(bad_channels=workspace.state.bad_channels ^ {channel})
 

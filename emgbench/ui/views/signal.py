@@ -1,22 +1,27 @@
 """The column on screen as stacked traces and as a grey image, with the fitted lines on both."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QRectF
-from PySide6.QtGui import QPainter
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QMouseEvent, QPainter
 
-from emgbench.analysis.measure import Result
 from emgbench.analysis.picking import aligned_sum, delays_s
+from emgbench.analysis.request import Result
+from emgbench.analysis.workspace import Workspace
 from emgbench.arrays import Floats
 from emgbench.motor_units.averaging import finite_mean
 from emgbench.recording.derivations import ColumnSignals, differences_needed
 from emgbench.ui import theme
 from emgbench.ui.controller import Controller
 from emgbench.ui.display import Display
+from emgbench.ui.overlays import WIDEST_VIEW_S, describe_line
+from emgbench.ui.views.line_items import LineItems
 from emgbench.ui.views.plot import draw_rows
 from emgbench.ui.views.time_plot import TimePlot
 
-_WIDEST_VIEW_WITH_LINES_S = 2.5
+_GRIP_PIXELS = 4
 _LINE_SPACING_S = 0.04
 _ENVELOPE_STEP = 16
 
@@ -38,6 +43,43 @@ class _SignalPlot(TimePlot):
         self.box.invertY()
         self.lines = self.add_curve(z=5, pen=pg.mkPen(theme.FITTED_LINE, width=2), antialias=True)
         self.lines.setSegmentedLineMode("on")
+        self.conduction_lines = LineItems(self)
+        self.zone = self.add_curve(
+            z=5, pen=pg.mkPen(theme.ZONE, width=2, style=Qt.PenStyle.DashLine)
+        )
+        self.zone_label = self.add(
+            pg.TextItem("IZ", theme.ZONE, anchor=(0, 1), fill=theme.faded(theme.paper(), 200)), z=6
+        )
+        self.lost = self.add_curve(
+            z=4, pen=pg.mkPen(theme.faded(theme.STATUS["refused"], 110), width=8)
+        )
+
+    def click(self, time_s: float, y: float, add: bool) -> None:
+        overlays = self.controller.overlays
+        line = overlays.line_at(time_s, y, _GRIP_PIXELS * self.pixel_s())
+        if not (line and overlays.toggle_line(line)):
+            super().click(time_s, y, add)
+
+    def start_drag(
+        self, workspace: Workspace, pressed: QPointF, event: QMouseEvent
+    ) -> Callable[[QPointF], None]:
+        """Dragging the zone up or down overrides it; a sideways drag there still makes a window."""
+        (time_s, y), moved = self.data_at(pressed), event.position() - pressed
+        times_s, zone_mm = self.controller.overlays.zone()
+        reach_mm = _GRIP_PIXELS * self.box.viewPixelSize()[1]
+        on_zone = times_s.size and abs(np.interp(time_s, times_s, zone_mm) - y) <= reach_mm
+        if not (
+            on_zone
+            and abs(moved.y()) > abs(moved.x())
+            and event.buttons() & Qt.MouseButton.LeftButton
+        ):
+            return super().start_drag(workspace, pressed, event)
+        workspace.begin_gesture()
+        last_mm = (workspace.signals.layout.rows - 1) * workspace.signals.layout.ied_mm
+        column = self.controller.column
+        return lambda at: self.controller.set_request(
+            zone_mm=min(max(self.data_at(at)[1], 0.0), last_mm), column=column
+        )
 
     def draw_signal(self, display: Display, time_s: Floats, values: Floats, step: int) -> None:
         raise NotImplementedError
@@ -50,11 +92,33 @@ class _SignalPlot(TimePlot):
             pixels = int(self.box.width())
             self.draw_signal(display, *display.between(*self.controller.view_s, pixels))
             draw_rows(self.lines, *self._fitted_lines(display))
+            self.conduction_lines.draw(self.controller.overlays.lines())
+            self._draw_zone(display)
+
+    def _draw_zone(self, display: Display) -> None:
+        time_s = np.linspace(*self.controller.view_s, 200)
+        track = self.controller.overlays.zone()
+        for item in (self.zone, self.zone_label):
+            item.setVisible(track[0].size > 0)
+        if track[0].size:
+            zone_mm = np.interp(time_s, *track)
+            self.zone.setData(time_s, zone_mm)
+            self.zone_label.setPos(time_s[0], zone_mm[0])
+        self.lost.setVisible(display.lost is not None)
+        if display.lost is not None:
+            samples = np.minimum(time_s * display.fs_hz, display.lost.shape[1] - 1).astype(int)
+            draw_rows(
+                self.lost,
+                time_s,
+                np.where(display.lost[:, samples], display.positions_mm[:, None], np.nan),
+            )
 
     def readout(self, time_s: float, y: float) -> str:
         display = self.controller.display
         if not (display and display.values.size and 0 <= time_s < self.controller.duration_s):
             return ""
+        if line := self.controller.overlays.line_at(time_s, y, _GRIP_PIXELS * self.pixel_s()):
+            return describe_line(line)
         channel = int(np.abs(display.positions_mm - y).argmin())
         order = differences_needed(display.signals.recording.montage, display.derivation)
         rows = f"electrodes {channel + 1}–{channel + 1 + order}" if order else f"row {channel + 1}"
@@ -64,10 +128,10 @@ class _SignalPlot(TimePlot):
     def _fitted_lines(self, display: Display) -> tuple[Floats, Floats]:
         result = self.controller.result(self.controller.current)
         start_s, end_s = self.controller.view_s
-        if result is None or result.choice.column != display.column:
+        if result is None or result.choice.column != display.column or display.lost is not None:
             return np.empty(0), np.empty(0)
         estimate = result.estimate
-        if estimate.cv_m_s is None or end_s - start_s > _WIDEST_VIEW_WITH_LINES_S:
+        if not estimate.direction or result.lines or end_s - start_s > WIDEST_VIEW_S:
             return np.empty(0), np.empty(0)
         if result.centres_s is not None:
             times_s = result.centres_s + line_offset_s(result, display.fs_hz)
@@ -168,3 +232,10 @@ class ImageView(_SignalPlot):
         top_mm, height_mm = display.positions_mm[0] - ied_mm / 2, len(values) * ied_mm
         self.image.setRect(QRectF(left_s, top_mm, width_s, height_mm))
         self.box.setYRange(top_mm, top_mm + height_mm, padding=0)
+        if staged := self.controller.overlays.stage_image():
+            image, start_s, end_s = staged
+            peak = float(np.percentile(np.abs(image[::3, ::3]), 99.7)) or 1.0
+            self.image.setImage(image, levels=(-peak if image.min() < 0 else 0, peak))
+            self.image.setRect(
+                QRectF(start_s, top_mm + ied_mm / 2, end_s - start_s, height_mm - ied_mm)
+            )

@@ -116,7 +116,7 @@ class TimePlot(Plot):
             self.click(to_s, to_y, add)
 
     def click(self, time_s: float, y: float, add: bool) -> None:
-        self.controller.click(time_s, _GRIP_PIXELS * self._pixel_s(), add, self.unit_at(y))
+        self.controller.click(time_s, _GRIP_PIXELS * self.pixel_s(), add, self.unit_at(y))
 
     def tool(self) -> str:
         return self.controller.tool
@@ -126,7 +126,7 @@ class TimePlot(Plot):
     ) -> Callable[[QPointF], None]:
         """What each further position of the mouse does."""
         if self.tool() == "pan" or not event.buttons() & Qt.MouseButton.LeftButton:
-            middle_s, pixel_s = sum(self.controller.view_s) / 2, self._pixel_s()
+            middle_s, pixel_s = sum(self.controller.view_s) / 2, self.pixel_s()
             return lambda at: self.controller.centre_on(middle_s - (at - pressed).x() * pixel_s)
         if self.tool() == "firings" or event.modifiers() & (_SHIFT | _CONTROL):
             self._band.show()
@@ -170,7 +170,7 @@ class TimePlot(Plot):
         windows = sorted(self._windows(), key=lambda w: not (current and w[0] == current.id))
         for window in windows:
             gaps_s = [abs(time_s - edge_s) for edge_s in window[1:]]
-            if min(gaps_s) <= _GRIP_PIXELS * self._pixel_s():
+            if min(gaps_s) <= _GRIP_PIXELS * self.pixel_s():
                 return (*window, "start" if gaps_s[0] < gaps_s[1] else "end")
         # A window with both ends out of view is background, on which a new one can be drawn.
         low_s, high_s = self.time_range_s()
@@ -179,7 +179,7 @@ class TimePlot(Plot):
                 return id, start_s, end_s, "body"
         return None
 
-    def _pixel_s(self) -> float:
+    def pixel_s(self) -> float:
         start_s, end_s = self.time_range_s()
         return float((end_s - start_s) / max(self.box.width(), 1))
 

@@ -1,0 +1,163 @@
+"""Tracks the innervation zone by the natural observation method (Kaneko et al. 1996, 2.2)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emgbench.arrays import Floats, Ints
+from emgbench.innervation.zone import Zone
+from emgbench.parameters import Parameters, parameter
+from emgbench.progress import Progress, no_progress
+from emgbench.recording.derivations import ColumnSignals
+
+_INSTANT_S = 0.002
+_INSTANTS_PER_BLOCK = 500
+_FARTHEST_PAIR = 4
+_FEWEST_INSTANTS = 5
+_INDEPENDENT_S = 0.02
+_LARGEST_RESIDUAL_SPACINGS = 0.15
+
+
+@dataclass(frozen=True)
+class NomParameters(Parameters):
+    stages: int = parameter(9, "Stages", "M, the number of high-pass filters.", low=2, high=30)
+    tau_ms: float = parameter(
+        4.0, "Time constant", "τ of every filter.", unit="ms", low=0.5, high=50
+    )
+    cv_m_s: float = parameter(
+        4.5, "Expected CV", "The middle of the plausible velocities.", unit="m/s", low=1, high=10
+    )
+    cv_range_m_s: float = parameter(
+        3.0, "CV range", "γ, the width of that range.", unit="m/s", low=0.1, high=10
+    )
+    min_correlation: float = parameter(
+        0.7, "Least likeness", "An instant with less is dropped.", low=0, high=1
+    )
+
+
+def track_zone(
+    column: ColumnSignals, fs_hz: float, parameters: NomParameters, progress: Progress = no_progress
+) -> tuple[Floats, Floats]:
+    """The times and positions of the instants that pass the plausibility tests."""
+    present = np.isfinite(column.values).any(axis=1)
+    values, centres_mm = np.nan_to_num(column.values[present]), column.positions_mm[present]
+    found = [np.empty((2, 0))]
+    if len(values) >= 4:
+        ied_mm, step = float(np.diff(centres_mm).min()), max(1, round(_INSTANT_S * fs_hz))
+        slowest_m_s = max(parameters.cv_m_s - parameters.cv_range_m_s / 2, 1.0)
+        reach = int(_FARTHEST_PAIR * ied_mm * fs_hz / 1000 / slowest_m_s) + 2
+        lead = reach + int(parameters.stages * parameters.tau_ms * fs_hz / 1000)
+        for start in range(0, values.shape[1], step * _INSTANTS_PER_BLOCK):
+            progress(start / values.shape[1])
+            first = max(start - lead, 0)
+            block = values[:, first : start + step * _INSTANTS_PER_BLOCK + reach]
+            instants = np.arange(max(start - first, reach), block.shape[1] - reach, step)
+            if instants.size:
+                vectors, active = _observe(block, fs_hz, parameters, instants)
+                pairs = _pair_delays(vectors, active, reach)
+                positions_mm = _solve(pairs, centres_mm, ied_mm, fs_hz, parameters)
+                found.append(np.array([(first + active) / fs_hz, positions_mm]))
+    time_s, position_mm = np.concatenate(found, axis=1)
+    return time_s[np.isfinite(position_mm)], position_mm[np.isfinite(position_mm)]
+
+
+def local_zone(time_s: Floats, position_mm: Floats, ied_mm: float) -> Zone:
+    """The local mean of some instants, without those over half a spacing from their median."""
+    near = (
+        np.abs(position_mm - np.median(position_mm)) <= ied_mm / 2
+        if time_s.size
+        else np.zeros(0, bool)
+    )
+    if near.sum() < _FEWEST_INSTANTS:
+        return Zone.refusal(
+            "nom", "Too few instants show a zone under the array; try a longer epoch."
+        )
+    mean_mm = float(position_mm[near].mean())
+    # Instants of one potential repeat each other.
+    independent = np.unique(time_s[near] // _INDEPENDENT_S).size
+    margin_mm = float(2 * position_mm.std() / np.sqrt(independent))
+    doubt = "The instants disagree; the zone may be moving or double." * bool(near.mean() < 0.6)
+    return Zone(
+        mean_mm,
+        (mean_mm - margin_mm, mean_mm + margin_mm),
+        "doubtful" if doubt else "ok",
+        doubt,
+        "nom",
+    )
+
+
+def _observe(
+    values: Floats, fs_hz: float, parameters: NomParameters, instants: Ints
+) -> tuple[Floats, Ints]:
+    """The unit vectors of equation 6 (channel × time × stage), and the more active instants."""
+    from scipy.signal import bilinear, lfilter
+
+    tau_s = parameters.tau_ms / 1000
+    high_pass = bilinear([tau_s, 0], [tau_s, 1], fs_hz)
+    stages = [lfilter(*bilinear([1], [tau_s, 1], fs_hz), values)]
+    for _ in range(parameters.stages):
+        stages.append(lfilter(*high_pass, stages[-1]))
+    vectors = np.stack(stages, axis=-1).astype(np.float32)
+    size = np.linalg.norm(vectors, axis=-1)
+    activity = np.median(size[:, instants], axis=0)
+    return vectors / (size[..., None] + 1e-20), instants[activity >= np.median(activity)]
+
+
+def _pair_delays(vectors: Floats, instants: Ints, reach: int) -> list[tuple[int, int, Floats]]:
+    """For channels i < j, the delay of i and the size of equation 7 at its maximum and minimum."""
+    pairs, rows = [], np.arange(instants.size)
+    for i in range(len(vectors) - 1):
+        around = vectors[i, instants[:, None] + np.arange(-reach, reach + 1)]
+        for j in range(i + 1, min(i + _FARTHEST_PAIR + 1, len(vectors))):
+            correlation = (around @ vectors[j, instants, :, None])[..., 0]
+            extremes = []
+            for signed in (correlation, -correlation):
+                best = 1 + signed[:, 1:-1].argmax(axis=1)
+                before, peak, after = (signed[rows, best + step] for step in (-1, 0, 1))
+                shift = (after - before) / (2 * np.maximum(2 * peak - before - after, 1e-9))
+                extremes.append((best - reach + np.clip(shift, -1, 1), np.maximum(peak, 0)))
+            pairs.append((i, j, np.array(extremes)))
+    return pairs
+
+
+def _solve(
+    pairs: list[tuple[int, int, Floats]],
+    centres_mm: Floats,
+    ied_mm: float,
+    fs_hz: float,
+    parameters: NomParameters,
+) -> Floats:
+    """Equations 9a to 9c with the zone under each inner channel in turn; NaN where none holds.
+
+    That channel's own wave is distorted, so it is left out. Across the zone, polarity is reversed.
+    """
+    count = pairs[0][2].shape[-1]
+    best_mm, best_fit = np.full(count, np.nan), np.full(count, parameters.min_correlation)
+    for under in range(1, centres_mm.size - 1):
+        used = [(i, j, found[int(i < under < j)]) for i, j, found in pairs if under not in (i, j)]
+        low, high = (np.array([pair[side] for pair in used]) for side in (0, 1))
+        delay_ms, likeness = np.array([pair[2] for pair in used]).transpose(1, 2, 0)
+        delay_ms = delay_ms * 1000 / fs_hz
+        # T·v = |d_i − x| − |d_j − x|, which is linear in x and v once the sides are known.
+        low_side, high_side = np.sign(low - under), np.sign(high - under)
+        known_mm = low_side * centres_mm[low] - high_side * centres_mm[high]
+        design = np.stack(np.broadcast_arrays(low_side - high_side, delay_ms), axis=-1)
+        weights = likeness**2
+        for _ in range(3):
+            weighted = design.transpose(0, 2, 1) * weights[:, None]
+            solution = np.linalg.solve(
+                weighted @ design + 1e-9 * np.eye(2), weighted @ known_mm[:, None]
+            )
+            residuals = ((design @ solution)[..., 0] - known_mm) / (
+                _LARGEST_RESIDUAL_SPACINGS * ied_mm
+            )
+            weights = likeness**2 / (1 + residuals**2)
+        position_mm, cv_m_s = solution[..., 0].T
+        across = low_side != high_side
+        agreement = likeness * (np.abs(residuals) < 3)
+        fit = np.minimum(agreement.mean(axis=1), agreement[:, across].mean(axis=1))
+        plausible = np.abs(position_mm - centres_mm[under]) <= 0.75 * ied_mm
+        plausible &= np.abs(cv_m_s - parameters.cv_m_s) <= parameters.cv_range_m_s / 2
+        better = plausible & (fit > best_fit)
+        best_mm[better], best_fit[better] = position_mm[better], fit[better]
+    return best_mm

@@ -1,0 +1,41 @@
+"""Conduction lines coloured by their velocity, and the colour bar."""
+
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import Qt
+
+from emgbench.ui import theme
+from emgbench.ui.views.plot import Plot, draw_rows
+from emgbench.velocity.lines import ConductionLines
+
+_COLOUR_STEPS = 17
+
+
+class LineItems:
+    """One curve item for each step of colour, since an item for each line would be slow."""
+
+    def __init__(self, plot: Plot) -> None:
+        self._speeds_m_s = np.linspace(*theme.SPEED_RANGE_M_S, _COLOUR_STEPS)
+        pens = [pg.mkPen(theme.speed_colour(cv_m_s), width=2) for cv_m_s in self._speeds_m_s]
+        pens.append(pg.mkPen(theme.STATUS["refused"], style=Qt.PenStyle.DashLine))
+        self.curves: list[Any] = [plot.add_curve(z=4, pen=pen) for pen in pens]
+        swatches = "".join(
+            f'<span style="color:{theme.speed_colour(cv).name()}">█</span>'
+            for cv in self._speeds_m_s[::2]
+        )
+        low, high = theme.SPEED_RANGE_M_S
+        html = f'<span style="color:{theme.ink().name()}">{low:g} {swatches} {high:g} m/s</span>'
+        self.colour_bar = pg.TextItem(html=html, fill=theme.faded(theme.paper(), 225))
+        self.colour_bar.setParentItem(plot.box)
+
+    def draw(self, lines: ConductionLines | None) -> None:
+        for item in (*self.curves, self.colour_bar):
+            item.setVisible(lines is not None)
+        if lines is None:
+            return
+        nearest = np.abs(np.abs(lines.velocity_m_s)[:, None] - self._speeds_m_s).argmin(axis=1)
+        steps = np.where(lines.rejection == 0, nearest, _COLOUR_STEPS)
+        for step, curve in enumerate(self.curves):
+            draw_rows(curve, *lines.where(steps == step).ends())
