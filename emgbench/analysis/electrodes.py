@@ -40,6 +40,11 @@ class Wishes:
     zone_mm: float | None = None
 
 
+def straddles(electrodes: tuple[int, int], zone_mm: float | None, ied_mm: float) -> bool:
+    """Whether there are electrodes over half a spacing from the zone on both of its sides."""
+    return zone_mm is not None and electrodes[0] + 0.5 < 1 + zone_mm / ied_mm < electrodes[1] - 0.5
+
+
 def choose_for_span(signals: Signals, start: int, stop: int, wishes: Wishes) -> ElectrodeChoice:
     """For the interference signal between two sample numbers."""
     length = min(stop - start, round(_SEGMENT_S * signals.fs_hz))
@@ -72,14 +77,15 @@ def _choose(signals: Signals, windows: Ints, wishes: Wishes, of_unit: bool) -> E
             continue
         for score, first, last in _runs(stack, signals, wishes.cv_range_m_s, of_unit):
             rows = (first + 1, last + 1 + order)
-            zone_row = 0 if wishes.zone_mm is None else 1 + wishes.zone_mm / signals.layout.ied_mm
-            if (
-                score > best_score
-                and not rows[0] < zone_row < rows[1]
-                and wishes.electrodes in (None, rows)
-            ):
+            clear = not straddles(rows, wishes.zone_mm, signals.layout.ied_mm)
+            if score > best_score and clear and wishes.electrodes in (None, rows):
                 where = f" of column {column}" if signals.layout.columns > 1 else ""
-                reason = f"Rows {rows[0]}–{rows[1]}{where} carry the steadiest one-way wave."
+                reason = f"Rows {rows[0]}–{rows[1]}{where} carry the steadiest one-way wave"
+                reason += (
+                    "."
+                    if wishes.zone_mm is None
+                    else f", clear of the zone at {wishes.zone_mm:.0f} mm."
+                )
                 best_score, best = score, ElectrodeChoice(column, rows, reason)
     return best
 

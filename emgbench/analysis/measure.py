@@ -1,11 +1,18 @@
 """From a request to estimates: the one path that the window and the command line share."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
-from emgbench.analysis.electrodes import ElectrodeChoice, Wishes, choose_for_span, choose_for_unit
+from emgbench.analysis.electrodes import (
+    ElectrodeChoice,
+    Wishes,
+    choose_for_span,
+    choose_for_unit,
+    straddles,
+)
 from emgbench.analysis.estimators import checked, find_lines, sides_of
 from emgbench.analysis.methods import METHODS, method_named
 from emgbench.analysis.request import (
@@ -64,6 +71,7 @@ class _Measurement:
         self.parameters = parameters = self.method.defaults.updated(dict(request.settings))
         self.span = checked_span(signals, request)
         check_electrodes(signals, request)
+        self.zone_mm: float | None = None
         is_delay = isinstance(parameters, DelayParameters) and self.method.takes_firings
         delay = (
             parameters if is_delay and isinstance(parameters, DelayParameters) else MleParameters()
@@ -81,8 +89,8 @@ class _Measurement:
 
     def run(self, progress: Progress) -> Result:
         if not self.request.is_span:
-            return self._firings()
-        choice = choose_for_span(self.signals, *self.span, self.wishes)
+            return self._doubting_zone(self._firings())
+        choice = self._choose(partial(choose_for_span, self.signals, *self.span), slice(*self.span))
         epochs = epoch_spans(self.signals, self.request) if self.request.epoch_s is not None else []
         if isinstance(self.parameters, LineParameters):
             result = self._by_lines(self.parameters, choice, epochs, progress)
@@ -90,7 +98,44 @@ class _Measurement:
             result = self._by_pair(self.parameters, choice, epochs, progress)
         else:
             result = self._by_delay(choice, epochs, progress)
+        result = self._doubting_zone(result)
         return replace(result, trend=fit_trend(result.parts))
+
+    def _choose(
+        self, chooser: Callable[[Wishes], ElectrodeChoice], samples: slice | Ints
+    ) -> ElectrodeChoice:
+        """The best column shows the zone, and then the best electrodes clear of it."""
+        choice = chooser(self.wishes)
+        self.zone_mm = self._zone_mm(choice.column, samples)
+        if self.request.electrodes is None and self.zone_mm is not None:
+            choice = chooser(replace(self.wishes, column=choice.column, zone_mm=self.zone_mm))
+        return choice
+
+    def _zone_mm(self, column: int, samples: slice | Ints) -> float | None:
+        if self.request.zone_mm is not None:
+            return self.request.zone_mm
+        zone = column_zone(self.signals, column, samples)
+        return zone.position_mm if zone.status == "ok" else None
+
+    def _doubting_zone(self, result: Result) -> Result:
+        """A zone near one end of the electrodes biases a delay without spoiling its fit."""
+
+        def judged(estimate: Estimate) -> Estimate:
+            if estimate.status != "ok" or estimate.electrodes != result.choice.electrodes:
+                return estimate
+            return replace(
+                estimate,
+                status="doubtful",
+                reason=f"The innervation zone ({self.zone_mm:.0f} mm) lies among the electrodes.",
+            )
+
+        if result.lines or not straddles(
+            result.choice.electrodes, self.zone_mm, self.signals.layout.ied_mm
+        ):
+            return result
+        return replace(
+            result, estimate=judged(result.estimate), parts=tuple(map(judged, result.parts))
+        )
 
     def _by_delay(self, choice: ElectrodeChoice, epochs: list[Span], progress: Progress) -> Result:
         whole, parts = self._delay(choice, self.span), []
@@ -119,11 +164,8 @@ class _Measurement:
         self, current: ElectrodeChoice, epoch: Span, estimate: Estimate
     ) -> ElectrodeChoice | None:
         """Other electrodes, only where the zone has moved in: hopping would fake a trend."""
-        zone_mm, ied_mm = self.request.zone_mm, self.signals.layout.ied_mm
-        if zone_mm is None:
-            zone_mm = column_zone(self.signals, current.column, slice(*epoch)).position_mm
-        first, last = current.electrodes
-        inside = zone_mm is not None and first + 0.5 < 1 + zone_mm / ied_mm < last - 0.5
+        zone_mm = self._zone_mm(current.column, slice(*epoch))
+        inside = straddles(current.electrodes, zone_mm, self.signals.layout.ied_mm)
         if not inside and estimate.reason != BOTH_WAYS:
             return None
         return choose_for_span(
@@ -137,9 +179,7 @@ class _Measurement:
         epochs: list[Span],
         progress: Progress,
     ) -> Result:
-        fs_hz, start, zone_mm = self.signals.fs_hz, self.span[0], self.request.zone_mm
-        if zone_mm is None and self.request.electrodes:
-            zone_mm = column_zone(self.signals, choice.column, slice(*self.span)).position_mm
+        fs_hz, start, zone_mm = self.signals.fs_hz, self.span[0], self.zone_mm
         sides = sides_of(self._cut(choice, slice(*self.span)), zone_mm)
         cache, key = (
             _line_cache(self.signals),
@@ -208,7 +248,7 @@ class _Measurement:
                 self._placed(Estimate.refusal(self.method.name, reason), choice, self.span), choice
             )
         # One firing is a poor guide, so a unit's electrodes are chosen from all of its firings.
-        choice = choose_for_unit(self.signals, whole_unit, self.wishes)
+        choice = self._choose(partial(choose_for_unit, self.signals, whole_unit), whole_unit)
         potentials = self._cut(choice, windows)
         mean = estimate_mean_delay(potentials.values, *self.analysis, skip_blank=True)
         singles = estimate_delays(potentials.values, *self.analysis, skip_blank=True)

@@ -41,7 +41,9 @@ def assess_channels(recording: Recording, preprocessing: Preprocessing) -> Chann
         warnings.append("Mains is strong on most channels; try a notch filter.")
     else:
         faults |= dict.fromkeys(np.flatnonzero(humming).tolist(), "mains")
-    faults |= {index: "clipped" for index, row in enumerate(excerpt) if _is_clipped(row)}
+    faults |= {
+        i: "clipped" for i, row in enumerate(excerpt) if i not in faults and _is_clipped(row)
+    }
     faults |= dict.fromkeys(np.flatnonzero(rms_uv == 0).tolist(), "flat")
     faults |= dict.fromkeys(np.flatnonzero(np.isnan(rms_uv)).tolist(), "no samples")
     if _looks_shuffled(recording, filtered, faults):

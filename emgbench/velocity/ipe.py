@@ -42,7 +42,7 @@ class IpeParameters(LineParameters):
         25, "Space factor", "Step (a): pixels to a spacing.", low=4, high=100, advanced=True
     )
     threshold_percent: float = parameter(
-        50.0,
+        60.0,
         "Threshold",
         "Step (c): the percentile above which a pixel is set.",
         unit="%",
@@ -112,9 +112,12 @@ def ipe_image(column: ColumnSignals, fs_hz: float, parameters: IpeParameters, st
     if stage != "interpolated":
         pixel_mm = (column.positions_mm[1] - column.positions_mm[0]) / factor
         rows = ndimage.gaussian_filter1d(rows, parameters.sigma_ms * pixel_rate_hz / 1000, order=1)
-        spread = ndimage.gaussian_filter1d(
-            spread, parameters.sigma_mm / pixel_mm, axis=0, mode="nearest"
-        )
+        # Continued in a straight line past the ends; held flat, lines would steepen there.
+        edge = len(spread) - 1
+        spread = np.pad(spread, ((edge, edge), (0, 0)), "reflect", reflect_type="odd")
+        spread = ndimage.gaussian_filter1d(spread, parameters.sigma_mm / pixel_mm, axis=0)[
+            edge:-edge
+        ]
     image = spread.astype(np.float32) @ rows.astype(np.float32)
     if stage in STAGES[:2]:
         return image

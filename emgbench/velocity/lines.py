@@ -20,12 +20,14 @@ REJECTIONS = (
 )
 EXCLUDED = len(REJECTIONS) - 1
 _FEWEST_LINES = 3
-_LEAST_ERROR_MS2 = 0.002  # or one line that is straight by luck would outweigh all the others
+# Without a floor, one line that is straight by luck would outweigh all the others.
+_LEAST_ERROR_MS2, _LEAST_ERROR_MM2 = 0.002, 0.02
 
 
 @dataclass(frozen=True)
 class LineParameters(Parameters):
     method: ClassVar[str]
+    weighs_both_errors: ClassVar[bool] = True
     max_error_mm2: float = parameter(
         0.6,
         "Most error",
@@ -112,8 +114,11 @@ def fit_lines(
         error_mm2 > parameters.max_error_mm2,
         speed < parameters.min_cv_m_s,
     ]
-    # The error in time: that in millimetres grows with the velocity, and would favour slow lines.
-    weight = length_mm**2 / (error_ms2 + _LEAST_ERROR_MS2)
+    # The paper adds both errors. That in millimetres grows with velocity and favours slow lines.
+    error = error_ms2 + _LEAST_ERROR_MS2
+    if parameters.weighs_both_errors:
+        error += error_mm2 + _LEAST_ERROR_MM2
+    weight = length_mm**2 / error
     rejection = np.select(faults, [3, 2, 1, 4], 0)
     return ConductionLines(
         middle_s, middle_mm, length_mm, velocity_m_s, error_mm2, weight, rejection

@@ -15,6 +15,16 @@ _FEWEST_POINTS = 3
 @dataclass(frozen=True)
 class RidgeParameters(LineParameters):
     method = "ridges"
+    weighs_both_errors = False
+    max_error_mm2: float = parameter(
+        2.0,
+        "Most error",
+        "A line with a larger mean square error is dropped.",
+        unit="mm²",
+        low=0.001,
+        high=1000,
+        advanced=True,
+    )
     smoothing_ms: float = parameter(
         0.8, "Smoothing", "Width (σ) of the Gaussian filter.", unit="ms", low=0.1, high=10
     )

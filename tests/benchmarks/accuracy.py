@@ -59,7 +59,7 @@ def cv_errors(runs, method):
 
 def line_figures():
     for cv_m_s, snr_db in itertools.product((3, 4, 5), (None, 12)):
-        runs = trials("soares", 4, cv_m_s=cv_m_s, snr_db=snr_db)
+        runs = trials("soares", 10, cv_m_s=cv_m_s, snr_db=snr_db)
         print(
             f"{cv_m_s} m/s, {snr_db} dB, m/s:",
             *(f"{m} {rms(cv_errors(runs, m))}" for m in ("ipe", "ridges")),

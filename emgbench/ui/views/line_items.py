@@ -16,7 +16,7 @@ _COLOUR_STEPS = 17
 class LineItems:
     """One curve item for each step of colour, since an item for each line would be slow."""
 
-    def __init__(self, plot: Plot) -> None:
+    def __init__(self, plot: Plot, with_colour_bar: bool) -> None:
         self._speeds_m_s = np.linspace(*theme.SPEED_RANGE_M_S, _COLOUR_STEPS)
         pens = [pg.mkPen(theme.speed_colour(cv_m_s), width=2) for cv_m_s in self._speeds_m_s]
         pens.append(pg.mkPen(theme.STATUS["refused"], style=Qt.PenStyle.DashLine))
@@ -28,7 +28,8 @@ class LineItems:
         low, high = theme.SPEED_RANGE_M_S
         html = f'<span style="color:{theme.ink().name()}">{low:g} {swatches} {high:g} m/s</span>'
         self.colour_bar = pg.TextItem(html=html, fill=theme.faded(theme.paper(), 225))
-        self.colour_bar.setParentItem(plot.box)
+        if with_colour_bar:
+            self.colour_bar.setParentItem(plot.box)
 
     def draw(self, lines: ConductionLines | None) -> None:
         for item in (*self.curves, self.colour_bar):

@@ -43,7 +43,7 @@ class _SignalPlot(TimePlot):
         self.box.invertY()
         self.lines = self.add_curve(z=5, pen=pg.mkPen(theme.FITTED_LINE, width=2), antialias=True)
         self.lines.setSegmentedLineMode("on")
-        self.conduction_lines = LineItems(self)
+        self.conduction_lines = LineItems(self, with_colour_bar=isinstance(self, ImageView))
         self.zone = self.add_curve(
             z=5, pen=pg.mkPen(theme.ZONE, width=2, style=Qt.PenStyle.DashLine)
         )
