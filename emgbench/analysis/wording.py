@@ -3,6 +3,8 @@
 from emgbench.analysis.request import Result
 from emgbench.innervation.angle import FibreAngle
 from emgbench.innervation.zone import Zone
+from emgbench.motor_units.quality import firing_rate_hz, interval_variation
+from emgbench.recording.units import MotorUnit
 from emgbench.velocity.estimate import Estimate
 
 ESTIMATE_HEADERS = (
@@ -17,6 +19,7 @@ ESTIMATE_HEADERS = (
     "Status",
     "Reason",
 )
+UNIT_HEADERS = ("Unit", "Firings", "Hz", "Variation", "Silhouette", "PNR (dB)")
 DIRECTIONS = {1: "to higher rows", -1: "to lower rows", 0: "either way", None: ""}
 
 
@@ -33,6 +36,20 @@ def estimate_cells(estimate: Estimate) -> list[str]:
         estimate.method,
         estimate.status,
         estimate.reason,
+    ]
+
+
+def unit_cells(unit: MotorUnit, fs_hz: float) -> list[str]:
+    """One cell for each of `UNIT_HEADERS`."""
+    rate_hz, variation = (
+        firing_rate_hz(unit.firings, fs_hz),
+        interval_variation(unit.firings, fs_hz),
+    )
+    figures = ((rate_hz, ".1f"), (variation, ".0%"), (unit.silhouette, ".2f"), (unit.pnr_db, ".1f"))
+    return [
+        str(unit.number),
+        str(unit.firings.size),
+        *("" if value is None else format(value, style) for value, style in figures),
     ]
 
 

@@ -8,6 +8,7 @@ from emgbench.analysis.request import Request, Result
 from emgbench.recording.filters import Preprocessing
 from emgbench.recording.recording import Recording
 from emgbench.recording.signals import Signals
+from emgbench.recording.units import MotorUnit
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,15 @@ class Workspace:
     def remove(self, id: int) -> None:
         left = tuple(m for m in self.state.measurements if m.id != id)
         self.edit(measurements=left, current=left[-1].id if left else None)
+
+    def set_units(self, units: tuple[MotorUnit, ...]) -> None:
+        """The rows of results of units that are no longer there go with them."""
+        kept = {None} | {unit.number for unit in units if unit in self.state.recording.units}
+        left = tuple(m for m in self.state.measurements if m.request.unit in kept)
+        current = self.state.current if self.current in left else left[-1].id if left else None
+        self.edit(
+            recording=replace(self.state.recording, units=units), measurements=left, current=current
+        )
 
     def select(self, id: int) -> None:
         self._show(replace(self.state, current=id))

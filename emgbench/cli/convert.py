@@ -6,7 +6,7 @@ from pathlib import Path
 from emgbench.cli import options
 from emgbench.cli.output import warn
 from emgbench.errors import InputError
-from emgbench.formats.writing import WRITABLE, write_recording
+from emgbench.formats.writing import WRITABLE, check_extension, write_recording
 from emgbench.recording.recording import Recording
 
 
@@ -16,18 +16,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    write(options.open_recording(arguments), arguments)
+    recording = options.open_recording(arguments)
+    warn(*recording.notes)
+    write(recording, arguments)
 
 
-def add_output(parser: argparse.ArgumentParser) -> None:
+def add_output(parser: argparse.ArgumentParser, required: bool = True) -> None:
     parser.add_argument(
-        "-o", "--output", type=Path, required=True, metavar="OUT", help=", ".join(WRITABLE)
+        "-o", "--output", type=Path, required=required, metavar="OUT", help=", ".join(WRITABLE)
     )
 
 
-def write(recording: Recording, arguments: argparse.Namespace) -> None:
+def check_output(arguments: argparse.Namespace) -> None:
     output = arguments.output
+    check_extension(output)
     if "file" in arguments and output.exists() and output.samefile(arguments.file):
         raise InputError(f"{output.name} is the source file, which is never changed.")
-    write_recording(recording, output)
-    warn(*recording.notes, f"Wrote {output}.")
+
+
+def write(recording: Recording, arguments: argparse.Namespace) -> None:
+    check_output(arguments)
+    write_recording(recording, arguments.output)
+    warn(f"Wrote {arguments.output}.")

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from emgbench.cli import compensate, convert, cv, info, iz, simulate, window
+from emgbench.cli import compensate, convert, cv, decompose, info, iz, simulate, window
 from emgbench.errors import InputError
 from emgbench.version import __version__
 
@@ -14,6 +14,7 @@ COMMANDS = {
     "info": info,
     "cv": cv,
     "iz": iz,
+    "decompose": decompose,
     "compensate": compensate,
     "simulate": simulate,
     "convert": convert,

@@ -30,11 +30,16 @@ def add_file(parser: argparse.ArgumentParser, optional: bool = False) -> None:
     add("--notch", type=float, metavar="HZ", help="remove mains and its harmonics")
 
 
-def add_selection(parser: argparse.ArgumentParser) -> None:
+def add_span(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--column", type=int, metavar="N", help="column of the grid")
     add("--from", dest="start_s", type=float, metavar="S", help="start of the span")
     add("--to", dest="end_s", type=float, metavar="S", help="end of the span")
+
+
+def add_selection(parser: argparse.ArgumentParser) -> None:
+    add_span(parser)
+    add = parser.add_argument
+    add("--column", type=int, metavar="N", help="column of the grid")
     add("--epoch", type=float, metavar="S", help="one result for each epoch")
     add("--unit", metavar="N|all", help="the mean potential of a motor unit")
 
@@ -72,7 +77,9 @@ def units(arguments: argparse.Namespace, recording: Recording) -> list[int | Non
     if text is None:
         return [None]
     if not recording.units:
-        raise InputError(f"{recording.name} holds no motor units; leave out --unit.")
+        raise InputError(
+            f"{recording.name} holds no motor units; find some with emgbench decompose."
+        )
     if text == "all":
         return [unit.number for unit in recording.units]
     if not text.isdecimal():

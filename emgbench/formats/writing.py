@@ -15,12 +15,17 @@ from emgbench.recording.recording import Recording
 WRITABLE = {".emgb": "emgbench project", ".mat": "MATLAB", ".npz": "NumPy"}
 
 
-def write_recording(
-    recording: Recording, path: Path, state: Mapping[str, Any] | None = None
-) -> None:
+def check_extension(path: Path) -> str:
     extension = path.suffix.lower()
     if extension not in WRITABLE:
         raise InputError(f"Cannot write '{path.name}'; end the name in {', '.join(WRITABLE)}.")
+    return extension
+
+
+def write_recording(
+    recording: Recording, path: Path, state: Mapping[str, Any] | None = None
+) -> None:
+    extension = check_extension(path)
     arrays = project_arrays(recording, state)
     with atomic_write(path) as file:
         if extension == ".emgb":

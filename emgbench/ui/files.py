@@ -96,6 +96,7 @@ class Files:
         """Windows, picked firings and filters carry over to the new layout."""
         if workspace := self.controller.workspace:
             source, options = self._origin or (source_of(workspace.state.recording), ReadOptions())
+            source = replace(source, units=workspace.state.recording.units)
             self._ask_layout(source, options, plain_state(workspace) | {"bad_channels": []})
 
     def save(self, then: Callable[[], object] = lambda: None) -> None:

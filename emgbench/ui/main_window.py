@@ -22,6 +22,7 @@ from emgbench.ui.panels.method import MethodPanel
 from emgbench.ui.panels.status import Banner, StatusBar
 from emgbench.ui.panels.tables import ResultsTable, UnitsTable, WindowsTable
 from emgbench.ui.toolbar import Toolbar
+from emgbench.ui.unit_search import UnitSearch
 from emgbench.ui.views.bars import BarsView
 from emgbench.ui.views.electrode_map import ElectrodeMap
 from emgbench.ui.views.evidence import EvidenceView
@@ -41,7 +42,7 @@ class MainWindow(QMainWindow):
         self.setWindowTitle("emgbench")
         self.setAcceptDrops(True)
         self.controller = controller = Controller(self)
-        self.files = Files(controller, self)
+        self.files, self.unit_search = Files(controller, self), UnitSearch(controller)
         self.marks, self.traces = MarksView(controller), TracesView(controller)
         self.image, self.bars = ImageView(controller), BarsView(controller)
         self.overview, self.muap = OverviewView(controller), MuapView(controller)
@@ -113,6 +114,7 @@ class MainWindow(QMainWindow):
             ("Open", "Save", "Undo", "Redo"),
             ("Window", "Firings", "Pan"),
             ("Gain −", "Gain +", "Show all"),
+            ("Find units",),
         ):
             self.toolbar.addActions([self.menus.actions[name] for name in names])
             self.toolbar.addSeparator()

@@ -81,6 +81,12 @@ class Menus:
         self._add("&Undo", "Ctrl+Z", "Undo the last change", self._on_workspace(Workspace.undo))
         self._add("&Redo", "Ctrl+Shift+Z Ctrl+Y", "Redo it", self._on_workspace(Workspace.redo))
         self._add("&Delete", "Del Backspace", "Delete the selected window or result", self._delete)
+        self._add(
+            "Delete uni&t",
+            "Shift+Del",
+            "Delete the selected unit",
+            self._on_workspace(self._delete_unit),
+        )
         self._menu.addSeparator()
         group = QActionGroup(self.window)
         for tool, (text, key, hint) in _TOOLS.items():
@@ -143,6 +149,12 @@ class Menus:
     def _analyse(self) -> None:
         controller, panel = self.controller, self.window.method_panel
         self._add(
+            "&Find units",
+            "Ctrl+D",
+            "Decompose the recording; the units found replace those shown",
+            self._on_workspace(self.window.unit_search.start),
+        )
+        self._add(
             "Whole &unit",
             "Ctrl+A U",
             "Select all firings of the selected firing's unit",
@@ -202,6 +214,7 @@ class Menus:
         self.actions["Undo"].setEnabled(bool(workspace and workspace.undo_steps))
         self.actions["Redo"].setEnabled(bool(workspace and workspace.redo_steps))
         self.actions["Delete"].setEnabled(self.controller.current is not None)
+        self.actions["Delete unit"].setEnabled(request.unit is not None)
         self.actions["Whole unit"].setEnabled(request.unit is not None)
         self.actions["Track epochs"].setEnabled(bool(self.controller.current and request.is_span))
 
@@ -212,6 +225,10 @@ class Menus:
     def _delete(self) -> None:
         if self.controller.workspace and self.controller.current:
             self.controller.workspace.remove(self.controller.current.id)
+
+    def _delete_unit(self, workspace: Workspace) -> None:
+        number = self.controller.request.unit
+        workspace.set_units(tuple(unit for unit in self.controller.units if unit.number != number))
 
     def _window_from_view(self, workspace: Workspace) -> None:
         picking.add_window(workspace, self.controller.request, *self.controller.view_s)

@@ -291,3 +291,16 @@ def test_one_key_compares_all_methods(user):
     table = user.window.files.dialog.table
     assert table.rowCount() == 8
     assert all(3.7 < float(table.item(row, 1).text()) < 4.5 for row in range(6))
+
+
+def test_units_are_found_deleted_and_restored(user, biceps):
+    user.open(replace(biceps, units=()))
+    user.key(Key.Key_D, CTRL)
+    found = user.controller.units
+    assert len(found) >= 3 and user.result.estimate.unit == 1
+    user.key(Key.Key_Delete, SHIFT)
+    assert user.controller.units == found[1:]
+    user.key(Key.Key_Z, CTRL)
+    assert user.controller.units == found
+    user.key(Key.Key_Z, CTRL)
+    assert user.controller.units == ()

@@ -4,9 +4,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
 
-from emgbench.analysis.wording import ESTIMATE_HEADERS, estimate_cells
+from emgbench.analysis.wording import ESTIMATE_HEADERS, UNIT_HEADERS, estimate_cells, unit_cells
 from emgbench.analysis.workspace import Measurement
-from emgbench.motor_units.quality import firing_rate_hz
 from emgbench.ui import theme
 from emgbench.ui.controller import Controller
 
@@ -61,18 +60,19 @@ class _Table(QTableWidget):
 
 class UnitsTable(_Table):
     def __init__(self, controller: Controller) -> None:
-        super().__init__(controller, ("Unit", "Firings", "Hz"), "Click a unit to measure all of it")
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        super().__init__(controller, UNIT_HEADERS, "Click a unit to measure all of it")
 
     def rows(self) -> list[Row]:
-        workspace, rows = self.controller.workspace, []
-        for unit in self.controller.units:
-            rate_hz = firing_rate_hz(unit.firings, workspace.signals.fs_hz) if workspace else None
-            cells = [str(unit.number), str(unit.firings.size), f"{rate_hz:.1f}" if rate_hz else ""]
-            rows.append(
-                (theme.unit_colour(unit.number), cells, unit.number == self.controller.request.unit)
+        workspace, selected = self.controller.workspace, self.controller.request.unit
+        return [
+            (
+                theme.unit_colour(unit.number),
+                unit_cells(unit, workspace.signals.fs_hz),
+                unit.number == selected,
             )
-        return rows
+            for unit in self.controller.units
+            if workspace
+        ]
 
     def choose(self, row: int) -> None:
         self.controller.select_unit(self.controller.units[row].number)

@@ -1,1 +1,0 @@
-"""The papers' experiments, and ours, rerun on the simulator."""

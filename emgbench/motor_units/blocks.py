@@ -1,0 +1,155 @@
+"""A span of the recording, cut into blocks that are ready for source separation."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from emgbench.arrays import Bools, Floats, Ints
+from emgbench.errors import InputError
+from emgbench.motor_units.averaging import evenly
+from emgbench.progress import Progress
+from emgbench.recording.filters import filter_channel
+from emgbench.recording.signals import Signals
+
+WORKING_RATE_HZ = 2048.0
+MARGIN = 256
+"""Working samples on each side of a block, so that every firing in it has a whole window."""
+
+LONGEST_BLOCK_S = 40.0
+_SETTLING_S = 1.0
+_TAPER = 41
+_ARTEFACT_OVER_LOUD = 15
+_LOUD_PERCENTILE = 99
+_LARGEST_GAP_SHARE = 0.1
+_CHANNELS_FOR_LEVEL = 8
+
+
+def check_span(signals: Signals, start: int, stop: int) -> None:
+    if not 0 <= start < stop <= signals.recording.sample_count:
+        raise InputError(
+            f"The span from {start / signals.fs_hz:g} to {stop / signals.fs_hz:g} s is empty or "
+            f"lies outside the recording of {signals.recording.duration_s:g} s."
+        )
+
+
+@dataclass(frozen=True)
+class Block:
+    """Samples `start` to `stop` of a recording, at a working rate near 2048 Hz."""
+
+    signals: Signals
+    start: int
+    stop: int
+
+    @property
+    def up(self) -> int:
+        return 2 ** max(0, round(math.log2(WORKING_RATE_HZ / self.signals.fs_hz)))
+
+    @property
+    def down(self) -> int:
+        return max(1, round(self.signals.fs_hz / WORKING_RATE_HZ))
+
+    @property
+    def fs_hz(self) -> float:
+        return self.signals.fs_hz * self.up / self.down
+
+    @property
+    def channels(self) -> Ints:
+        every = np.arange(self.signals.recording.channel_count)
+        return every[~np.isin(every, list(self.signals.bad_channels))]
+
+    def read(self, progress: Progress) -> Floats:
+        """Working samples × channels, with margins. Gaps and artefacts fade to silence."""
+        size = -(-(self.stop - self.start) * self.up // self.down) + 2 * MARGIN
+        values = np.zeros((self.channels.size, size), np.float32)
+        missing = np.ones(values.shape, bool)
+        for place, channel in enumerate(self.channels):
+            progress(place / len(values))
+            values[place], missing[place] = self._channel(channel, size)
+        # A gap in one channel would upset the balance between them all, so all fall silent there.
+        # A channel with much more missing than the others is left out instead.
+        shares = missing.mean(axis=1)
+        kept = shares <= shares.min(initial=1) + _LARGEST_GAP_SHARE
+        values *= kept[:, None]
+        values *= _fade(missing[kept].any(axis=0))
+        return np.ascontiguousarray(values.T)
+
+    def _channel(self, channel: int, size: int) -> tuple[Floats, Bools]:
+        from scipy.signal import resample_poly
+
+        # Filtered here, block by block: the channels of a long recording do not fit in memory.
+        signals, raw = self.signals, self.signals.recording.samples_uv[channel]
+        settling = round(_SETTLING_S * signals.fs_hz)
+        first = self.start - MARGIN * self.down // self.up
+        places = first + np.arange(-(-size * self.down // self.up))
+        low, high = max(first - settling, 0), min(places[-1] + settling, raw.size)
+        filtered = filter_channel(raw[low:high], signals.fs_hz, signals.preprocessing)
+        values = filtered.take(places - low, mode="clip")
+        missing = ~np.isfinite(values) | (places < 0) | (places >= raw.size)
+        if not missing.all():
+            values -= np.median(values[~missing][::5])
+            loud = np.percentile(np.abs(values[~missing][::5]), _LOUD_PERCENTILE)
+            missing |= np.abs(values) > _ARTEFACT_OVER_LOUD * loud if loud else False
+        values[missing] = 0
+        resampled = resample_poly(values, self.up, self.down)[:size]
+        return resampled, missing[np.arange(size) * self.down // self.up]
+
+    def level(self) -> float:
+        """The typical change from sample to sample, which grows with the contraction."""
+        channels = evenly(self.channels, _CHANNELS_FOR_LEVEL)
+        samples = self.signals.recording.samples_uv[channels, self.start : self.stop : self.down]
+        changes = np.abs(np.diff(np.nan_to_num(samples, posinf=0, neginf=0)))
+        return float(np.median(changes)) if changes.size else 0.0
+
+    def working_samples(self, firings: Ints) -> Ints:
+        """The firings that lie in this block, as its working samples."""
+        inside = firings[(firings >= self.start) & (firings < self.stop)]
+        return MARGIN + np.round((inside - self.start) * self.up / self.down).astype(np.int64)
+
+    def restore(self, source: Floats, peaks: Ints) -> tuple[Floats, Ints]:
+        """A working source at the recording's rate, and its peaks as the recording's samples."""
+        from scipy.ndimage import maximum_filter1d
+        from scipy.signal import resample_poly
+
+        if self.up > 1:
+            # Each sample keeps the highest value that it stands for, so that no pulse is lost.
+            source = maximum_filter1d(source, self.up)[:: self.up]
+            peaks = (peaks + self.up // 2) // self.up
+        elif self.down > 1:
+            source = resample_poly(source, self.down, 1)
+            near = peaks[:, None] * self.down + np.arange(-self.down, self.down + 1)
+            peaks = near[np.arange(len(near)), source[near].argmax(axis=1)]
+        margin, size = MARGIN * self.down // self.up, self.stop - self.start
+        peaks = peaks[(peaks >= margin) & (peaks < margin + size)]
+        return source[margin : margin + size], peaks - margin + self.start
+
+
+def split_span(signals: Signals, start: int, stop: int) -> list[Block]:
+    """Equal blocks of at most 40 s."""
+    check_span(signals, start, stop)
+    count = math.ceil((stop - start) / signals.fs_hz / LONGEST_BLOCK_S)
+    edges = np.linspace(start, stop, count + 1).round().astype(int).tolist()
+    return [Block(signals, first, last) for first, last in pairwise(edges)]
+
+
+def loudest(blocks: list[Block], tick: Progress) -> Block:
+    """The block with the strongest contraction, in which most units are recruited."""
+    levels = []
+    for block in blocks:
+        tick(0)
+        levels.append(block.level())
+    return blocks[int(np.argmax(levels))]
+
+
+def outwards(blocks: list[Block], first: Block) -> tuple[list[Block], list[Block]]:
+    """The blocks after `first` and those before it, each side with the nearest first."""
+    place = blocks.index(first)
+    return blocks[place + 1 :], blocks[:place][::-1]
+
+
+def _fade(missing: Bools) -> Floats:
+    """A gain that is 0 on missing samples and at both ends, and rises smoothly to 1 between."""
+    silent = np.convolve(np.pad(missing[1:-1], 1, constant_values=True), np.ones(_TAPER), "same")
+    window = np.hanning(_TAPER)
+    return np.convolve(silent == 0, window / window.sum(), "same").astype(np.float32)
