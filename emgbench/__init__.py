@@ -3,7 +3,7 @@
 The names in `__all__` are the public interface; the modules beneath them may change.
 """
 
-from emgbench.api import estimate_cv, estimate_cvs, read, show, simulate
+from emgbench.api import compensate, estimate_cv, estimate_cvs, locate_iz, read, show, simulate
 from emgbench.errors import InputError
 from emgbench.recording.recording import Recording
 from emgbench.velocity.estimate import Estimate
@@ -14,8 +14,10 @@ __all__ = [
     "InputError",
     "Recording",
     "__version__",
+    "compensate",
     "estimate_cv",
     "estimate_cvs",
+    "locate_iz",
     "read",
     "show",
     "simulate",

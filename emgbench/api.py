@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emgbench.errors import InputError
+from emgbench.innervation.zone import Zone
 from emgbench.recording.filters import Preprocessing, filter_channel, parse_band
 from emgbench.recording.recording import Recording
 from emgbench.velocity.estimate import Estimate
@@ -67,6 +68,42 @@ def estimate_cvs(
     parameters = method_named(method).defaults.updated(settings)
     values = _numbers(stack, "n × channels × samples")
     return estimate_stack(values, float(fs_hz), float(ied_mm), parameters)
+
+
+def locate_iz(
+    recording: Recording,
+    *,
+    method: str = "model",
+    column: int | None = None,
+    unit: int | None = None,
+    start_s: float | None = None,
+    end_s: float | None = None,
+    epoch_s: float | None = None,
+    **settings: Any,
+) -> list[Zone]:
+    """The innervation zone of each column and epoch, as `emgbench iz` gives it."""
+    from emgbench.analysis.preparation import prepare
+    from emgbench.analysis.request import Request
+    from emgbench.analysis.zones import locate_zones
+
+    request = Request(
+        start_s,
+        end_s,
+        epoch_s,
+        unit,
+        column=column,
+        method=method,
+        settings=tuple(settings.items()),
+    )
+    return locate_zones(prepare(recording, Preprocessing())[0], request)
+
+
+def compensate(recording: Recording, *, column: int | None = None) -> Recording:
+    """Single differentials without the distortion of a moving innervation zone."""
+    from emgbench.analysis.preparation import prepare
+    from emgbench.analysis.zones import compensated_recording
+
+    return compensated_recording(prepare(recording, Preprocessing())[0], column)
 
 
 def show(recording: Recording | None = None) -> Any:

@@ -22,6 +22,8 @@ from emgbench.innervation.zone import Zone
 from emgbench.parameters import Parameters
 from emgbench.progress import Progress, no_progress, progress_part
 from emgbench.recording.derivations import ColumnSignals
+from emgbench.recording.layout import ElectrodeLayout
+from emgbench.recording.recording import AuxTrack, Recording
 from emgbench.recording.signals import Signals
 from emgbench.velocity.delay import estimate_delays
 from emgbench.velocity.delay_parameters import MleParameters
@@ -44,6 +46,8 @@ def locate_zones(
 ) -> list[Zone]:
     """A zone for each column and epoch, by one of `ZONE_METHODS`."""
     check_electrodes(signals, request)
+    if request.method not in ZONE_METHODS:
+        raise InputError(f"There is no method '{request.method}'; choose model or nom.")
     parameters = ZONE_METHODS[request.method].updated(dict(request.settings))
     spans, fs_hz, zones = epoch_spans(signals, request), signals.fs_hz, []
     if not request.is_span and (request.method != "model" or request.epoch_s):
@@ -120,6 +124,38 @@ def compensated_column(
     singles, cv_m_s = signals.column(column - 1, "sd"), float(np.median([v for v in values if v]))
     samples, lost = compensate(singles, signals.fs_hz, track[0], track[1], cv_m_s, progress)
     return replace(singles, values=samples), lost
+
+
+def compensated_recording(signals: Signals, column: int | None) -> Recording:
+    """Every column, or one, compensated; a track and a note mark each channel's lost stretches."""
+    check_electrodes(signals, Request(column=column))
+    source = signals.recording
+    columns = [column] if column else range(1, signals.layout.columns + 1)
+    done = [compensated_column(signals, number) for number in columns]
+    samples = np.concatenate([singles.values for singles, _ in done])
+    lost = {
+        n: mask
+        for n, mask in enumerate(np.concatenate([mask for _, mask in done]), 1)
+        if mask.any()
+    }
+    marks = [
+        AuxTrack(f"Channel {n} unrecoverable", "", source.fs_hz, mask) for n, mask in lost.items()
+    ]
+    notes = [
+        f"Channel {n} cannot be recovered for {mask.mean():.0%} of the time."
+        for n, mask in lost.items()
+    ]
+    layout = ElectrodeLayout.regular(len(samples) // len(done), len(done), signals.layout.ied_mm)
+    return Recording(
+        samples,
+        source.fs_hz,
+        layout,
+        "sd",
+        source.units,
+        (*source.aux, *marks),
+        source.name,
+        tuple(notes),
+    )
 
 
 def measure_angle(signals: Signals, request: Request) -> FibreAngle:

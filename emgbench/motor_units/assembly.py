@@ -97,8 +97,3 @@ class Assembly:
             if not repeats and parameters.accepts(unit, fs_hz):
                 units[place] = unit
         return tuple(units.values())
-
-
-def ticker(progress: Progress, fraction: float) -> Progress:
-    """A callback that lets a step be cancelled while the progress stands still."""
-    return lambda _: progress(fraction)

@@ -9,7 +9,6 @@ from emgbench.recording.signals import Signals
 LARGEST_OFFSET_S = 0.02
 _OFFSET_SEARCH_S = 0.03
 _FIRINGS_FOR_OFFSET = 100
-_FIRINGS_PER_BLOCK = 500
 
 
 def potential_windows(
@@ -40,20 +39,6 @@ def potential_offset(signals: Signals, firings: Ints) -> int:
     centre = np.average(np.arange(energy.size), weights=weights) - energy.size // 2
     limit = round(LARGEST_OFFSET_S * signals.fs_hz)
     return int(np.clip(round(centre), -limit, limit))
-
-
-def mean_potentials(signals: Signals, windows: Ints, derivation: str) -> Floats:
-    """The mean over `windows`, as columns × channels × samples; NaN for missing electrodes."""
-    blocks = np.array_split(windows, 1 + len(windows) // _FIRINGS_PER_BLOCK)
-    means = []
-    for column in range(signals.layout.columns):
-        total = count = np.zeros(())
-        for block in blocks:
-            stack = signals.column(column, derivation, samples=block).values
-            known = np.isfinite(stack)
-            total, count = total + stack.sum(axis=0, where=known), count + known.sum(axis=0)
-        means.append(total / np.where(count > 0, count, np.nan))
-    return np.array(means, dtype=np.float32)
 
 
 def finite_mean(values: Floats, axis: int) -> Floats:

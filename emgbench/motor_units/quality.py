@@ -15,7 +15,6 @@ DUPLICATE_SHARE = 0.3
 _LEAST_COMMON_FIRINGS = 5
 _TOLERANCE_S = 0.0005
 _LARGEST_LAG_S = 0.04
-_SAME_FIRING_S = 0.005
 _PULSE_HALF_WIDTH = 3
 
 
@@ -40,13 +39,6 @@ def rate_of_agreement(a: Ints, b: Ints, fs_hz: float) -> float:
     """common / (A + B − common), within ±0.5 ms after removing a constant lag of up to 40 ms."""
     common = int(common_firings((a, b), fs_hz)[0][0, 1])
     return common / (len(a) + len(b) - common) if common else 0.0
-
-
-def duplicate_pairs(units: Sequence[MotorUnit], fs_hz: float) -> list[tuple[int, int, float]]:
-    """The numbers of units with 30% or more of the shorter train in common, and that share."""
-    shares = shared_fractions([unit.firings for unit in units], fs_hz)
-    pairs = np.argwhere(np.triu(shares >= DUPLICATE_SHARE, k=1))
-    return [(units[i].number, units[j].number, float(shares[i, j])) for i, j in pairs]
 
 
 def shared_fractions(trains: Sequence[Ints], fs_hz: float) -> Floats:
@@ -88,24 +80,6 @@ def _lag_histograms(trains: Sequence[Ints], reach: int) -> Ints:
     after = later.reshape(count, count, reach + 1)
     before = after.transpose(1, 0, 2)[..., ::-1]
     return np.concatenate([before[..., :-1], before[..., -1:] + after[..., :1], after[..., 1:]], -1)
-
-
-def merged_firings(a: Ints, b: Ints, fs_hz: float) -> Ints:
-    """All of `a`, and the firings of `b` that it lacks.
-
-    `b` is first moved by its lag behind `a`, if they have enough firings in common to show one.
-    """
-    if not len(a) or not len(b):
-        return np.union1d(a, b).astype(np.int64)
-    common, lags = common_firings((a, b), fs_hz)
-    shorter = min(len(a), len(b))
-    shows_lag = common[0, 1] >= max(
-        min(_LEAST_COMMON_FIRINGS, shorter), DUPLICATE_SHARE * shorter / 3
-    )
-    moved = b - lags[0, 1] if shows_lag else b
-    # A moved firing must stay where the recording is known to have samples.
-    moved = moved[(moved >= 0) & (moved <= max(a[-1], b[-1]))]
-    return np.union1d(a, moved[distances_to(a, moved) > _SAME_FIRING_S * fs_hz])
 
 
 def distances_to(train: Ints, samples: Ints) -> Ints:

@@ -166,3 +166,9 @@ def test_real_recordings_need_no_set_up(answer):
     assert answer("info", real_file("triceps_mains.mat"), "--fs 2048 --ied 5 --channels 1-8")[
         "bad_channels"
     ] == [5]
+
+
+def test_scripts_locate_and_compensate_the_zone():
+    recording = emgbench.simulate("kaneko", iz_movement_mm=0, iz_mm=21)
+    assert emgbench.locate_iz(recording)[0].position_mm == pytest.approx(21, abs=1.5)
+    assert np.corrcoef(emgbench.compensate(recording).samples_uv).min() > 0.7
