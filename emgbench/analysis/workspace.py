@@ -139,11 +139,11 @@ class Workspace:
 
     def _show(self, state: State) -> None:
         old, self.state = self.state, state
-        if (state.recording, state.preprocessing) != (old.recording, old.preprocessing):
+        if state.preprocessing != old.preprocessing:
             self.signals = Signals(state.recording, state.preprocessing, state.bad_channels)
             self._outcomes.clear()
-        elif state.bad_channels != old.bad_channels:
-            self.signals = self.signals.without(state.bad_channels)
+        elif (state.recording, state.bad_channels) != (old.recording, old.bad_channels):
+            self.signals = self.signals.revised(state.recording, state.bad_channels)
             self._outcomes.clear()
         wanted = {m.request for m in state.measurements}
         self._outcomes = {key: value for key, value in self._outcomes.items() if key in wanted}

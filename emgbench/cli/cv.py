@@ -53,6 +53,13 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.epoch is not None:
             trend = results[0].trend
             answer["trend"] = asdict(trend) if trend else None
+        if arguments.unit is not None:
+            keys = ("unit", "mean_m_s", "sd_m_s", "count")
+            answer["single_firings"] = [
+                dict(zip(keys, (r.estimate.unit, *spread), strict=True))
+                for r in results
+                if (spread := r.spread())
+            ]
         print_json(answer)
         return
     print_table(ESTIMATE_HEADERS, map(estimate_cells, estimates))

@@ -39,11 +39,14 @@ class Signals:
         self._filtered: OrderedDict[int, Floats] = OrderedDict()
         self._lock = threading.Lock()
 
-    def without(self, bad_channels: frozenset[int]) -> "Signals":
-        """The same filtered samples with other channels left out."""
-        other = Signals(self.recording, self.preprocessing, bad_channels)
+    def revised(self, recording: Recording, bad_channels: frozenset[int]) -> "Signals":
+        """The same filtered samples, for a recording that differs at most in its units."""
+        other = Signals(recording, self.preprocessing, bad_channels)
         other._filtered, other._lock = self._filtered, self._lock
         return other
+
+    def has_samples_of(self, other: "Signals") -> bool:
+        return self._filtered is other._filtered and self.bad_channels == other.bad_channels
 
     def is_usable(self, channel: int) -> bool:
         return channel != NO_ELECTRODE and channel not in self.bad_channels

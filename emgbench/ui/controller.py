@@ -56,6 +56,7 @@ class Controller(QObject):
         self.workspace, self.duration_s = workspace, recording.duration_s
         self.display = self.rms_uv = None
         self.overlays.reset()
+        self._wanted_display = None
         self.column, self.gain, self.contrast = (recording.layout.columns + 1) // 2, 1.0, 1.0
         differential = recording.montage == "monopolar" and recording.layout.rows > 1
         self.derivation = "sd" if differential else recording.montage
@@ -229,6 +230,8 @@ class Controller(QObject):
         self.worker.submit(job)
 
     def _prepare_display(self, signals: Signals) -> None:
+        if self._wanted_display and self._wanted_display[0].has_samples_of(signals):
+            signals = self._wanted_display[0]  # only the units changed, which it does not show
         zone_mm = self.request.zone_mm if self.derivation == COMPENSATED else None
         before, wanted = self._wanted_display, (signals, self.column, self.derivation, zone_mm)
         if wanted == before:

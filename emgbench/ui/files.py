@@ -5,9 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtWidgets import QDialog, QFileDialog, QMessageBox, QWidget
+from PySide6.QtWidgets import QApplication, QDialog, QFileDialog, QMessageBox, QWidget
 
 from emgbench.analysis import picking
+from emgbench.analysis.export import results_text
 from emgbench.analysis.preparation import prepare, warnings_about
 from emgbench.analysis.request import Request
 from emgbench.analysis.saving import plain_state, restore_state
@@ -16,7 +17,7 @@ from emgbench.errors import InputError
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.reading import FILE_PATTERNS, assemble, load_source
 from emgbench.formats.source import Source, source_of
-from emgbench.formats.writing import write_recording
+from emgbench.formats.writing import atomic_write, write_recording
 from emgbench.progress import Progress
 from emgbench.recording.filters import Preprocessing
 from emgbench.recording.quality import ChannelQuality
@@ -121,6 +122,39 @@ class Files:
         self.controller.run(
             "save", "Saving", lambda _: write_recording(state.recording, path, plain), saved
         )
+
+    def export(self) -> None:
+        name, _ = QFileDialog.getSaveFileName(
+            self.window, "Export results", str(self._folder / "results.csv"), "Table (*.csv)"
+        )
+        if name:
+            self.export_to(Path(name))
+
+    def export_to(self, path: Path) -> None:
+        def write(text: str) -> None:
+            with atomic_write(path) as file:
+                file.write(text.encode("utf-8-sig"))  # the mark tells Excel the encoding
+
+        if text := self._results(","):
+            self.controller.run(
+                "export",
+                "Exporting",
+                lambda _: write(text),
+                lambda _: self.controller.hovered.emit(f"Wrote {path.name}"),
+            )
+
+    def copy_results(self) -> None:
+        if text := self._results("\t"):
+            QApplication.clipboard().setText(text)
+
+    def _results(self, delimiter: str) -> str:
+        workspace = self.controller.workspace
+        if workspace and workspace.awaited():
+            self.controller.message.emit(
+                "Some results are still being computed; try again shortly."
+            )
+            return ""
+        return results_text(workspace, delimiter) if workspace else ""
 
     def mark_saved(self) -> None:
         self._saved = self.controller.workspace.state if self.controller.workspace else None

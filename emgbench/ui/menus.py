@@ -70,6 +70,13 @@ class Menus:
         files = self.window.files
         self._add("&Open…", "Ctrl+O", "Open a recording", files.choose)
         self._add("&Save…", "Ctrl+S", "Save the recording and your work as a project", files.save)
+        self._add("&Export results…", "Ctrl+E", "Write every estimate to a CSV file", files.export)
+        self._add(
+            "&Copy results",
+            "Ctrl+Shift+C",
+            "Copy every estimate, for a spreadsheet",
+            files.copy_results,
+        )
         self._add("Si&mulate…", "Ctrl+N", "Open a simulated recording", self._simulate)
         self._add(
             "&Layout…", "Ctrl+L", "Correct the rate, spacing or channel order", files.change_layout

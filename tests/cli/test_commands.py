@@ -33,7 +33,11 @@ def test_units_and_trend_match_the_truth_with_no_selection(answer, simulated):
         answer("cv", simulated, "--unit all")["estimates"], truth.units, strict=False
     ):
         assert estimate["cv_m_s"] == pytest.approx(unit.cv_m_s.mean(), rel=0.04)
-    assert len(answer("cv", simulated, "--unit 1 --per-firing")["estimates"]) > 50
+    each = answer("cv", simulated, "--unit 1 --per-firing")
+    values = [estimate["cv_m_s"] for estimate in each["estimates"]]
+    assert len(values) > 50 and each["single_firings"][0]["sd_m_s"] == pytest.approx(
+        np.std(values, ddof=1)
+    )
     tracked = answer("cv", simulated, "--epoch 0.5")
     assert len(tracked["estimates"]) == 20
     slope = np.polyfit(truth.time_s, truth.cv_m_s, 1)[0]

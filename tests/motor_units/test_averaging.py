@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from emgbench.motor_units.averaging import mean_potentials, potential_offset, potential_windows
+from emgbench.motor_units.averaging import finite_mean, potential_offset, potential_windows
 from emgbench.recording.filters import Preprocessing
 from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.recording import Recording
@@ -33,7 +33,10 @@ def test_the_offset_leads_to_the_potential_up_to_twenty_milliseconds(lag, expect
 
 def test_the_mean_skips_gaps_and_marks_bad_electrodes():
     signals = pulses(bad=frozenset({7}), gap=slice(280, 330))
-    means = mean_potentials(signals, potential_windows(signals, FIRINGS)[0], "sd")
+    windows, _ = potential_windows(signals, FIRINGS)
+    means = np.array(
+        [finite_mean(signals.column(c, "sd", samples=windows).values, 0) for c in (0, 1)]
+    )
     assert means.shape == (2, 3, 100)
     assert np.allclose(means[0, :, 49:52], WAVE)
     assert np.isnan(means[1]).all(axis=-1).tolist() == [False, False, True]
@@ -42,4 +45,4 @@ def test_the_mean_skips_gaps_and_marks_bad_electrodes():
 def test_a_unit_without_firings_has_no_potential():
     signals, none = pulses(), np.empty(0, int)
     assert potential_offset(signals, none) == 0
-    assert np.isnan(mean_potentials(signals, potential_windows(signals, none)[0], "dd")).all()
+    assert potential_windows(signals, none)[0].shape == (0, 100)

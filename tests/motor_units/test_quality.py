@@ -4,10 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emgbench.motor_units.quality import (
-    duplicate_pairs,
     firing_rate_hz,
     interval_variation,
-    merged_firings,
     rate_of_agreement,
     scored,
 )
@@ -43,21 +41,6 @@ def test_agreement_ignores_a_constant_lag_and_half_a_millisecond_of_jitter(lag):
 def test_independent_and_empty_trains_do_not_agree():
     assert rate_of_agreement(train(0), train(1), FS_HZ) < 0.05
     assert rate_of_agreement(train(0), NONE, FS_HZ) == rate_of_agreement(NONE, NONE, FS_HZ) == 0
-
-
-def test_a_delayed_half_is_a_duplicate_but_one_chance_firing_is_not():
-    trains = {3: train(0), 5: train(1), 8: train(0)[::2] + 31, 9: train(0)[:1], 10: NONE}
-    units = [MotorUnit(number, firings) for number, firings in trains.items()]
-    assert duplicate_pairs(units, FS_HZ) == [(3, 8, 1.0)]
-    assert duplicate_pairs([], FS_HZ) == []
-
-
-@pytest.mark.parametrize(("first", "lag"), [(80, -17), (120, 0)])
-def test_merging_restores_a_train_from_its_parts(first, lag):
-    whole = train(0)
-    merged = merged_firings(whole[:120], whole[first:199] + lag, FS_HZ)
-    assert np.array_equal(merged[:198], whole[:198])
-    assert np.diff(merged).min() > 100
 
 
 def test_scores_follow_their_definitions_and_the_current_firings():

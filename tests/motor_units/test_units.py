@@ -1,24 +1,12 @@
 import numpy as np
-import pytest
 
 import emgbench
 from emgbench.cli.main import main
 from emgbench.formats.writing import write_recording
 from emgbench.motor_units.convolutive import ConvolutiveParameters, find_convolutive
-from emgbench.motor_units.quality import firing_rate_hz, interval_variation, rate_of_agreement
+from emgbench.motor_units.quality import rate_of_agreement
 from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.signals import Signals
-
-
-def test_firing_statistics_leave_pauses_out():
-    firings = np.array([0, 90, 200, 290, 400, 5000])
-    assert firing_rate_hz(firings, 1000) == pytest.approx(10)
-    assert interval_variation(firings, 1000) == pytest.approx(np.std([90, 110] * 2, ddof=1) / 100)
-
-
-def test_agreement_ignores_a_constant_lag():
-    firings = np.cumsum(np.random.default_rng(0).integers(150, 260, 100))
-    assert rate_of_agreement(firings, firings[:80] + 13, 2048) == pytest.approx(0.8)
 
 
 def test_the_units_of_a_span_are_true_ones_and_are_saved_at_their_samples(tmp_path):

@@ -1,3 +1,4 @@
+import csv
 import os
 import subprocess
 import sys
@@ -304,3 +305,23 @@ def test_units_are_found_deleted_and_restored(user, biceps):
     assert user.controller.units == found
     user.key(Key.Key_Z, CTRL)
     assert user.controller.units == ()
+
+
+def test_exported_results_hold_every_firing_and_keep_a_name_as_text(user, biceps, tmp_path):
+    user.open(replace(biceps, name="=1+1"))
+    user.window.files.export_to(tmp_path / "results.csv")
+    result = user.result
+    rows = list(csv.DictReader((tmp_path / "results.csv").read_text("utf-8-sig").splitlines()))
+    assert [float(row["cv_m_s"]) for row in rows] == [
+        e.cv_m_s for e in (result.estimate, *result.parts)
+    ]
+    assert rows[0]["recording"] == "'=1+1"
+
+
+def test_a_flagged_electrode_is_avoided_until_the_user_overrules_it(user):
+    user.open(emgbench.simulate(duration_s=3, noisy_channels="12"))
+    first, last = user.result.estimate.electrodes
+    assert not first <= 12 <= last and "Channel 12" in user.window.banner.text.text()
+    middle = user.window.electrode_map.cell(12, 1).center()
+    user.gesture(user.window.electrode_map, middle, middle, button=Qt.MouseButton.RightButton)
+    assert not user.controller.workspace.signals.bad_channels

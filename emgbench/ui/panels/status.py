@@ -47,7 +47,7 @@ class StatusBar(QStatusBar):
         self.hint, readout = QLabel(), QLabel()
         self.hint.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.progress = configured(
-            QProgressBar(), maximumWidth=200, maximumHeight=18, visible=False
+            QProgressBar(), minimumWidth=190, maximumWidth=190, maximumHeight=18, visible=False
         )
         self.cancel = configured(
             QPushButton("Cancel"), toolTip="Stop (Esc)", maximumHeight=18, visible=False
