@@ -65,6 +65,12 @@ def _line_cache(signals: Signals) -> dict[tuple[object, ...], ConductionLines]:
     return {}
 
 
+@lru_cache(maxsize=1)
+def _unit_choices(signals: Signals) -> dict[object, tuple[ElectrodeChoice, float | None]]:
+    """Each unit's electrodes and zone, so that a click on one of its firings is quick."""
+    return {}
+
+
 class _Measurement:
     def __init__(self, signals: Signals, request: Request) -> None:
         self.signals, self.request, self.method = signals, request, method_named(request.method)
@@ -248,7 +254,11 @@ class _Measurement:
                 self._placed(Estimate.refusal(self.method.name, reason), choice, self.span), choice
             )
         # One firing is a poor guide, so a unit's electrodes are chosen from all of its firings.
-        choice = self._choose(partial(choose_for_unit, self.signals, whole_unit), whole_unit)
+        known, key = _unit_choices(self.signals), (self.request.unit, self.wishes)
+        if self.request.unit is None or key not in known:
+            choice = self._choose(partial(choose_for_unit, self.signals, whole_unit), whole_unit)
+            known[key] = (choice, self.zone_mm)
+        choice, self.zone_mm = known[key]
         potentials = self._cut(choice, windows)
         mean = estimate_mean_delay(potentials.values, *self.analysis, skip_blank=True)
         singles = estimate_delays(potentials.values, *self.analysis, skip_blank=True)

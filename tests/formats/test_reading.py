@@ -1,3 +1,4 @@
+import h5py
 import numpy as np
 import pytest
 from hypothesis import given
@@ -76,3 +77,12 @@ def test_otb_exports():
     assert recording.force.values.max() == pytest.approx(26, abs=2)
     with pytest.raises(InputError, match="no EMG"):
         emgbench.read(real_file("formats/otb_force_only.mat"))
+
+
+def test_a_version_7_3_matrix_with_its_rate(tmp_path):
+    with h5py.File(tmp_path / "a.mat", "w", userblock_size=512) as file:
+        file["emg"], file["fs"] = SAMPLES.T, [[1000.0]]
+    with (tmp_path / "a.mat").open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+    recording = emgbench.read(tmp_path / "a.mat", ied_mm=5)
+    assert recording.fs_hz == 1000 and np.array_equal(recording.samples_uv, SAMPLES)
