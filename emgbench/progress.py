@@ -17,3 +17,8 @@ def no_progress(fraction: float) -> None:
 def progress_part(progress: Progress, start: float, end: float) -> Progress:
     """A callback for a step that covers `start` to `end` of the whole job."""
     return lambda fraction: progress(start + (end - start) * fraction)
+
+
+def standing_at(progress: Progress, fraction: float) -> Progress:
+    """A callback that lets a step be cancelled while the progress stands still."""
+    return lambda _: progress(fraction)

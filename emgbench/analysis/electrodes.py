@@ -27,6 +27,11 @@ class ElectrodeChoice:
     column: int
     electrodes: tuple[int, int]
     reason: str
+    zone_mm: float | None = None
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.electrodes[0] - 1, self.electrodes[1])
 
 
 @dataclass(frozen=True)

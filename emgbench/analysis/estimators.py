@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from emgbench.arrays import Floats
+from emgbench.errors import InputError
 from emgbench.innervation.model import locate_zone
 from emgbench.progress import Progress, no_progress
 from emgbench.recording.derivations import ColumnSignals, differentiate
@@ -20,6 +21,7 @@ from emgbench.velocity.ipe import IpeParameters, ipe_lines
 from emgbench.velocity.lines import ConductionLines, LineParameters, mean_of_lines
 from emgbench.velocity.ridges import RidgeParameters, ridge_lines
 from emgbench.velocity.single_channel import AutocorrelationParameters, estimate_from_pair
+from emgbench.velocity.template import NEEDS_UNIT, TemplateParameters
 
 _FEWEST_CHANNELS = 3
 _FEWEST_SAMPLES = 16
@@ -31,6 +33,8 @@ def estimate_stack(
     stack: Floats, fs_hz: float, ied_mm: float, parameters: DelayParameters | LineParameters
 ) -> Sequence[Estimate]:
     """Any method on n × channels × samples; the one-channel methods take single differentials."""
+    if isinstance(parameters, TemplateParameters):
+        raise InputError(NEEDS_UNIT)
     if isinstance(parameters, DelayParameters) and not isinstance(
         parameters, AutocorrelationParameters
     ):

@@ -55,7 +55,7 @@ def results_text(workspace: Workspace, delimiter: str) -> str:
             settings = " ".join(f"{key}={value}" for key, value in e.settings.items())
             cells = (
                 signals.recording.name,
-                row.label,
+                workspace.label(row),
                 part,
                 e.cv_m_s,
                 *(e.ci95_m_s or (None, None)),

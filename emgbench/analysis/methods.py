@@ -8,6 +8,7 @@ from emgbench.velocity.ipe import IpeParameters
 from emgbench.velocity.lines import LineParameters
 from emgbench.velocity.ridges import RidgeParameters
 from emgbench.velocity.single_channel import AutocorrelationParameters, SpectralDipParameters
+from emgbench.velocity.template import TemplateParameters
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Method:
 
     @property
     def takes_firings(self) -> bool:
-        """Every method takes a span; only the delay estimators take single potentials too."""
+        """The line and one-channel methods need a span of time."""
         return not isinstance(self.defaults, LineParameters | AutocorrelationParameters)
 
 
@@ -33,6 +34,12 @@ METHODS = {
             "Maximum likelihood",
             "Aligns all channels at once. The most precise where fibres run along the array.",
             delay.MleParameters(),
+        ),
+        Method(
+            "template",
+            "Template",
+            "How far each firing stretches its unit's mean potential. The most precise per firing.",
+            TemplateParameters(),
         ),
         Method(
             "beamforming",

@@ -33,9 +33,8 @@ def nearest_firing(
 
 def nearest_potential(signals: Signals, column: int, sample: int) -> int:
     """The sample at the centre of the action potential that a click at `sample` means."""
-    reach, montage = round(_SNAP_REACH_S * signals.fs_hz), signals.recording.montage
+    reach, derivation = round(_SNAP_REACH_S * signals.fs_hz), signals.recording.differential
     start = max(0, sample - 2 * reach)
-    derivation = "sd" if montage == "monopolar" else montage
     around = signals.column(column - 1, derivation, samples=slice(start, sample + 2 * reach)).values
     energy = np.nansum(around**2, axis=0)
     if not energy.any():
@@ -58,6 +57,23 @@ def select_unit(workspace: Workspace, like: Request, unit: int) -> None:
     workspace.add(f"Unit {unit}", _with_settings(like, unit=unit))
 
 
+def unit_request(workspace: Workspace, unit: int) -> Request:
+    """The request of the unit's row of results, or else the automatic one."""
+    rows = (row.request for row in workspace.state.measurements)
+    own = (request for request in rows if request.unit == unit and request.firings is None)
+    return next(own, Request(unit=unit, method="template"))
+
+
+def add_all_units(workspace: Workspace) -> None:
+    current = workspace.current
+    workspace.begin_gesture()
+    for unit in workspace.state.recording.units:
+        select_unit(workspace, unit_request(workspace, unit.number), unit.number)
+    if current:
+        workspace.select(current.id)
+    workspace.end_gesture()
+
+
 def select_firings(
     workspace: Workspace, like: Request, unit: int | None, firings: set[int]
 ) -> None:
@@ -65,6 +81,7 @@ def select_firings(
     workspace.begin_gesture()
     if unit is not None:
         select_unit(workspace, like, unit)
+        like = like if like.unit == unit else unit_request(workspace, unit)
     for row in workspace.state.measurements:
         if row.request.firings is not None:
             workspace.remove(row.id)
@@ -84,8 +101,14 @@ def add_window(workspace: Workspace, like: Request, start_s: float, end_s: float
 def _with_settings(like: Request, **target: object) -> Request:
     blank: dict[str, object] = dict.fromkeys(("start_s", "end_s", "epoch_s", "unit", "firings"))
     blank |= {"excluded_lines": ()}
-    if "unit" in target and not METHODS[like.method].takes_firings:
-        blank |= {"method": "mle", "settings": ()}
+    method = like.method
+    if target.get("unit") is None:
+        is_usable = method != "template" and ("unit" not in target or METHODS[method].takes_firings)
+        method = method if is_usable else "mle"
+    elif not METHODS[method].takes_firings or (method == "mle" and like.unit is None):
+        method = "template"
+    if method != like.method:
+        blank |= {"method": method, "settings": ()}
     return replace(like, **(blank | target))  # type: ignore[arg-type]
 
 

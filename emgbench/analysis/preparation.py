@@ -1,5 +1,8 @@
 """What happens to every recording before it is analysed."""
 
+from dataclasses import replace
+
+from emgbench.motor_units.quality import scored
 from emgbench.recording.filters import Preprocessing
 from emgbench.recording.quality import ChannelQuality, assess_channels
 from emgbench.recording.recording import Recording
@@ -9,6 +12,9 @@ from emgbench.recording.signals import Signals
 def prepare(recording: Recording, preprocessing: Preprocessing) -> tuple[Signals, ChannelQuality]:
     """The filtered signals without their faulty channels, and what was found wrong."""
     preprocessing.check(recording.fs_hz)
+    if any(unit.source is not None and unit.silhouette is None for unit in recording.units):
+        units = tuple(unit if unit.silhouette else scored(unit) for unit in recording.units)
+        recording = replace(recording, units=units)
     quality = assess_channels(recording, preprocessing)
     return Signals(recording, preprocessing, frozenset(quality.faults)), quality
 

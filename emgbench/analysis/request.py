@@ -114,12 +114,11 @@ def unit_windows(signals: Signals, request: Request) -> tuple[Ints, Ints]:
     firings: Ints = np.array(request.firings or (), dtype=np.int64)
     whole, offset = firings, 0
     if request.unit is not None:
-        units = {unit.number: unit.firings for unit in signals.recording.units}
-        if request.unit not in units:
-            raise InputError(f"There is no unit {request.unit}: the recording has {len(units)}.")
-        whole = units[request.unit]
+        whole = signals.recording.unit(request.unit).firings
         firings = whole if request.firings is None else firings
-        offset = potential_offset(signals, whole)
+        offset = signals.remembered(
+            ("offset", whole.tobytes()), lambda: potential_offset(signals, whole)
+        )
         offset = offset if abs(offset) > _HARMLESS_OFFSET_S * signals.fs_hz else 0
     firings = firings[(firings >= start) & (firings < stop)]
     return potential_windows(signals, firings, offset=offset)[0], potential_windows(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emgbench.arrays import Floats
 from emgbench.velocity.estimate import Estimate
 
 
@@ -22,13 +23,34 @@ class Trend:
     doubtful_epochs: int
 
 
+@dataclass(frozen=True)
+class Line:
+    """A least-squares line, with 95% intervals. `initial` is its value at 0."""
+
+    initial: float
+    slope: float
+    initial_ci95: tuple[float, float]
+    slope_ci95: tuple[float, float]
+
+
+def fit_line(x: Floats, y: Floats) -> Line | None:
+    """None with fewer than three points, or where they all share one x."""
+    from scipy.special import stdtrit
+
+    if x.size < 3 or np.ptp(x) == 0:
+        return None
+    slope, initial = np.polyfit(x, y, 1).tolist()
+    variance = np.sum((y - initial - slope * x) ** 2) / (x.size - 2)
+    tilt = float(stdtrit(x.size - 2, 0.975) * np.sqrt(variance / (x.size * x.var())))
+    lift = tilt * float(np.sqrt(np.mean(x**2)))
+    return Line(initial, slope, (initial - lift, initial + lift), (slope - tilt, slope + tilt))
+
+
 def fit_trend(epochs: Sequence[Estimate]) -> Trend | None:
     """Least squares through the epochs' centres; None with fewer than three values.
 
     Refused epochs stay out. So do doubtful ones, where most epochs with a value are `ok`.
     """
-    from scipy.special import stdtrit
-
     valued = [epoch for epoch in epochs if epoch.cv_m_s is not None]
     sound = [epoch for epoch in valued if epoch.status == "ok"]
     used = sound if 2 * len(sound) > len(valued) else valued
@@ -37,14 +59,13 @@ def fit_trend(epochs: Sequence[Estimate]) -> Trend | None:
     start_s, end_s = epochs[0].start_s or 0.0, epochs[-1].end_s or 0.0
     time_s = np.mean(np.array([(epoch.start_s, epoch.end_s) for epoch in used]), axis=1) - start_s
     cv_m_s = np.array([epoch.cv_m_s for epoch in used], dtype=float)
-    slope, initial = np.polyfit(time_s, cv_m_s, 1).tolist()
-    variance = np.sum((cv_m_s - initial - slope * time_s) ** 2) / (len(used) - 2)
-    margin = float(stdtrit(len(used) - 2, 0.975) * np.sqrt(variance / (len(used) * time_s.var())))
+    if (line := fit_line(time_s, cv_m_s)) is None:
+        return None
     return Trend(
-        initial,
-        slope,
-        100 * slope / initial,
-        (slope - margin, slope + margin),
+        line.initial,
+        line.slope,
+        100 * line.slope / line.initial,
+        line.slope_ci95,
         start_s,
         end_s,
         len(used),

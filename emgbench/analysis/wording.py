@@ -1,6 +1,10 @@
 """Results as text, the same in the window and on the command line."""
 
+from collections.abc import Sequence
+
 from emgbench.analysis.request import Result
+from emgbench.analysis.units import Difference, UnitSummary
+from emgbench.arrays import Floats
 from emgbench.innervation.angle import FibreAngle
 from emgbench.innervation.zone import Zone
 from emgbench.motor_units.quality import firing_rate_hz, interval_variation
@@ -20,6 +24,8 @@ ESTIMATE_HEADERS = (
     "Reason",
 )
 UNIT_HEADERS = ("Unit", "Firings", "Hz", "Variation", "Silhouette", "PNR (dB)")
+SUMMARY_HEADERS = ("µV", "IZ (mm)", "CV (m/s)", "95% interval", "SD", "Status", "Note")
+DIFFERENCE_HEADERS = ("Units", "Difference (m/s)", "t", "p", "Corrected p", "At the 5% level")
 DIRECTIONS = {1: "to higher rows", -1: "to lower rows", 0: "either way", None: ""}
 
 
@@ -47,10 +53,50 @@ def unit_cells(unit: MotorUnit, fs_hz: float) -> list[str]:
     )
     figures = ((rate_hz, ".1f"), (variation, ".0%"), (unit.silhouette, ".2f"), (unit.pnr_db, ".1f"))
     return [
-        str(unit.number),
+        unit.label.removeprefix("Unit "),
         str(unit.firings.size),
-        *("" if value is None else format(value, style) for value, style in figures),
+        *_figures(*figures),
     ]
+
+
+def summary_cells(summary: UnitSummary | None, duplicates: Sequence[int]) -> list[str]:
+    """One cell for each of `SUMMARY_HEADERS`; blank while the unit is not yet measured."""
+    note = f"Duplicate of unit {', '.join(map(str, duplicates))}. " * bool(duplicates)
+    if summary is None:
+        return [*[""] * (len(SUMMARY_HEADERS) - 1), note]
+    estimate, spread = summary.result.estimate, summary.result.spread()
+    return [
+        *_figures((summary.amplitude_uv, ".0f"), (summary.result.choice.zone_mm, ".0f")),
+        *estimate_cells(estimate)[2:4],
+        *_figures((spread and spread[1], ".2f")),
+        estimate.status,
+        note + estimate.reason,
+    ]
+
+
+def marked_cv(estimate: Estimate) -> str:
+    """For a narrow column: a question mark follows a doubtful value."""
+    return f"{estimate.cv_m_s:.2f}" + "?" * (estimate.status != "ok") if estimate.cv_m_s else "–"
+
+
+def difference_cells(test: Difference) -> list[str]:
+    return [
+        f"{test.unit} − {test.other_unit}",
+        f"{test.difference_m_s:+.2f}",
+        f"{test.t:.1f}",
+        *("< 0.001" if p < 0.001 else f"{p:.3f}" for p in (test.p, test.p_corrected)),
+        "differ" if test.p_corrected < 0.05 else "no difference shown",
+    ]
+
+
+def correlation_table(correlations: Floats) -> tuple[list[str], list[list[str]]]:
+    """The headers and rows of components × units."""
+    headers = ["Component", *(f"Unit {n + 1}" for n in range(correlations.shape[1]))]
+    return headers, [[str(n), *(f"{r:.2f}" for r in row)] for n, row in enumerate(correlations, 1)]
+
+
+def _figures(*figures: tuple[float | None, str]) -> list[str]:
+    return ["" if value is None else format(value, style) for value, style in figures]
 
 
 def describe_parts(result: Result) -> str:

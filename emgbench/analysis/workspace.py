@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from emgbench.analysis.request import Request, Result
 from emgbench.recording.filters import Preprocessing
 from emgbench.recording.recording import Recording
@@ -46,7 +48,7 @@ class Workspace:
         self.redo_steps: list[State] = []
         self._outcomes: dict[Request, Result | str] = {}
         self._gesture_start: State | None = None
-        self._last_id = 0
+        self._gesture_depth = self._last_id = 0
 
     @property
     def current(self) -> Measurement | None:
@@ -66,9 +68,23 @@ class Workspace:
         return [m.request for m in in_order if m and m.request not in self._outcomes]
 
     def file(self, signals: Signals, request: Request, outcome: Result | str) -> None:
-        if signals is self.signals:
+        if self.has_inputs(signals, request):
             self._outcomes[request] = outcome
-            self._show(self.state)
+        self._show(self.state)
+
+    def has_inputs(self, signals: Signals, request: Request) -> bool:
+        """Whether the request would read the same in these signals as in the present ones."""
+        before, now = (
+            [unit.firings.tobytes() for unit in each.recording.units if unit.number == request.unit]
+            for each in (signals, self.signals)
+        )
+        return signals.has_samples_of(self.signals) and before == now
+
+    def label(self, measurement: Measurement) -> str:
+        """A whole unit's row goes by the unit's present name."""
+        request = measurement.request
+        units = (unit for unit in self.state.recording.units if unit.number == request.unit)
+        return next((unit.label for unit in units if request.firings is None), measurement.label)
 
     def retry_failed(self) -> None:
         self._outcomes = {key: r for key, r in self._outcomes.items() if isinstance(r, Result)}
@@ -92,13 +108,28 @@ class Workspace:
         left = tuple(m for m in self.state.measurements if m.id != id)
         self.edit(measurements=left, current=left[-1].id if left else None)
 
-    def set_units(self, units: tuple[MotorUnit, ...]) -> None:
-        """The rows of results of units that are no longer there go with them."""
-        kept = {None} | {unit.number for unit in units if unit in self.state.recording.units}
-        left = tuple(m for m in self.state.measurements if m.request.unit in kept)
-        current = self.state.current if self.current in left else left[-1].id if left else None
+    def set_units(self, units: tuple[MotorUnit, ...], as_found: bool = False) -> None:
+        """Corrected units keep their rows of results; units found anew share only numbers."""
+        before = self.state.recording
+        originals = before.units if before.original_units is None else before.original_units
+        firings = {u.number: u.firings for u in units if not as_found or u in before.units}
+        left = []
+        for row in self.state.measurements:
+            unit, picked = row.request.unit, row.request.firings
+            if unit is None or (unit in firings and np.isin(picked or (), firings[unit]).all()):
+                left.append(row)
+        unit = self.current.request.unit if self.current else None
+        nearest = [m for m in left if m == self.current] or [
+            m for m in left if m.request.unit == unit
+        ]
         self.edit(
-            recording=replace(self.state.recording, units=units), measurements=left, current=current
+            recording=replace(
+                before,
+                units=units,
+                original_units=None if as_found or units == originals else originals,
+            ),
+            measurements=tuple(left),
+            current=(nearest or left)[-1].id if left else None,
         )
 
     def select(self, id: int) -> None:
@@ -113,13 +144,20 @@ class Workspace:
         self._show(after)
 
     def begin_gesture(self) -> None:
+        """Gestures may nest; the outermost is the undo step."""
         self._gesture_start = self._gesture_start or self.state
+        self._gesture_depth += 1
 
     def end_gesture(self) -> None:
-        before, self._gesture_start = self._gesture_start, None
-        if before is not None:
+        self._gesture_depth = max(self._gesture_depth - 1, 0)
+        if not self._gesture_depth and (before := self._gesture_start) is not None:
+            self._gesture_start = None
             self._record(before, self.state)
             self._show(self.state)
+
+    def abandon_gesture(self) -> None:
+        before, self._gesture_start, self._gesture_depth = self._gesture_start, None, 0
+        self._show(before or self.state)
 
     def undo(self) -> None:
         self._step(self.undo_steps, self.redo_steps)
@@ -138,14 +176,14 @@ class Workspace:
             self.redo_steps.clear()
 
     def _show(self, state: State) -> None:
-        old, self.state = self.state, state
+        old, old_signals, self.state = self.state, self.signals, state
         if state.preprocessing != old.preprocessing:
             self.signals = Signals(state.recording, state.preprocessing, state.bad_channels)
-            self._outcomes.clear()
         elif (state.recording, state.bad_channels) != (old.recording, old.bad_channels):
             self.signals = self.signals.revised(state.recording, state.bad_channels)
-            self._outcomes.clear()
         wanted = {m.request for m in state.measurements}
+        if self.signals is not old_signals:
+            wanted = {request for request in wanted if self.has_inputs(old_signals, request)}
         self._outcomes = {key: value for key, value in self._outcomes.items() if key in wanted}
         for listener in self.listeners:
             listener()

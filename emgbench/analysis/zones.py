@@ -181,6 +181,6 @@ def _likelihood(
         stop,
         Wishes("dd", column, None, (parameters.min_cv_m_s, parameters.max_cv_m_s)),
     )
-    rows = slice(choice.electrodes[0] - 1, choice.electrodes[1])
+    rows = choice.rows
     values = signals.column(choice.column - 1, "dd", rows, slice(start, stop)).values[None]
     return estimate_delays(values, signals.fs_hz, signals.layout.ied_mm, parameters, True)[0], rows

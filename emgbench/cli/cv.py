@@ -6,10 +6,18 @@ from typing import Any
 
 from emgbench.analysis.measure import compare_methods, measure
 from emgbench.analysis.methods import METHODS
-from emgbench.analysis.wording import ESTIMATE_HEADERS, describe_parts, estimate_cells
+from emgbench.analysis.units import compare_units
+from emgbench.analysis.wording import (
+    DIFFERENCE_HEADERS,
+    ESTIMATE_HEADERS,
+    describe_parts,
+    difference_cells,
+    estimate_cells,
+)
 from emgbench.cli import options
-from emgbench.cli.output import print_json, print_table, warn
+from emgbench.cli.output import print_json, print_table, progress_bar, warn
 from emgbench.errors import InputError
+from emgbench.progress import progress_part
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,12 +27,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--electrodes", type=_rows, metavar="FIRST-LAST", help="rows (default: chosen for you)")
     add("--derivation", choices=("sd", "dd"), default="dd", help="default: dd")
     add("--per-firing", action="store_true", help="one estimate for each firing of the unit")
-    add("--method", choices=[*METHODS, "all"], default="mle", help="default: mle")
+    add("--method", choices=[*METHODS, "all"], help="default: mle; per firing, template")
     options.add_settings(parser)
     options.add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
+    arguments.method = arguments.method or ("template" if arguments.per_firing else "mle")
+    arguments.per_firing |= arguments.method == "template" and arguments.unit is not None
     if arguments.per_firing and arguments.unit is None:
         raise InputError("--per-firing needs --unit N or --unit all.")
     if arguments.unit is not None and arguments.epoch is not None:
@@ -43,7 +53,16 @@ def run(arguments: argparse.Namespace) -> None:
         else:
             print_table(ESTIMATE_HEADERS, map(estimate_cells, estimates))
         return
-    results = [measure(signals, replace(request, unit=unit)) for unit in units]
+    with progress_bar("Measuring") as progress:
+        results = [
+            measure(
+                signals,
+                replace(request, unit=unit),
+                progress_part(progress, n / len(units), (n + 1) / len(units)),
+            )
+            for n, unit in enumerate(units)
+        ]
+    differences = compare_units(results) if arguments.per_firing else []
     in_parts = arguments.per_firing or arguments.epoch is not None
     estimates = [e for r in results for e in (r.parts if in_parts and r.parts else [r.estimate])]
     if arguments.electrodes is None:
@@ -60,6 +79,8 @@ def run(arguments: argparse.Namespace) -> None:
                 for r in results
                 if (spread := r.spread())
             ]
+        if differences:
+            answer["differences"] = [asdict(test) for test in differences]
         print_json(answer)
         return
     print_table(ESTIMATE_HEADERS, map(estimate_cells, estimates))
@@ -67,6 +88,8 @@ def run(arguments: argparse.Namespace) -> None:
         if result.parts:
             prefix = f"Unit {result.estimate.unit}: " if result.estimate.unit else ""
             print(prefix + describe_parts(result))
+    if differences:
+        print_table(DIFFERENCE_HEADERS, map(difference_cells, differences))
 
 
 def _rows(text: str) -> tuple[int, int]:

@@ -3,37 +3,45 @@
 import argparse
 from dataclasses import replace
 
-from emgbench.analysis.request import Request, checked_span
-from emgbench.analysis.wording import UNIT_HEADERS, unit_cells
+from emgbench.analysis.decomposition import FINDERS, UnitRequest, components_of, find_units
+from emgbench.analysis.wording import UNIT_HEADERS, correlation_table, unit_cells
 from emgbench.cli import options
 from emgbench.cli.convert import add_output, check_output, write
 from emgbench.cli.info import unit_as_dict
 from emgbench.cli.output import print_json, print_table, progress_bar
-from emgbench.motor_units.convolutive import ConvolutiveParameters, find_convolutive
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_file(parser)
     options.add_span(parser)
-    parser.add_argument("--method", choices=["convolutive"], default="convolutive")
+    parser.add_argument(
+        "--method", choices=FINDERS, default="convolutive", help="default: convolutive"
+    )
     options.add_settings(parser)
     options.add_json(parser)
     add_output(parser, required=False)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    parameters = ConvolutiveParameters().updated(options.settings(arguments))
+    settings = tuple(options.settings(arguments).items())
+    request = UnitRequest(arguments.method, settings, arguments.start_s, arguments.end_s)
+    request.parameters()
     signals, _ = options.open_signals(arguments)
     if arguments.output:
         check_output(arguments)
-    span = checked_span(signals, Request(arguments.start_s, arguments.end_s))
     with progress_bar("Finding units") as progress:
-        units = find_convolutive(signals, *span, parameters, progress)
+        units = find_units(signals, request, progress)
+    has_table = request.method == "infomax" and signals.recording.truth
+    correlations = components_of(signals, request).correlations if has_table else None
     if arguments.json:
-        print_json({"units": [unit_as_dict(unit) for unit in units]})
-    elif units:
-        print_table(UNIT_HEADERS, (unit_cells(unit, signals.fs_hz) for unit in units))
+        table = {} if correlations is None else {"correlations": correlations.tolist()}
+        print_json({"units": [unit_as_dict(unit) for unit in units], **table})
     else:
-        print("No motor units were found.")
+        if units:
+            print_table(UNIT_HEADERS, (unit_cells(unit, signals.fs_hz) for unit in units))
+        else:
+            print("No motor units were found.")
+        if correlations is not None:
+            print_table(*correlation_table(correlations))
     if arguments.output:
-        write(replace(signals.recording, units=units), arguments)
+        write(replace(signals.recording, units=units, original_units=None), arguments)

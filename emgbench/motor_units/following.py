@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from emgbench.arrays import Floats
-from emgbench.motor_units.pulses import Train, highest_peaks, rms
+from emgbench.motor_units.pulses import Train, rms
 from emgbench.motor_units.search import Search
 from emgbench.motor_units.separation import Separation
 
@@ -50,6 +50,5 @@ def sparse_train(separation: Separation, template: Floats) -> tuple[Train, float
     whitened = separation.whitened
     filters = whitened.filters(template[None])
     source, height = whitened.sources(filters)[0], float(filters[0] @ template)
-    peaks = highest_peaks(source, separation.fs_hz)
     threshold = max(_LEAST_HEIGHT_SHARE * height, _LEAST_HEIGHT_OVER_RMS * rms(source))
-    return Train(np.sort(peaks[source[peaks] > threshold]), source, separation.fs_hz), height
+    return Train.above(source, separation.fs_hz, threshold), height

@@ -42,6 +42,11 @@ class Train:
         count = upper_class(np.pad(source[peaks] ** 2, (0, peaks.size)))
         return cls(np.sort(peaks[:count]), source, fs_hz)
 
+    @classmethod
+    def above(cls, source: Floats, fs_hz: float, threshold: float) -> "Train":
+        peaks = highest_peaks(source, fs_hz)
+        return cls(np.sort(peaks[source[peaks] >= threshold]), source, fs_hz)
+
     @cached_property
     def height(self) -> float:
         return float(np.median(self.source[self.firings])) if self.firings.size else 0.0
@@ -60,11 +65,9 @@ class Train:
 
     def lowered(self) -> "Train":
         """With every pulse that stands clear of the noise and is not far below the others."""
-        peaks = highest_peaks(self.source, self.fs_hz)
         threshold = max(_LOWEST_PULSE * self.height, _NOISE_PEAK_OVER_RMS * rms(self.source))
-        return Train(
-            np.union1d(self.firings, peaks[self.source[peaks] > threshold]), self.source, self.fs_hz
-        )
+        lower = Train.above(self.source, self.fs_hz, threshold).firings
+        return Train(np.union1d(self.firings, lower), self.source, self.fs_hz)
 
     def mended(self) -> "Train":
         """Let the rhythm decide on the pulses that their height leaves in doubt.

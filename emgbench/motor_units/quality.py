@@ -13,6 +13,7 @@ PAUSE_S = 0.25
 
 DUPLICATE_SHARE = 0.3
 _LEAST_COMMON_FIRINGS = 5
+_SHORT_INTERVAL_S = 0.035
 _TOLERANCE_S = 0.0005
 _LARGEST_LAG_S = 0.04
 _PULSE_HALF_WIDTH = 3
@@ -28,6 +29,17 @@ def interval_variation(firings: Ints, fs_hz: float) -> float | None:
     """The intervals' SD as a fraction of their mean, pauses left out; None with fewer than two."""
     intervals_s = _intervals_s(firings, fs_hz)
     return float(intervals_s.std(ddof=1) / intervals_s.mean()) if intervals_s.size > 1 else None
+
+
+def instantaneous_rates_hz(firings: Ints, fs_hz: float) -> Floats:
+    """One over the interval before each firing; NaN for the first and after a pause."""
+    intervals_s = np.diff(firings / fs_hz, prepend=-np.inf)
+    return np.where(intervals_s <= PAUSE_S, 1 / intervals_s, np.nan)
+
+
+def short_share(firings: Ints, fs_hz: float) -> float:
+    """The share of intervals under 35 ms, which at low force means two units in one train."""
+    return float(np.mean(np.diff(firings) < _SHORT_INTERVAL_S * fs_hz)) if firings.size > 1 else 0.0
 
 
 def _intervals_s(firings: Ints, fs_hz: float) -> Floats:

@@ -13,6 +13,7 @@ from emgbench.motor_units.whitening import (
     Whitened,
     extended_covariance,
     noise_loading,
+    whitening_matrix,
 )
 from emgbench.progress import Progress
 
@@ -46,12 +47,12 @@ class Separation:
         self._peeled: dict[int, _Peeled] = {}
         self._whole = extended_covariance(samples, delays, tick)
         self._loading = noise_loading(self._whole)
-        self._whiten(self._whole.copy())
+        self._whiten(self._whole)
 
     def _whiten(self, covariance: Floats) -> None:
         self._tick(0)
-        covariance[np.diag_indices_from(covariance)] += self._loading
-        self.whitened = Whitened(self.residual, self.delays, covariance, self._tick)
+        whitening = whitening_matrix(covariance, self._loading)
+        self.whitened = Whitened(self.residual, self.delays, whitening, self._tick)
 
     def whiten_residual(self) -> None:
         """Renew the filters' view after peeling. They still shun the peeled units a little."""

@@ -72,6 +72,12 @@ def noise_loading(covariance: Floats) -> float:
     return float(max(noise, _LEAST_LOADING_SHARE * variances[-1]))
 
 
+def whitening_matrix(covariance: Floats, loading: float) -> Floats:
+    """The inverse of the Cholesky factor, after adding `loading` to the diagonal."""
+    lower = np.linalg.cholesky(covariance + loading * np.eye(len(covariance)))
+    return _invert_lower(lower).astype(np.float32)
+
+
 class Whitened:
     """Samples × channels with the whitening of their extension.
 
@@ -79,11 +85,11 @@ class Whitened:
     whitened extension at each sample: Holobar and Zazula's (2007) activity index.
     """
 
-    def __init__(self, samples: Floats, delays: Ints, covariance: Floats, tick: Progress) -> None:
+    def __init__(self, samples: Floats, delays: Ints, whitening: Floats, tick: Progress) -> None:
         from scipy.fft import rfft
 
         self.samples, self.delays = samples, delays
-        self._whitening = _invert_lower(np.linalg.cholesky(covariance)).astype(np.float32)
+        self._whitening = whitening
         tick(0)
         reach = SMOOTHING.size // 2
         lead = reach - delays[0]

@@ -36,6 +36,7 @@ class Recording:
 
     `file_channels` gives each channel's number in the file it came from, counted from 1. `notes`
     are sentences on what the reader skipped or assumed. Only a simulation has a `truth`.
+    Once units have been corrected, `original_units` holds them as they were read or found.
     """
 
     samples_uv: Floats
@@ -48,6 +49,7 @@ class Recording:
     notes: tuple[str, ...] = ()
     file_channels: tuple[int, ...] = ()
     truth: Truth | None = None
+    original_units: tuple[MotorUnit, ...] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "samples_uv", read_only(self.samples_uv, np.float32))
@@ -68,7 +70,7 @@ class Recording:
                 f"The layout places {placed.size} channels, numbered up to {placed[-1] + 1}, "
                 f"but the recording has {self.channel_count}."
             )
-        for unit in self.units:
+        for unit in (*self.units, *(self.original_units or ())):
             if unit.firings.size and (unit.firings[0] < 0 or unit.firings[-1] >= self.sample_count):
                 raise InputError(f"Unit {unit.number} has firings outside the recording.")
         if not self.file_channels:
@@ -85,6 +87,17 @@ class Recording:
     @property
     def duration_s(self) -> float:
         return self.sample_count / self.fs_hz
+
+    @property
+    def differential(self) -> str:
+        """Single differentials where the recording can give them, or else its own montage."""
+        return "sd" if self.montage == "monopolar" and self.layout.rows > 1 else self.montage
+
+    def unit(self, number: int | None) -> MotorUnit:
+        for unit in self.units:
+            if unit.number == number:
+                return unit
+        raise InputError(f"There is no unit {number}: the recording has {len(self.units)}.")
 
     @property
     def force(self) -> AuxTrack | None:

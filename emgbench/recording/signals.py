@@ -2,6 +2,8 @@
 
 import threading
 from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,7 +16,9 @@ from emgbench.recording.recording import Recording
 _LEAST_CACHE_BYTES = 400_000_000
 _CACHE_SHARE_OF_SAMPLES = 0.3
 
+_MOST_REMEMBERED = 400
 WHOLE = slice(None)
+Answer = TypeVar("Answer")
 
 
 class Signals:
@@ -37,16 +41,32 @@ class Signals:
         self.fs_hz = recording.fs_hz
         self.layout = recording.layout
         self._filtered: OrderedDict[int, Floats] = OrderedDict()
+        self._memory: OrderedDict[Hashable, Any] = OrderedDict()
         self._lock = threading.Lock()
 
     def revised(self, recording: Recording, bad_channels: frozenset[int]) -> "Signals":
         """The same filtered samples, for a recording that differs at most in its units."""
         other = Signals(recording, self.preprocessing, bad_channels)
         other._filtered, other._lock = self._filtered, self._lock
+        if bad_channels == self.bad_channels:
+            other._memory = self._memory
         return other
 
     def has_samples_of(self, other: "Signals") -> bool:
         return self._filtered is other._filtered and self.bad_channels == other.bad_channels
+
+    def remembered(self, key: Hashable, compute: Callable[[], Answer]) -> Answer:
+        """What `compute` gave for this key lately. The key must name all but these samples."""
+        with self._lock:
+            if key in self._memory:
+                self._memory.move_to_end(key)
+                return self._memory[key]
+        answer = compute()
+        with self._lock:
+            self._memory[key] = answer
+            if len(self._memory) > _MOST_REMEMBERED:
+                self._memory.popitem(last=False)
+        return answer
 
     def is_usable(self, channel: int) -> bool:
         return channel != NO_ELECTRODE and channel not in self.bad_channels

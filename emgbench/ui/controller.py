@@ -16,6 +16,7 @@ from emgbench.recording.signals import Signals
 from emgbench.recording.units import MotorUnit
 from emgbench.ui.display import COMPENSATED, Display, electrode_rms_uv
 from emgbench.ui.overlays import Overlays
+from emgbench.ui.survey import Survey
 from emgbench.ui.worker import Job, Worker
 
 _FIRST_VIEW_S = 0.4
@@ -36,6 +37,7 @@ class Controller(QObject):
         super().__init__(parent)
         self.worker = Worker(self)
         self.overlays = Overlays(self)
+        self.survey = Survey(self)
         self.workspace: Workspace | None = None
         self.display: Display | None = None
         self.rms_uv: Floats | None = None
@@ -56,15 +58,15 @@ class Controller(QObject):
         self.workspace, self.duration_s = workspace, recording.duration_s
         self.display = self.rms_uv = None
         self.overlays.reset()
+        self.survey.reset()
         self._wanted_display = None
         self.column, self.gain, self.contrast = (recording.layout.columns + 1) // 2, 1.0, 1.0
-        differential = recording.montage == "monopolar" and recording.layout.rows > 1
-        self.derivation = "sd" if differential else recording.montage
+        self.derivation = recording.differential
         self._like, self._stale = Request(), {}
-        workspace.listeners.append(self._workspace_changed)
+        workspace.listeners.append(self.refresh)
         self.opened.emit()
         self.centre_on(self.duration_s / 2, _FIRST_VIEW_S)
-        self._workspace_changed()
+        self.refresh()
 
     def run(self, lane: str, title: str, work: Callable[[Progress], Any], done: Any) -> None:
         """Run a job whose failure is a sentence in the window."""
@@ -81,6 +83,11 @@ class Controller(QObject):
     @property
     def units(self) -> tuple[MotorUnit, ...]:
         return self.workspace.state.recording.units if self.workspace else ()
+
+    @property
+    def unit(self) -> MotorUnit | None:
+        number = self.request.unit
+        return next((unit for unit in self.units if unit.number == number), None)
 
     @property
     def request(self) -> Request:
@@ -107,7 +114,7 @@ class Controller(QObject):
             self.workspace.change(self.current.id, **changes)
         else:
             self._like = replace(self._like, **changes)
-            self._workspace_changed()
+            self.refresh()
 
     def set_view(self, start_s: float, end_s: float) -> None:
         width_s = self._allowed_width_s(end_s - start_s)
@@ -136,7 +143,7 @@ class Controller(QObject):
 
     def show_derivation(self, derivation: str) -> None:
         self.derivation = derivation
-        self._workspace_changed()
+        self.refresh()
 
     def click(self, time_s: float, reach_s: float, add: bool, unit: int | None = None) -> None:
         """Pick the firing near a time, or else the nearest action potential."""
@@ -174,6 +181,11 @@ class Controller(QObject):
         if self.workspace and number:
             picking.select_unit(self.workspace, self.request, number)
 
+    def go_to_unit(self, number: int) -> None:
+        self.select_unit(number)
+        if self.current:
+            self.go_to(self.current)
+
     def go_to(self, measurement: Measurement) -> None:
         if not self.workspace:
             return
@@ -186,16 +198,19 @@ class Controller(QObject):
         firings: Sequence[int] = request.firings or next(
             (unit.firings.tolist() for unit in self.units if unit.number == request.unit), []
         )
-        if firings:
+        if firings and not any(
+            self.view_s[0] < f / self.workspace.signals.fs_hz < self.view_s[1] for f in firings
+        ):
             times_s = [firing / self.workspace.signals.fs_hz for firing in firings]
             nearest_s = min(times_s, key=lambda time_s: abs(time_s - sum(self.view_s) / 2))
-            self.centre_on(nearest_s, _FIRST_VIEW_S)
+            self.centre_on(nearest_s)
 
     def _allowed_width_s(self, width_s: float) -> float:
         least_s = _FEWEST_SAMPLES_IN_VIEW / self.workspace.signals.fs_hz if self.workspace else 0.01
         return min(max(width_s, least_s), self.duration_s)
 
-    def _workspace_changed(self) -> None:
+    def refresh(self) -> None:
+        """Start whatever the workspace still lacks, and tell the views."""
         workspace = self.workspace
         if not workspace:
             return
@@ -205,13 +220,14 @@ class Controller(QObject):
         self._prepare_display(workspace.signals)
         awaited = workspace.awaited()
         tracking = self._running.get("epochs")
-        if tracking and not (tracking[0] is workspace.signals and tracking[1] in awaited):
+        if tracking and not (workspace.has_inputs(*tracking) and tracking[1] in awaited):
             self.worker.drop("epochs")
         for request in awaited:
             # A quick estimate is left to finish, or a steady drag would never see one.
             lane = "epochs" if request.epoch_s or request.method == "ipe" else "estimate"
             if lane not in self.worker.jobs:
                 self._measure(lane, workspace, request)
+        self.survey.go_on(workspace)
         self.changed.emit()
 
     def _measure(self, lane: str, workspace: Workspace, request: Request) -> None:
@@ -222,8 +238,6 @@ class Controller(QObject):
             if isinstance(outcome, Result):
                 self._stale.update(dict.fromkeys(ids, outcome))
             workspace.file(signals, request, outcome)
-            if signals is not workspace.signals:
-                self._workspace_changed()
 
         self._running[lane] = (signals, request)
         job = Job(lane, "Estimating", lambda p: measure(signals, request, p), file, file)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtWidgets import QApplication, QDialog, QFileDialog, QMessageBox, QWidget
+from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox
 
 from emgbench.analysis import picking
 from emgbench.analysis.export import results_text
@@ -24,16 +24,16 @@ from emgbench.recording.quality import ChannelQuality
 from emgbench.recording.recording import Recording
 from emgbench.simulation.presets import simulate
 from emgbench.ui.controller import Controller
+from emgbench.ui.dialogs.host import Dialogs
 from emgbench.ui.dialogs.layout import LayoutDialog
 
 _Button = QMessageBox.StandardButton
 
 
 class Files:
-    def __init__(self, controller: Controller, window: QWidget) -> None:
-        self.controller, self.window = controller, window
+    def __init__(self, controller: Controller, dialogs: Dialogs) -> None:
+        self.controller, self.dialogs, self.window = controller, dialogs, dialogs.window
         self.preprocessing = Preprocessing()
-        self.dialog: QDialog | None = None
         self._folder = Path()
         self._origin: tuple[Source, ReadOptions] | None = None
         self._saved: State | None = None
@@ -182,22 +182,13 @@ class Files:
         buttons = _Button.Save | _Button.Discard | _Button.Cancel
         box = QMessageBox(QMessageBox.Icon.Question, "Unsaved work", question, buttons, self.window)
         box.finished.connect(lambda: answered(box.standardButton(box.clickedButton())))
-        self.ask(box)
-
-    def ask(self, dialog: QDialog, accepted: Callable[[], None] = lambda: None) -> None:
-        """Show one dialog at a time, without blocking the event loop."""
-        if self.dialog is not None:
-            self.dialog.hide()
-            self.dialog.deleteLater()
-        self.dialog = dialog
-        dialog.accepted.connect(accepted)
-        dialog.open()
+        self.dialogs.ask(box)
 
     def _ask_layout(
         self, source: Source, options: ReadOptions, state: Mapping[str, Any] | None
     ) -> None:
         dialog = LayoutDialog(source, options, self.window)
-        self.ask(dialog, lambda: self._open_source(source, dialog.options(), state))
+        self.dialogs.ask(dialog, lambda: self._open_source(source, dialog.options(), state))
 
     def _open_source(
         self, source: Source, options: ReadOptions, state: Mapping[str, Any] | None

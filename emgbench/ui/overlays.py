@@ -12,6 +12,7 @@ from emgbench.analysis.zones import zone_track
 from emgbench.arrays import Floats
 from emgbench.progress import Progress
 from emgbench.recording.derivations import ColumnSignals
+from emgbench.recording.truth import Truth
 from emgbench.ui.display import Display
 from emgbench.velocity.ipe import IpeParameters, ipe_image
 from emgbench.velocity.lines import EXCLUDED, REJECTIONS, ConductionLines
@@ -26,14 +27,22 @@ WIDEST_VIEW_S = 2.5
 class Overlays:
     def __init__(self, controller: "Controller") -> None:
         self.controller = controller
-        self.shows_live_lines = self.shows_rejected = False
+        self.shows_live_lines = self.shows_rejected = self.shows_truth = False
         self.stage: str | None = None
         self._asked: dict[str, object] = {}
         self._answers: dict[str, tuple[object, Any]] = {}
 
-    def show(self, **choices: object) -> None:
-        vars(self).update(choices)
+    def toggle(self, choice: str) -> None:
+        setattr(self, choice, not getattr(self, choice))
         self.controller.changed.emit()
+
+    def show_stage(self, stage: str | None) -> None:
+        self.stage = stage
+        self.controller.changed.emit()
+
+    def truth(self) -> Truth | None:
+        workspace = self.controller.workspace
+        return workspace.state.recording.truth if workspace and self.shows_truth else None
 
     def reset(self) -> None:
         self._asked.clear()

@@ -8,6 +8,7 @@ _UNITS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#b8860b", "#56b4e9", "#8a
 STATUS = {"ok": "#009e73", "doubtful": "#c98500", "refused": "#d55e00"}
 WINDOW = "#3d8fd1"
 FITTED_LINE = "#e69f00"
+TRUTH = "#009e73"
 ZONE = "#c0569a"
 SPEED_RANGE_M_S = (2.0, 6.0)
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QDialogButtonBox
+from PySide6.QtWidgets import QDialogButtonBox, QTableWidget
 
 import emgbench
 from emgbench.formats.options import ReadOptions
@@ -154,7 +154,7 @@ def test_the_window_asks_for_what_a_file_lacks(user, qtbot, biceps, tmp_path):
     np.save(tmp_path / "bare.npy", biceps.samples_uv.T)
     user.window.files.open_path(tmp_path / "bare.npy", ReadOptions())
     user.wait()
-    dialog = user.window.files.dialog
+    dialog = user.window.dialogs.current
     ok = dialog.buttons.button(QDialogButtonBox.StandardButton.Ok)
     assert not ok.isEnabled() and len(dialog.curve.getData()[0]) == 15 * 400
     qtbot.keyClicks(dialog.fs, "2048")
@@ -165,7 +165,7 @@ def test_the_window_asks_for_what_a_file_lacks(user, qtbot, biceps, tmp_path):
 
 def test_the_simulation_dialog_opens_what_was_chosen(user, qtbot):
     user.key(Key.Key_N, CTRL)
-    dialog = user.window.files.dialog
+    dialog = user.window.dialogs.current
     qtbot.keyClicks(dialog.preset, "soares")
     qtbot.mouseClick(dialog.buttons.button(QDialogButtonBox.StandardButton.Ok), LEFT)
     user.wait()
@@ -199,7 +199,7 @@ def test_a_saved_project_reopens_with_the_same_numbers(user, tmp_path):
 
 def test_closing_with_unsaved_work_asks_first(user):
     user.key(Key.Key_W)
-    assert not user.window.close() and user.window.files.dialog.isVisible()
+    assert not user.window.close() and user.window.dialogs.current.isVisible()
 
 
 @pytest.mark.parametrize("rows", [1, 2, 6])
@@ -289,7 +289,7 @@ def test_live_lines_stages_and_compensation_are_shown(user):
 def test_one_key_compares_all_methods(user):
     user.key(Key.Key_W)
     user.key(Key.Key_M)
-    table = user.window.files.dialog.table
+    table = user.window.dialogs.current.findChild(QTableWidget)
     assert table.rowCount() == 8
     assert all(3.7 < float(table.item(row, 1).text()) < 4.5 for row in range(6))
 

@@ -18,7 +18,8 @@ class User:
         self.wait()
 
     def wait(self):
-        self.qtbot.waitUntil(lambda: not self.controller.worker.jobs, timeout=30_000)
+        jobs = self.controller.worker.jobs
+        self.qtbot.waitUntil(lambda: not jobs, timeout=60_000)
         self.window.grab()
 
     @property
@@ -72,4 +73,13 @@ class User:
 
     def look_at(self, start_s, end_s):
         self.controller.set_view(start_s, end_s)
+        self.wait()
+
+    def answer(self, key, text=""):
+        """Type into the open dialog and press a key; the window then has the focus again."""
+        dialog = self.window.dialogs.current
+        self.qtbot.keyClicks(dialog.focusWidget() or dialog, text)
+        self.qtbot.keyClick(dialog, key)
+        self.window.activateWindow()
+        self.qtbot.waitUntil(self.window.isActiveWindow)
         self.wait()

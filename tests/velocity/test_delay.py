@@ -3,7 +3,6 @@ import pytest
 from scipy.signal import butter, sosfiltfilt
 
 import emgbench
-from emgbench.analysis.methods import METHODS
 from emgbench.simulation.presets import fibre_potential
 from emgbench.velocity.delay import estimate_delays, estimate_mean_delay
 from emgbench.velocity.delay_parameters import MleParameters
@@ -11,7 +10,7 @@ from emgbench.velocity.shape import distance_matrix
 from tests.waves import noisy, pulse
 
 POSITIONS_MM = 8.0 * np.arange(5)
-DELAY_METHODS = [name for name, method in METHODS.items() if method.takes_firings]
+DELAY_METHODS = ["mle", "beamforming", "spectral-matching", "cross-correlation"]
 WAVE = pulse(POSITIONS_MM)
 
 

@@ -1,37 +1,17 @@
 """Every method's estimate of one selection, side by side."""
 
-from PySide6.QtWidgets import (
-    QDialog,
-    QDialogButtonBox,
-    QTableWidget,
-    QTableWidgetItem,
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtWidgets import QDialog, QWidget
 
 from emgbench.analysis.wording import ESTIMATE_HEADERS, estimate_cells
+from emgbench.ui.dialogs.host import closable
+from emgbench.ui.widgets import TextTable
 from emgbench.velocity.estimate import Estimate
 
 _COLUMNS = ("Method", "CV (m/s)", "95% interval", "Electrodes", "Status", "Reason")
 
 
-class ComparisonDialog(QDialog):
-    def __init__(self, label: str, estimates: list[Estimate], parent: QWidget) -> None:
-        super().__init__(parent)
-        self.setWindowTitle(f"{label}, by every method")
-        self.table = table = QTableWidget(len(estimates), len(_COLUMNS))
-        table.setHorizontalHeaderLabels(_COLUMNS)
-        table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
-        table.verticalHeader().hide()
-        for row, estimate in enumerate(estimates):
-            cells = dict(zip(ESTIMATE_HEADERS, estimate_cells(estimate), strict=True))
-            for column, header in enumerate(_COLUMNS):
-                table.setItem(row, column, QTableWidgetItem(cells[header]))
-        table.resizeColumnsToContents()
-        table.horizontalHeader().setStretchLastSection(True)
-        close = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
-        close.rejected.connect(self.reject)
-        layout = QVBoxLayout(self)
-        layout.addWidget(table)
-        layout.addWidget(close)
-        self.resize(980, 350)
+def comparison_dialog(label: str, estimates: list[Estimate], parent: QWidget) -> QDialog:
+    places = [ESTIMATE_HEADERS.index(header) for header in _COLUMNS]
+    table = TextTable(_COLUMNS)
+    table.fill([[cells[place] for place in places] for cells in map(estimate_cells, estimates)])
+    return closable(f"{label}, by every method", parent, (980, 320), table)

@@ -3,11 +3,9 @@
 from typing import Any
 
 import numpy as np
-import pyqtgraph as pg
 from PySide6.QtWidgets import (
     QComboBox,
     QDialog,
-    QDialogButtonBox,
     QFormLayout,
     QHBoxLayout,
     QScrollArea,
@@ -18,8 +16,9 @@ from PySide6.QtWidgets import (
 from emgbench.errors import InputError
 from emgbench.simulation.presets import PRESETS, preview_potential
 from emgbench.ui import theme
+from emgbench.ui.dialogs.host import allow, dialog_buttons
 from emgbench.ui.panels.form import ParameterForm
-from emgbench.ui.views.plot import draw_rows
+from emgbench.ui.views.plot import Canvas, draw_rows
 from emgbench.ui.widgets import configured, plain_label
 
 
@@ -35,14 +34,10 @@ class SimulateDialog(QDialog):
         self.form, self.note = ParameterForm(), plain_label()
         scroll = configured(QScrollArea(widgetResizable=True), minimumWidth=340)
         scroll.setWidget(self.form)
-        self.buttons = QDialogButtonBox(
-            QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel
-        )
-        self.curve = pg.PlotCurveItem(pen=theme.ink(), antialias=True)
-        plot = pg.PlotWidget(background=theme.paper(), enableMenu=False)
-        plot.addItem(self.curve)
-        plot.getPlotItem().invertY()
-        plot.getPlotItem().setLabels(left="Electrode", bottom="Time (ms)")
+        self.buttons = dialog_buttons(self)
+        self.plot = plot = Canvas("Time (ms)", "Electrode")
+        plot.box.invertY()
+        self.curve = plot.add_curve(pen=theme.ink(), antialias=True)
         fields = QFormLayout()
         fields.addRow("Preset", self.preset)
         fields.addRow("Seed", self.seed)
@@ -52,8 +47,6 @@ class SimulateDialog(QDialog):
         row.addLayout(fields)
         row.addWidget(plot, 1)
         self.resize(900, 560)
-        self.buttons.accepted.connect(self.accept)
-        self.buttons.rejected.connect(self.reject)
         self.preset.currentTextChanged.connect(self._show_preset)
         self.seed.valueChanged.connect(self._preview)
         self.form.edited.connect(self._preview)
@@ -83,6 +76,8 @@ class SimulateDialog(QDialog):
             rows = potential_uv[len(potential_uv) // 2]
             values = np.diff(rows, axis=0) if len(rows) > 1 else rows
             heights = 1.5 + np.arange(len(values))[:, None] - values / (np.abs(values).max() or 1)
-            draw_rows(self.curve, 1000 * np.arange(values.shape[1]) / fs_hz, heights)
+            time_ms = 1000 * np.arange(values.shape[1]) / fs_hz
+            draw_rows(self.curve, time_ms, heights)
+            self.plot.fit_to(time_ms, heights)
         self.note.setText(problem or PRESETS[name].help)
-        self.buttons.button(QDialogButtonBox.StandardButton.Ok).setEnabled(not problem)
+        allow(self.buttons, not problem)

@@ -137,8 +137,9 @@ class MethodPanel(QWidget):
         self._show_answer(result, stale, controller.workspace.outcome(controller.current))
 
     def _show_answer(self, result: Result | None, stale: bool, outcome: object) -> None:
-        current = self.controller.current
-        self.title.setText((current.label + " · updating…" * stale) if current else "")
+        current, workspace = self.controller.current, self.controller.workspace
+        name = workspace.label(current) if workspace and current else ""
+        self.title.setText(name + " · updating…" * stale)
         for label in (self.value, self.status, self.details):
             label.setEnabled(not stale)
         if result is None:

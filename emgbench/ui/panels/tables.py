@@ -1,40 +1,31 @@
 """The lists of units and windows, and the table of results."""
 
-from PySide6.QtCore import Qt
-from PySide6.QtGui import QColor
-from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
+from collections.abc import Sequence
 
-from emgbench.analysis.wording import ESTIMATE_HEADERS, UNIT_HEADERS, estimate_cells, unit_cells
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QShowEvent
+
+from emgbench.analysis import wording
 from emgbench.analysis.workspace import Measurement
+from emgbench.motor_units.editing import duplicates
+from emgbench.recording.units import MotorUnit
 from emgbench.ui import theme
 from emgbench.ui.controller import Controller
+from emgbench.ui.widgets import TextTable
 
-Row = tuple[QColor, list[str], bool]
-"""A row's colour, its cells, and whether it is selected."""
+Row = tuple[int | None, list[str], bool]
+"""The unit that gives a row its colour, its cells, and whether it is selected."""
 
 
-class _Table(QTableWidget):
-    def __init__(self, controller: Controller, headers: tuple[str, ...], help: str) -> None:
-        super().__init__(0, len(headers))
+class _Table(TextTable):
+    def __init__(self, controller: Controller, headers: Sequence[str], help: str) -> None:
+        super().__init__(headers)
         self.controller = controller
         self.setToolTip(help)
-        self.setHorizontalHeaderLabels(headers)
-        self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
-        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
-        self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-        self.setTabKeyNavigation(False)
-        self.setShowGrid(False)
-        self.setWordWrap(False)
-        self.setMinimumHeight(60)
-        self.verticalHeader().hide()
-        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 5)
-        self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        self.horizontalHeader().setStretchLastSection(True)
-        self.horizontalHeader().setHighlightSections(False)
-        self.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         self.cellClicked.connect(self.choose)
         self.cellActivated.connect(self.choose)
-        controller.changed.connect(self._fill)
+        controller.changed.connect(self._show)
+        self._rows: list[Row] = []
 
     def rows(self) -> list[Row]:
         raise NotImplementedError
@@ -42,42 +33,57 @@ class _Table(QTableWidget):
     def choose(self, row: int) -> None:
         raise NotImplementedError
 
-    def _fill(self) -> None:
-        rows = self.rows()
-        self.setRowCount(len(rows))
+    def showEvent(self, event: QShowEvent) -> None:
+        super().showEvent(event)
+        self._show()
+
+    def _show(self) -> None:
+        if not self.isVisible() or (rows := self.rows()) == self._rows:
+            return
+        self._rows = rows
+        self.fill([cells for _, cells, _ in rows])
         self.clearSelection()
-        for index, (colour, cells, selected) in enumerate(rows):
-            for column in range(self.columnCount()):
-                item = self.item(index, column)
-                if item is None:
-                    self.setItem(index, column, item := QTableWidgetItem())
-                item.setText(cells[column] if column < len(cells) else "")
-                if column == 0:
-                    item.setData(Qt.ItemDataRole.DecorationRole, colour)
+        for index, (unit, _, selected) in enumerate(rows):
+            if first := self.item(index, 0):
+                first.setData(Qt.ItemDataRole.DecorationRole, theme.unit_colour(unit))
             if selected:
                 self.selectRow(index)
 
 
-class UnitsTable(_Table):
-    def __init__(self, controller: Controller) -> None:
-        super().__init__(controller, UNIT_HEADERS, "Click a unit to measure all of it")
+class UnitList(_Table):
+    def __init__(
+        self, controller: Controller, headers: Sequence[str] = ("Unit", "Firings", "m/s")
+    ) -> None:
+        super().__init__(controller, headers, "Click a unit to measure all of it")
 
     def rows(self) -> list[Row]:
-        workspace, selected = self.controller.workspace, self.controller.request.unit
-        return [
-            (
-                theme.unit_colour(unit.number),
-                unit_cells(unit, workspace.signals.fs_hz),
-                unit.number == selected,
-            )
-            for unit in self.controller.units
-            if workspace
-        ]
+        selected = self.controller.request.unit
+        return [(u.number, self.cells(u), u.number == selected) for u in self.controller.units]
+
+    def cells(self, unit: MotorUnit) -> list[str]:
+        summary = self.controller.survey.summary(unit)
+        cv = wording.marked_cv(summary.result.estimate) if summary else ""
+        return [str(unit.number), str(unit.firings.size), cv]
 
     def choose(self, row: int) -> None:
-        self.controller.select_unit(self.controller.units[row].number)
-        if self.controller.current:
-            self.controller.go_to(self.controller.current)
+        self.controller.go_to_unit(self.controller.units[row].number)
+
+
+class UnitsTable(UnitList):
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller, (*wording.UNIT_HEADERS, *wording.SUMMARY_HEADERS))
+        self._units: tuple[MotorUnit, ...] = ()
+        self._own_cells: dict[int, list[str]] = {}
+        self._duplicates: dict[int, list[int]] = {}
+
+    def cells(self, unit: MotorUnit) -> list[str]:
+        units, workspace = self.controller.units, self.controller.workspace
+        if workspace and units is not self._units:
+            fs_hz = workspace.signals.fs_hz
+            self._units, self._duplicates = units, duplicates(units, fs_hz)
+            self._own_cells = {each.number: wording.unit_cells(each, fs_hz) for each in units}
+        summary, twins = self.controller.survey.summary(unit), self._duplicates.get(unit.number, [])
+        return self._own_cells[unit.number] + wording.summary_cells(summary, twins)
 
 
 class WindowsTable(_Table):
@@ -87,7 +93,7 @@ class WindowsTable(_Table):
     def rows(self) -> list[Row]:
         return [
             (
-                theme.unit_colour(None),
+                None,
                 [m.label.split()[-1], f"{m.request.start_s:.2f}–{m.request.end_s:.2f}"],
                 m == self.controller.current,
             )
@@ -104,25 +110,20 @@ class WindowsTable(_Table):
 class ResultsTable(_Table):
     def __init__(self, controller: Controller) -> None:
         # The label names the unit already.
-        super().__init__(
-            controller, ("Selection", *ESTIMATE_HEADERS[1:]), "Click a row to go to it"
-        )
+        headers = ("Selection", *wording.ESTIMATE_HEADERS[1:])
+        super().__init__(controller, headers, "Click a row to go to it")
 
     def rows(self) -> list[Row]:
-        return [
-            (
-                theme.unit_colour(m.request.unit),
-                [m.label, *self._cells(m)],
-                m == self.controller.current,
-            )
-            for m in self.controller.measurements
-        ]
+        current = self.controller.current
+        return [(m.request.unit, self._row(m), m == current) for m in self.controller.measurements]
 
     def choose(self, row: int) -> None:
         self.controller.go_to(self.controller.measurements[row])
 
-    def _cells(self, measurement: Measurement) -> list[str]:
+    def _row(self, measurement: Measurement) -> list[str]:
+        workspace = self.controller.workspace
+        label = workspace.label(measurement) if workspace else ""
         if result := self.controller.result(measurement):
-            return estimate_cells(result.estimate)[1:]
-        outcome = self.controller.workspace and self.controller.workspace.outcome(measurement)
-        return [*[""] * (len(ESTIMATE_HEADERS) - 2), str(outcome or "updating…")]
+            return [label, *wording.estimate_cells(result.estimate)[1:]]
+        outcome = workspace and workspace.outcome(measurement)
+        return [label, *[""] * (self.columnCount() - 2), str(outcome or "updating…")]

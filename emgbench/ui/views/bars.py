@@ -8,6 +8,7 @@ from PySide6.QtCore import Qt
 
 from emgbench.analysis.request import Result
 from emgbench.arrays import Floats
+from emgbench.motor_units.quality import rate_of_agreement
 from emgbench.ui import theme
 from emgbench.ui.controller import Controller
 from emgbench.ui.views.plot import draw_rows
@@ -36,6 +37,7 @@ class BarsView(TimePlot):
         self.refused = self.add(pg.ScatterPlotItem(symbol="x", pen=None, brush=theme.ink(170)), z=3)
         self.trend = self.add_curve(z=4, pen=pg.mkPen(theme.FITTED_LINE, width=2))
         self.mean = self.add_curve(z=4, pen=pg.mkPen(theme.ink(150), style=Qt.PenStyle.DashLine))
+        self.truth = self.add_curve(z=5, pen=pg.mkPen(theme.TRUTH, width=2))
         self._selected = self._rest = _table([])
         self._results: list[Result | None] = []
 
@@ -67,6 +69,26 @@ class BarsView(TimePlot):
         self.trend.setVisible(trend is not None)
         mean_m_s = whole.estimate.cv_m_s if whole and whole.centres_s is not None else None
         draw_rows(self.mean, controller.view_s, [mean_m_s or np.nan] * 2)
+
+        self._draw_truth()
+
+    def _draw_truth(self) -> None:
+        """The selected unit's true CV, found by its firings, or else the true mean CV."""
+        truth, unit, workspace = (
+            self.controller.overlays.truth(),
+            self.controller.unit,
+            self.controller.workspace,
+        )
+        self.truth.setVisible(truth is not None)
+        if truth and workspace:
+            fs_hz = workspace.signals.fs_hz
+            time_s, cv_m_s = truth.time_s, truth.cv_m_s
+            if unit:
+                true = max(
+                    truth.units, key=lambda u: rate_of_agreement(u.firings, unit.firings, fs_hz)
+                )
+                time_s, cv_m_s = true.firings / fs_hz, true.cv_m_s
+            draw_rows(self.truth, time_s, cv_m_s)
 
     def _fit_height(self) -> float:
         values = np.concatenate([self._selected[:, 2], self._rest[:, 2]])

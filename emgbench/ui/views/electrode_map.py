@@ -73,8 +73,9 @@ class ElectrodeMap(QWidget):
             return
         row, column = self._place(event)
         if event.button() == Qt.MouseButton.LeftButton:
+            if self._pressed is None:
+                workspace.begin_gesture()
             self._pressed = (row, column)
-            workspace.begin_gesture()
             self.controller.set_request(column=column, zone_mm=None)
         elif (channel := workspace.signals.layout.channel_map[row - 1][column - 1]) != NO_ELECTRODE:
             workspace.edit(bad_channels=workspace.state.bad_channels ^ {channel})
@@ -84,8 +85,8 @@ class ElectrodeMap(QWidget):
             self.controller.set_request(electrodes=tuple(sorted((row, self._pressed[0]))))
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
-        self._pressed = None
-        if self.controller.workspace:
+        pressed, self._pressed = self._pressed, None
+        if pressed and self.controller.workspace:
             self.controller.workspace.end_gesture()
 
     def _paint_choice(self, painter: QPainter) -> None:

@@ -16,15 +16,17 @@ _MOST_PIXELS = 130
 
 
 class MarksView(TimePlot):
-    def __init__(self, controller: Controller) -> None:
+    """As a strip it takes the height that its units need; otherwise it is a raster."""
+
+    has_windows = False
+
+    def __init__(self, controller: Controller, is_strip: bool = True) -> None:
         super().__init__(controller, "Unit")
         self.box.invertY()
         self._curves: list[Any] = []
         self.picked = self.add(pg.ScatterPlotItem(size=10, pen=theme.ink()), z=4)
-        controller.changed.connect(self._fit_units)
-
-    def tool(self) -> str:
-        return "pan" if self.controller.tool == "pan" else "firings"
+        if is_strip:
+            controller.changed.connect(self._fit_units)
 
     def unit_at(self, y: float) -> int | None:
         units = self.controller.units
@@ -46,7 +48,8 @@ class MarksView(TimePlot):
         if not workspace:
             return
         fs_hz, (start_s, end_s) = workspace.signals.fs_hz, self.controller.view_s
-        every = 1 + int((len(units) * _ROW_PIXELS - 1) / _MOST_PIXELS)
+        self.box.setYRange(-0.7, max(len(units), 1) - 0.3, padding=0)
+        every = 1 + int(len(units) * (_ROW_PIXELS - 1) / max(self.height(), 1))
         self.left_axis.setTicks([[(row, str(u.number)) for row, u in enumerate(units)][::every]])
         while len(self._curves) < len(units):
             self._curves.append(self.add_curve(z=2))
@@ -67,4 +70,3 @@ class MarksView(TimePlot):
         count = len(self.controller.units)
         self.setVisible(count > 0)
         self.setFixedHeight(min(max(count, 2) * _ROW_PIXELS + 10, _MOST_PIXELS))
-        self.box.setYRange(-0.7, max(count, 1) - 0.3, padding=0)

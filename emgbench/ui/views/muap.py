@@ -15,11 +15,9 @@ _MOST_FIRINGS_DRAWN = 20
 
 class MuapView(Plot):
     def __init__(self, controller: Controller) -> None:
-        super().__init__(controller)
+        super().__init__(controller, "Time (ms)", "Position (mm)")
         self.box.invertY()
         self.setMinimumHeight(140)
-        self.getPlotItem().setLabel("bottom", "Time (ms)")
-        self.getPlotItem().setLabel("left", "Position (mm)")
         self.firings = self.add_curve(pen=theme.ink(35))
         self.mean = self.add_curve(z=2, antialias=True)
         self.line = self.add_curve(z=3, pen=pg.mkPen(theme.FITTED_LINE, width=2), antialias=True)

@@ -50,6 +50,7 @@ class _SignalPlot(TimePlot):
         self.zone_label = self.add(
             pg.TextItem("IZ", theme.ZONE, anchor=(0, 1), fill=theme.faded(theme.paper(), 200)), z=6
         )
+        self.true_zone = self.add_curve(z=5, pen=pg.mkPen(theme.TRUTH, width=2))
         self.lost = self.add_curve(
             z=4, pen=pg.mkPen(theme.faded(theme.STATUS["refused"], 110), width=8)
         )
@@ -104,6 +105,11 @@ class _SignalPlot(TimePlot):
             zone_mm = np.interp(time_s, *track)
             self.zone.setData(time_s, zone_mm)
             self.zone_label.setPos(time_s[0], zone_mm[0])
+        truth = self.controller.overlays.truth()
+        zones_mm = (
+            truth.iz_mm[:, display.column - 1 : display.column] if truth else np.empty((0, 0))
+        )
+        draw_rows(self.true_zone, truth.time_s if truth else [], zones_mm)
         self.lost.setVisible(display.lost is not None)
         if display.lost is not None:
             samples = np.minimum(time_s * display.fs_hz, display.lost.shape[1] - 1).astype(int)

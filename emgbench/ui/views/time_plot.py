@@ -9,9 +9,10 @@ from PySide6.QtGui import QMouseEvent, QWheelEvent
 from PySide6.QtWidgets import QApplication, QRubberBand
 
 from emgbench.analysis.picking import add_window
+from emgbench.analysis.unit_edits import Heights
 from emgbench.analysis.workspace import Workspace
 from emgbench.recording.units import MotorUnit
-from emgbench.ui import theme
+from emgbench.ui import firing_tools, theme
 from emgbench.ui.controller import Controller
 from emgbench.ui.views.plot import Plot
 
@@ -23,11 +24,12 @@ _SHIFT = Qt.KeyboardModifier.ShiftModifier
 
 
 class TimePlot(Plot):
+    has_windows = True
+
     def __init__(self, controller: Controller, label: str, shows_time: bool = False) -> None:
-        super().__init__(controller)
+        super().__init__(controller, y_label=label)
         self.left_axis = self.getPlotItem().getAxis("left")
         self.left_axis.setWidth(_AXIS_WIDTH)
-        self.left_axis.setLabel(label)
         self.getPlotItem().showAxis("bottom", shows_time)
         self._regions: list[Any] = []
         self._band = QRubberBand(QRubberBand.Shape.Rectangle, self.viewport())
@@ -45,6 +47,9 @@ class TimePlot(Plot):
 
     def units_between(self, y: float, other_y: float) -> list[MotorUnit]:
         return list(self.controller.units)
+
+    def heights_between(self, y: float, other_y: float) -> Heights:
+        return None
 
     def amplify(self, factor: float) -> None:
         self.controller.amplify(gain=factor)
@@ -78,7 +83,7 @@ class TimePlot(Plot):
         self._pressed = self._pressed or event.position()
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
-        if event.modifiers() & _CONTROL:
+        if event.modifiers() & _CONTROL or self.tool() in firing_tools.TOOLS:
             self.mousePressEvent(event)
         else:
             self.controller.select_unit(self.controller.request.unit)
@@ -89,7 +94,7 @@ class TimePlot(Plot):
         self.controller.hovered.emit(self.readout(time_s, y))
         if self._pressed is None or workspace is None:
             grip = self._grip(time_s)
-            on_edge = grip is not None and grip[3] != "body" and self.controller.tool == "window"
+            on_edge = grip is not None and grip[3] != "body" and self.tool() == "window"
             shape = Qt.CursorShape.SizeHorCursor if on_edge else Qt.CursorShape.ArrowCursor
             self.viewport().setCursor(shape)
             return
@@ -108,18 +113,29 @@ class TimePlot(Plot):
         (from_s, from_y), (to_s, to_y) = self.data_at(pressed), self.data_at(event.position())
         if self._band.isVisible():
             self._band.hide()
-            units = self.units_between(from_y, to_y)
-            self.controller.pick_between(min(from_s, to_s), max(from_s, to_s), units, add)
+            span_s, units = (min(from_s, to_s), max(from_s, to_s)), self.units_between(from_y, to_y)
+            if self.tool() in firing_tools.TOOLS:
+                number = units[0].number if len(units) == 1 else None
+                heights = self.heights_between(from_y, to_y)
+                firing_tools.edit_firings(self.controller, number, span_s, heights)
+            else:
+                self.controller.pick_between(*span_s, units, add)
         elif drag:
             self.controller.workspace.end_gesture()
         elif event.button() == Qt.MouseButton.LeftButton:
             self.click(to_s, to_y, add)
 
     def click(self, time_s: float, y: float, add: bool) -> None:
-        self.controller.click(time_s, _GRIP_PIXELS * self.pixel_s(), add, self.unit_at(y))
+        reach_s = _GRIP_PIXELS * self.pixel_s()
+        if self.tool() in firing_tools.TOOLS:
+            span_s = (time_s - reach_s, time_s + reach_s)
+            firing_tools.edit_firings(self.controller, self.unit_at(y), span_s, is_click=True)
+        else:
+            self.controller.click(time_s, reach_s, add, self.unit_at(y))
 
     def tool(self) -> str:
-        return self.controller.tool
+        tool = self.controller.tool
+        return "firings" if tool == "window" and not self.has_windows else tool
 
     def start_drag(
         self, workspace: Workspace, pressed: QPointF, event: QMouseEvent
@@ -128,7 +144,7 @@ class TimePlot(Plot):
         if self.tool() == "pan" or not event.buttons() & Qt.MouseButton.LeftButton:
             middle_s, pixel_s = sum(self.controller.view_s) / 2, self.pixel_s()
             return lambda at: self.controller.centre_on(middle_s - (at - pressed).x() * pixel_s)
-        if self.tool() == "firings" or event.modifiers() & (_SHIFT | _CONTROL):
+        if self.tool() != "window" or event.modifiers() & (_SHIFT | _CONTROL):
             self._band.show()
             corner: QPoint = pressed.toPoint()
             return lambda at: self._band.setGeometry(QRect(corner, at.toPoint()).normalized())

@@ -1,0 +1,85 @@
+"""The CV of a unit or of picked potentials, and of each of their firings."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from emgbench.analysis.electrodes import ElectrodeChoice, choose_for_span, choose_for_unit
+from emgbench.analysis.request import Result, unit_windows
+from emgbench.analysis.site import Site
+from emgbench.arrays import Floats, Ints
+from emgbench.errors import InputError
+from emgbench.motor_units.firing_velocity import firing_velocities
+from emgbench.progress import Progress
+from emgbench.velocity.delay import estimate_delays, estimate_mean_delay
+from emgbench.velocity.estimate import Estimate
+from emgbench.velocity.template import TemplateParameters, pooled
+
+
+def measure_firings(site: Site, progress: Progress) -> Result:
+    signals, request = site.signals, site.request
+    if not site.method.takes_firings:
+        raise InputError(f"The method {site.method.name} measures a span of time, not firings.")
+    windows, whole_unit = unit_windows(signals, request)
+    if not len(windows):
+        choice = choose_for_span(signals, *site.span, site.wishes)
+        reason = "There are no firings here, or none that lies 25 ms clear of the file's ends."
+        refusal = Estimate.refusal(site.method.name, reason)
+        return Result(site.placed(refusal, choice, site.span), choice)
+    # One firing is a poor guide, so a unit's electrodes are chosen from all of its firings.
+    choice = signals.remembered(
+        ("electrodes", whole_unit[:, 0].tobytes(), site.wishes),
+        lambda: site.choose(partial(choose_for_unit, signals, whole_unit), whole_unit),
+    )
+    potentials = site.cut(choice, windows)
+    found = _by_template(site, choice, windows, whole_unit, progress)
+    mean, singles = found or _by_delay(site, potentials.values)
+    if not found and isinstance(site.parameters, TemplateParameters) and request.unit:
+        singles = [_without_template(estimate) for estimate in singles]
+    parts = tuple(
+        site.placed(estimate, choice, (int(window[0]), int(window[-1]) + 1))
+        for estimate, window in zip(singles, windows, strict=True)
+    )
+    mean = site.placed(mean, choice, (int(windows[0, 0]), int(windows[-1, -1]) + 1))
+    centres_s = windows[:, windows.shape[1] // 2] / signals.fs_hz
+    return Result(mean, choice, parts, None, potentials, centres_s)
+
+
+def _without_template(estimate: Estimate) -> Estimate:
+    """By itself, a faint unit's firing shows the CV of whatever else is there."""
+    reason = "The unit is too faint or fires too seldom for a template; other units may prevail."
+    return (
+        replace(estimate, status="doubtful", reason=reason) if estimate.status == "ok" else estimate
+    )
+
+
+def _by_delay(site: Site, potentials: Floats) -> tuple[Estimate, Sequence[Estimate]]:
+    return (
+        estimate_mean_delay(potentials, *site.delay, skip_blank=True),
+        estimate_delays(potentials, *site.delay, skip_blank=True),
+    )
+
+
+def _by_template(
+    site: Site, choice: ElectrodeChoice, windows: Ints, whole_unit: Ints, progress: Progress
+) -> tuple[Estimate, Sequence[Estimate]] | None:
+    """None where there is no template: each firing is then measured by itself."""
+    parameters, picked = site.parameters, site.request.firings is not None
+    lessons = whole_unit if picked else windows
+    known = site.request.unit is not None and np.isin(windows[:, 0], lessons[:, 0]).all()
+    if not (isinstance(parameters, TemplateParameters) and known):
+        return None
+
+    def fit() -> tuple[Estimate, Sequence[Estimate] | None]:
+        unit = estimate_mean_delay(site.cut(choice, lessons).values, *site.delay, skip_blank=True)
+        place = (choice.column - 1, choice.rows)
+        return unit, firing_velocities(site.signals, lessons, *place, unit, parameters, progress)
+
+    key = ("template", lessons[:, 0].tobytes(), choice, site.request.derivation, parameters)
+    unit, every = site.signals.remembered(key, fit)
+    if every is None:
+        return None
+    singles = [every[place] for place in np.searchsorted(lessons[:, 0], windows[:, 0])]
+    return pooled(singles, unit) if picked else unit, singles

@@ -1,0 +1,152 @@
+"""The CV of each firing of a unit in a recording, by the template method."""
+
+from collections.abc import Sequence
+from dataclasses import astuple
+
+import numpy as np
+
+from emgbench.arrays import Bools, Floats, Ints
+from emgbench.motor_units.averaging import evenly, finite_mean
+from emgbench.motor_units.quality import PAUSE_S
+from emgbench.motor_units.whitening import extended_covariance, whitening_matrix
+from emgbench.progress import Progress, no_progress, progress_part
+from emgbench.recording.signals import Signals
+from emgbench.velocity.estimate import Estimate
+from emgbench.velocity.template import (
+    FEWEST_FIRINGS,
+    FOLDS,
+    Fits,
+    NoTemplateError,
+    Template,
+    TemplateParameters,
+    scaled_estimates,
+    weighed,
+)
+
+_MOST_ROWS = 16
+_MOST_CHANNELS = 48
+_FIRINGS_AT_ONCE = 400
+_FIRINGS_FOR_COLUMNS = 100
+_LARGEST_GAP_SHARE = 0.2
+_ARTEFACT_OVER_MEDIAN = 5.0
+_BACKGROUND_S = 0.06
+_BACKGROUND_PIECES = 500
+_LOADING = 1e-4
+
+
+def firing_velocities(
+    signals: Signals,
+    windows: Ints,
+    column: int,
+    rows: slice,
+    unit_estimate: Estimate,
+    parameters: TemplateParameters,
+    progress: Progress = no_progress,
+) -> Sequence[Estimate] | None:
+    """One estimate for each of `windows`, which hold a unit's firings; None for no template.
+
+    `unit_estimate` is the CV of their mean on `rows` of `column`. A stretch in time shows on both
+    sides of an innervation zone alike, so the rows around `rows` are used as well.
+    """
+    if unit_estimate.cv_m_s is None:
+        return scaled_estimates(Fits(*np.zeros((4, len(windows)))), unit_estimate)
+    if len(windows) < FEWEST_FIRINGS:
+        return None
+    channels = _channels(signals, windows, column, rows, parameters.side_columns)
+    taught = evenly(np.arange(len(windows)), _FIRINGS_AT_ONCE)
+    folds = np.zeros(len(windows), int)
+    folds[taught] = np.arange(taught.size) % FOLDS
+    lessons = _gather(signals, channels, windows[taught], progress)
+    gaps = np.isnan(lessons).any(axis=1).mean(axis=0)
+    whole = gaps <= gaps.min(initial=1) + _LARGEST_GAP_SHARE
+    channels, clean = channels[whole], _are_clean(lessons[..., whole])
+    lessons, taught = lessons[clean][..., whole], taught[clean]
+    delays = parameters.delays(signals.fs_hz)
+    between = _between(windows, int(delays[1] - delays[0]), signals.fs_hz)
+    background = _gather(signals, channels, between, progress)
+    background = background[_are_clean(background)]
+    if len(lessons) < FEWEST_FIRINGS or not len(background):
+        return None
+    whitening = _whitening(background, delays.size, float(np.mean(lessons**2)))
+    try:
+        template = Template(
+            lessons,
+            folds[taught],
+            signals.fs_hz,
+            whitening,
+            parameters,
+            progress_part(progress, 0, 0.3),
+        )
+    except NoTemplateError:
+        return None
+    parts = []
+    for first in range(0, len(windows), _FIRINGS_AT_ONCE):
+        progress(0.3 + 0.7 * first / len(windows))
+        firings = _gather(signals, channels, windows[first : first + _FIRINGS_AT_ONCE])
+        firings[np.isnan(firings).any(axis=(1, 2))] = 0
+        parts.append(astuple(template.fit(firings, folds[first : first + _FIRINGS_AT_ONCE])))
+    fits, shrunk = weighed(Fits(*np.concatenate(parts, axis=1)), parameters.usual_change_percent)
+    return scaled_estimates(fits, unit_estimate, template.is_faint or shrunk)
+
+
+def _channels(signals: Signals, windows: Ints, column: int, rows: slice, side_columns: int) -> Ints:
+    """Usable channels near `rows`, in the columns round `column` where the unit is largest."""
+    layout, some = signals.layout, evenly(windows, _FIRINGS_FOR_COLUMNS)
+    width = min(2 * side_columns + 1, layout.columns)
+    firsts = range(max(column - width + 1, 0), min(column, layout.columns - width) + 1)
+    energies = {
+        each: np.nansum(
+            finite_mean(
+                signals.column(each, signals.recording.differential, samples=some).values, 0
+            )
+            ** 2
+        )
+        for each in range(firsts[0], firsts[-1] + width)
+    }
+    first = max(firsts, key=lambda first: sum(energies[first + n] for n in range(width)))
+    columns = layout.channels[:, first : first + width]
+    every = np.arange(layout.rows)
+    nearest = np.argsort(np.abs(every - every[rows].mean()), kind="stable")
+    channels = columns[nearest[: min(_MOST_ROWS, _MOST_CHANNELS // columns.shape[1])]].ravel()
+    return channels[[signals.is_usable(channel) for channel in channels.tolist()]]
+
+
+def _gather(
+    signals: Signals, channels: Ints, windows: Ints, progress: Progress = no_progress
+) -> Floats:
+    """Windows × samples × channels."""
+    values = np.empty((channels.size, *windows.shape), np.float32)
+    for place, channel in enumerate(channels.tolist()):
+        progress(0)
+        signals.channel(channel).take(windows, out=values[place], mode="clip")
+    return np.ascontiguousarray(values.transpose(1, 2, 0))
+
+
+def _are_clean(stack: Floats) -> Bools:
+    """Which windows are without a gap or an artefact."""
+    sizes = np.sqrt(np.einsum("ijk,ijk->i", stack, stack))
+    known = sizes > 0
+    usual = np.median(sizes[known]) if known.any() else 0
+    return known & (sizes <= _ARTEFACT_OVER_MEDIAN * usual)
+
+
+def _between(windows: Ints, step: int, fs_hz: float) -> Ints:
+    """Windows that fill the intervals between the unit's firings, at every `step`-th sample."""
+    firings = windows[:, windows.shape[1] // 2]
+    reach = round(_BACKGROUND_S / 2 * fs_hz)
+    intervals = np.minimum(np.diff(firings), round(PAUSE_S * fs_hz))
+    counts = np.maximum(intervals // reach - 2, 1)
+    centres = [
+        firing + interval // 2 + reach * (2 * np.arange(count) + 1 - count) // 2
+        for firing, interval, count in zip(firings[:-1], intervals, counts, strict=True)
+    ]
+    chosen = evenly(np.concatenate(centres), _BACKGROUND_PIECES)
+    return chosen[:, None] + np.arange(-reach, reach + 1, step)
+
+
+def _whitening(background: Floats, taps: int, firing_power: float) -> Floats:
+    """The unit's own firings stay out of it, or the fit would learn to ignore their changes."""
+    taper = np.sqrt(2 * np.hanning(background.shape[1] + 2)[1:-1, None], dtype=np.float32)
+    joined = (background * taper).reshape(-1, background.shape[2])
+    covariance = extended_covariance(joined, np.arange(taps), no_progress)
+    return whitening_matrix(covariance, _LOADING * firing_power)

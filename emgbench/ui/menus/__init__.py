@@ -1,0 +1,1 @@
+"""Every action of the window, with its menu entry, key and tooltip; one menu a file."""

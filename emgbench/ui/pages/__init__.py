@@ -1,0 +1,1 @@
+"""The pages beside the signal. Each is built when it is first shown."""

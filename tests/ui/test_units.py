@@ -1,0 +1,150 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QTableWidget
+
+from emgbench.cli.main import main
+from emgbench.formats.writing import write_recording
+from tests.ui.user import CTRL, SHIFT
+
+Key = Qt.Key
+
+
+@pytest.fixture
+def page(user):
+    user.key(Key.Key_2, CTRL)
+    return user.window.units_page.content
+
+
+def firings(user, number=1):
+    return user.controller.workspace.state.recording.unit(number).firings.tolist()
+
+
+def cell(table, row, header):
+    headers = [table.horizontalHeaderItem(n).text() for n in range(table.columnCount())]
+    return table.item(row, headers.index(header)).text()
+
+
+def test_the_table_tells_each_units_zone_and_velocity(user, page, biceps):
+    for row, true in enumerate(biceps.truth.units[:3]):
+        assert float(cell(page.table, row, "CV (m/s)")) == pytest.approx(true.cv_m_s.mean(), 0.03)
+        assert float(cell(page.table, row, "IZ (mm)")) == pytest.approx(true.iz_mm.mean(), abs=2.5)
+        assert int(cell(page.table, row, "Firings")) == true.firings.size
+
+
+def test_keys_step_through_units_and_firings(user):
+    user.key(Key.Key_N)
+    user.key(Key.Key_K)
+    first = firings(user, 2).index(user.controller.request.firings[0])
+    for key in (Key.Key_K, Key.Key_K, Key.Key_J):
+        user.key(key)
+    assert user.controller.request.firings == (firings(user, 2)[first + 1],)
+    assert user.result.estimate.method == "template"
+
+
+def test_a_click_deletes_a_firing_and_another_puts_it_back_on_its_potential(user, page):
+    before, cv_m_s = firings(user), user.result.estimate.cv_m_s
+    time_s = before[20] / 2048
+    user.look_at(time_s - 0.3, time_s + 0.3)
+    user.key(Key.Key_5)
+    user.click(page.raster, (time_s, 0))
+    assert firings(user) == before[:20] + before[21:]
+    assert user.result.estimate.cv_m_s != cv_m_s
+    user.key(Key.Key_4)
+    user.click(page.raster, (time_s + 0.002, 0))
+    assert abs(firings(user)[20] - before[20]) <= 1
+    user.key(Key.Key_Z, CTRL)
+    user.key(Key.Key_Z, CTRL)
+    assert firings(user) == before and user.result.estimate.cv_m_s == cv_m_s
+
+
+def test_boxes_on_the_source_delete_and_add_and_the_original_can_be_restored(user, page):
+    original = firings(user)
+    user.key(Key.Key_F)
+    refitted = firings(user)
+    user.look_at(1, 4)
+    user.key(Key.Key_5)
+    user.drag(page.source, (2, 0.1), (3, 1.3 * page.source.box.viewRange()[1][1]))
+    assert firings(user) == [firing for firing in refitted if not 4096 <= firing <= 6144]
+    user.key(Key.Key_4)
+    user.drag(page.source, (2, 0.3), (3, 1.3 * page.source.box.viewRange()[1][1]))
+    assert firings(user) == refitted
+    user.window.menus.actions["Restore original"].trigger()
+    assert firings(user) == original and user.controller.unit.source is None
+
+
+def test_a_duplicate_is_flagged_and_merged_at_its_lag(user, page, biceps):
+    whole = biceps.units[0]
+    early, late = whole.firings[:40], whole.firings[20:] + 7
+    units = (replace(whole, firings=early), replace(whole, number=2, firings=late))
+    user.open(replace(biceps, units=units))
+    assert "Duplicate of unit 2" in cell(page.table, 0, "Note")
+    user.key(Key.Key_M, CTRL)
+    user.answer(Key.Key_Return)
+    assert len(user.controller.units) == 1 and firings(user) == whole.firings.tolist()
+
+
+def test_rename_delete_and_undo_act_on_the_unit_shown(user, page):
+    user.key(Key.Key_F2)
+    user.answer(Key.Key_Return, "<b>big</b>")
+    assert cell(user.window.results_table, 0, "Selection") == "Unit 1 · <b>big</b>"
+    user.key(Key.Key_Delete, SHIFT)
+    assert user.controller.unit.number == 2
+    user.key(Key.Key_Z, CTRL)
+    user.key(Key.Key_K)
+    picked = user.controller.request.firings[0]
+    user.key(Key.Key_D)
+    assert user.controller.unit.name == "<b>big</b>" and picked not in firings(user)
+
+
+def test_find_similar_follows_its_threshold_and_is_one_undo_step(user, biceps):
+    user.open(replace(biceps, units=()))
+    time_s = biceps.truth.units[0].firings[25] / 2048 + 0.007
+    user.look_at(time_s - 0.2, time_s + 0.2)
+    user.click(user.window.traces, (time_s, 50))
+    user.key(Key.Key_S)
+    slider, suggested = user.window.dialogs.current.threshold, len(firings(user))
+    user.qtbot.keyClick(slider, Key.Key_End)
+    assert len(firings(user)) > suggested > 1
+    user.answer(Key.Key_Escape)
+    assert not user.controller.units
+    user.key(Key.Key_S)
+    user.answer(Key.Key_Return)
+    assert len(firings(user)) == suggested and user.result.estimate.cv_m_s
+    user.key(Key.Key_Z, CTRL)
+    assert not user.controller.units
+
+
+def test_infomax_shows_its_components_and_their_correlations(user):
+    user.key(Key.Key_D, CTRL | SHIFT)
+    user.qtbot.keyClick(user.window.dialogs.current.method, Key.Key_Down)
+    user.answer(Key.Key_Return)
+    assert not user.window.banner.text.text()
+    table = user.window.dialogs.current.findChild(QTableWidget)
+    assert (table.rowCount(), table.columnCount()) == (16, 9)
+
+
+def test_the_window_and_the_command_line_agree(user, biceps, tmp_path, capsys):
+    path = str(tmp_path / "biceps.emgb")
+    write_recording(biceps, tmp_path / "biceps.emgb")
+    user.key(Key.Key_3, CTRL)
+    plots = user.window.velocities_page.content
+    main(["cv", path, "--unit", "1", "--per-firing", "--json"])
+    printed = [e["cv_m_s"] for e in json.loads(capsys.readouterr().out)["estimates"]]
+    assert plots.in_time.dots.getData()[1].tolist() == [cv for cv in printed if cv]
+    assert plots.tests.rowCount() == 4 and plots.spread.means.getData()[0].size == 5
+    user.key(Key.Key_D, CTRL)
+    main(["decompose", path, "--json"])
+    found = json.loads(capsys.readouterr().out)["units"]
+    assert found and [u["firings"] for u in found] == [
+        u.firings.tolist() for u in user.controller.units
+    ]
+
+
+def test_the_truth_is_drawn_beside_the_estimates(user, biceps):
+    user.key(Key.Key_G)
+    assert np.array_equal(user.window.bars.truth.getData()[1], biceps.truth.units[0].cv_m_s)
+    assert set(user.window.traces.true_zone.getData()[1]) == {26}
