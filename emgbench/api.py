@@ -1,19 +1,22 @@
 """The public functions. Each imports what it needs when called, to keep `import emgbench` light."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from emgbench.errors import InputError
 from emgbench.innervation.zone import Zone
-from emgbench.recording.filters import Preprocessing, filter_channel, parse_band
+from emgbench.recording.filters import Preprocessing, filter_channel, filter_choices
 from emgbench.recording.recording import Recording
 from emgbench.velocity.estimate import Estimate
+
+if TYPE_CHECKING:
+    from emgbench.analysis.batch.run import BatchSummary
 
 
 def read(
@@ -31,9 +34,7 @@ def read(
     from emgbench.formats import reading
 
     recording = reading.read(Path(path), **options)
-    filters = Preprocessing(
-        parse_band(band) if isinstance(band, str) else band and (band[0], band[1]), notch_hz
-    )
+    filters = Preprocessing(**filter_choices({"band": band, "notch_hz": notch_hz}))
     if filters == Preprocessing(None, None):
         return recording
     samples = [filter_channel(row, recording.fs_hz, filters) for row in recording.samples_uv]
@@ -104,6 +105,35 @@ def compensate(recording: Recording, *, column: int | None = None) -> Recording:
     from emgbench.analysis.zones import compensated_recording
 
     return compensated_recording(prepare(recording, Preprocessing())[0], column)
+
+
+def batch(
+    files: Iterable[str | PathLike[str]],
+    folder: str | PathLike[str],
+    *,
+    recipe: str | PathLike[str] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    **options: Any,
+) -> "BatchSummary":
+    """`emgbench batch`. The keywords are those of `read`, and prevail over the recipe's.
+
+    The summary has the path of the `results`, and the files `analysed`, `skipped` and, with
+    their reasons, the `failures`.
+    """
+    from emgbench.analysis.batch.run import run_batch
+    from emgbench.analysis.recipe import Recipe, load_recipe
+    from emgbench.formats.presets import with_preset
+
+    plan = load_recipe(Path(recipe)) if recipe else Recipe()
+    filters = filter_choices(
+        {key: options.pop(key) for key in ("band", "notch_hz") if key in options}
+    )
+    plan = replace(
+        plan, read=with_preset(replace(plan.read, **options)), filters={**plan.filters, **filters}
+    )
+    paths = [files] if isinstance(files, str | PathLike) else files
+    return run_batch(map(Path, paths), Path(folder), plan, jobs, scheduler)
 
 
 def show(recording: Recording | None = None) -> Any:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from emgbench.analysis.fatigue import measure_fatigue
 from emgbench.analysis.firings import measure_firings
 from emgbench.analysis.methods import METHODS
 from emgbench.analysis.request import Request, Result
@@ -17,8 +18,11 @@ def measure(signals: Signals, request: Request, progress: Progress = no_progress
     site = Site(signals, request)
     if not request.is_span:
         return site.doubting_zone(measure_firings(site, progress))
-    result = site.doubting_zone(measure_span(site, progress))
-    return replace(result, trend=fit_trend(result.parts))
+    result = site.doubting_zone(measure_span(site, progress_part(progress, 0, 0.9)))
+    if not result.parts:
+        return result
+    fatigue = measure_fatigue(signals, result.choice, result.parts, progress_part(progress, 0.9, 1))
+    return replace(result, trend=fit_trend(result.parts), fatigue=fatigue)
 
 
 def compare_methods(

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from emgbench.analysis.methods import METHODS
-from emgbench.analysis.request import Request
+from emgbench.analysis.request import Request, Result
 from emgbench.analysis.workspace import Workspace
 from emgbench.arrays import Floats
+from emgbench.motor_units.averaging import finite_mean
 from emgbench.recording.derivations import ColumnSignals
 from emgbench.recording.signals import Signals
 from emgbench.recording.units import MotorUnit
@@ -54,7 +55,7 @@ def select_unit(workspace: Workspace, like: Request, unit: int) -> None:
         if row.request.unit == unit and row.request.firings is None:
             workspace.select(row.id)
             return
-    workspace.add(f"Unit {unit}", _with_settings(like, unit=unit))
+    put_row(workspace, _with_settings(like, unit=unit))
 
 
 def unit_request(workspace: Workspace, unit: int) -> Request:
@@ -86,16 +87,29 @@ def select_firings(
         if row.request.firings is not None:
             workspace.remove(row.id)
     if firings:
-        noun = "firing" if unit else "potential"
-        label = f"{len(firings)} {noun}{'s' * (len(firings) > 1)}" + f" of unit {unit}" * bool(unit)
-        workspace.add(label, _with_settings(like, unit=unit, firings=tuple(sorted(firings))))
+        put_row(workspace, _with_settings(like, unit=unit, firings=tuple(sorted(firings))))
     workspace.end_gesture()
 
 
-def add_window(workspace: Workspace, like: Request, start_s: float, end_s: float) -> None:
-    numbers = [int(m.label.split()[-1]) for m in workspace.state.measurements if m.request.is_span]
-    label = f"Window {max(numbers, default=0) + 1}"
-    workspace.add(label, _with_settings(like, start_s=start_s, end_s=end_s))
+def add_window(
+    workspace: Workspace, like: Request, start_s: float, end_s: float, epoch_s: float | None = None
+) -> None:
+    put_row(workspace, _with_settings(like, start_s=start_s, end_s=end_s, epoch_s=epoch_s))
+
+
+def put_row(workspace: Workspace, request: Request) -> None:
+    """Add a row of results with a fitting label. A whole unit has only one."""
+    rows, unit, firings = workspace.state.measurements, request.unit, request.firings
+    if request.is_span:
+        numbers = [int(row.label.split()[-1]) for row in rows if row.request.is_span]
+        workspace.add(f"Window {max(numbers, default=0) + 1}", request)
+    elif firings is not None:
+        noun = ("firing" if unit else "potential") + "s" * (len(firings) != 1)
+        workspace.add(f"{len(firings)} {noun}" + f" of unit {unit}" * bool(unit), request)
+    elif own := [row for row in rows if (row.request.unit, row.request.firings) == (unit, None)]:
+        workspace.change(own[0].id, **vars(request))
+    else:
+        workspace.add(f"Unit {unit}", request)
 
 
 def _with_settings(like: Request, **target: object) -> Request:
@@ -127,3 +141,12 @@ def aligned_sum(column: ColumnSignals, estimate: Estimate, fs_hz: float) -> Floa
         for shift, channel in zip(shifts, np.nan_to_num(column.values), strict=True)
     ]
     return np.sum(aligned, axis=0)
+
+
+def line_offset_s(result: Result, fs_hz: float) -> float:
+    """From a firing's centre to the peak of its potential, through which the line is drawn."""
+    if result.potentials is None or not result.potentials.positions_mm.size:
+        return 0.0
+    mean = ColumnSignals(finite_mean(result.potentials.values, 0), result.potentials.positions_mm)
+    total = aligned_sum(mean, result.estimate, fs_hz)
+    return float((np.abs(total).argmax() - total.size // 2) / fs_hz)

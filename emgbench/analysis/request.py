@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from emgbench.analysis.electrodes import ElectrodeChoice
+from emgbench.analysis.fatigue import Fatigue
 from emgbench.analysis.trend import Trend
 from emgbench.arrays import Floats, Ints
 from emgbench.errors import InputError
@@ -64,6 +65,7 @@ class Result:
     centres_s: Floats | None = None
     lines: ConductionLines | None = None
     curve: Curve | None = None
+    fatigue: Fatigue | None = None
 
     def spread(self) -> tuple[float, float, int] | None:
         """Mean, SD and count of the parts that have a value; None with fewer than two."""

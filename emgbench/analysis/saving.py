@@ -1,41 +1,82 @@
 """A workspace as the plain data that a project file holds, and back."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
 
+from emgbench.analysis.decomposition import UnitRequest
+from emgbench.analysis.methods import method_named
 from emgbench.analysis.request import Request
 from emgbench.analysis.workspace import Measurement, Workspace
 from emgbench.errors import InputError
 from emgbench.recording.filters import Preprocessing
 
 
-def plain_state(workspace: Workspace) -> dict[str, Any]:
+def plain_state(workspace: Workspace, with_estimates: bool = True) -> dict[str, Any]:
     """The estimates are there for other programs; emgbench computes them again on opening."""
-    state = workspace.state
+    state, rows = workspace.state, []
+    for row in state.measurements:
+        result = workspace.result(row) if with_estimates else None
+        parts = [part.as_dict() for part in result.parts] if result else []
+        rows.append(
+            asdict(row) | {"estimate": result and result.estimate.as_dict(), "parts": parts}
+        )
     return {
         "preprocessing": asdict(state.preprocessing),
         "bad_channels": sorted(channel + 1 for channel in state.bad_channels),
-        "measurements": [
-            asdict(row) | {"estimate": result.estimate.as_dict() if result else None}
-            for row in state.measurements
-            for result in [workspace.result(row)]
-        ],
+        "measurements": rows,
         "current": state.current,
+        "found_by": state.found_by and asdict(state.found_by),
     }
 
 
-def restore_state(workspace: Workspace, plain: Mapping[str, Any]) -> None:
+def saved_filters(plain: Mapping[str, Any]) -> Preprocessing:
+    with _undamaged():
+        return Preprocessing(**_with_tuples(plain["preprocessing"]))
+
+
+def without_electrodes(plain: Mapping[str, Any]) -> dict[str, Any]:
+    """For another layout, in which the same rows and channels would be other electrodes."""
+    automatic: dict[str, Any] = {
+        "column": None,
+        "electrodes": None,
+        "zone_mm": None,
+        "excluded_lines": [],
+    }
+    with _undamaged():
+        rows = [row | {"request": row["request"] | automatic} for row in plain["measurements"]]
+    return {**plain, "bad_channels": None, "measurements": rows}
+
+
+def restore_state(
+    workspace: Workspace, plain: Mapping[str, Any], keep_filters: bool = False
+) -> None:
+    recording, changes = workspace.state.recording, dict[str, Any]()
+    numbers = {None} | {unit.number for unit in recording.units}
+    with _undamaged():
+        rows = [
+            Measurement(row["id"], row["label"], Request(**_with_tuples(row["request"])))
+            for row in plain["measurements"]
+        ]
+        for row in rows:
+            method_named(row.request.method).defaults.updated(dict(row.request.settings))
+        if not keep_filters:
+            changes["preprocessing"] = saved_filters(plain)
+        if (bad := plain["bad_channels"]) is not None:
+            changes["bad_channels"] = frozenset(
+                c - 1 for c in bad if 0 < c <= recording.channel_count
+            )
+        if found_by := plain.get("found_by"):
+            changes["found_by"] = UnitRequest(**_with_tuples(found_by))
+        kept = tuple(row for row in rows if row.request.unit in numbers)
+        workspace.edit(measurements=kept, current=plain["current"], **changes)
+
+
+@contextmanager
+def _undamaged() -> Iterator[None]:
     try:
-        workspace.edit(
-            preprocessing=Preprocessing(**_with_tuples(plain["preprocessing"])),
-            bad_channels=frozenset(channel - 1 for channel in plain["bad_channels"]),
-            measurements=tuple(
-                Measurement(row["id"], row["label"], Request(**_with_tuples(row["request"])))
-                for row in plain["measurements"]
-            ),
-            current=plain["current"],
-        )
+        yield
     except (KeyError, TypeError) as error:
         raise InputError("The windows and settings saved in this project are damaged.") from error
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
-from emgbench.arrays import Floats
+from emgbench.arrays import Bools, Floats
 from emgbench.velocity.estimate import Estimate
 
 
@@ -46,14 +47,16 @@ def fit_line(x: Floats, y: Floats) -> Line | None:
     return Line(initial, slope, (initial - lift, initial + lift), (slope - tilt, slope + tilt))
 
 
-def fit_trend(epochs: Sequence[Estimate]) -> Trend | None:
-    """Least squares through the epochs' centres; None with fewer than three values.
+def fitted_epochs(epochs: Sequence[Estimate]) -> Bools:
+    """Refused epochs stay out. So do doubtful ones, where most epochs with a value are `ok`."""
+    valued = np.array([epoch.cv_m_s is not None for epoch in epochs], bool)
+    sound = np.array([epoch.status == "ok" for epoch in epochs], bool)
+    return sound if 2 * sound.sum() > valued.sum() else valued
 
-    Refused epochs stay out. So do doubtful ones, where most epochs with a value are `ok`.
-    """
-    valued = [epoch for epoch in epochs if epoch.cv_m_s is not None]
-    sound = [epoch for epoch in valued if epoch.status == "ok"]
-    used = sound if 2 * len(sound) > len(valued) else valued
+
+def fit_trend(epochs: Sequence[Estimate]) -> Trend | None:
+    """Least squares through the epochs' centres; None with fewer than three values."""
+    used = list(compress(epochs, fitted_epochs(epochs)))
     if len(used) < 3:
         return None
     start_s, end_s = epochs[0].start_s or 0.0, epochs[-1].end_s or 0.0

@@ -45,9 +45,12 @@ class Difference:
 
 
 def summarise_unit(
-    signals: Signals, request: Request, progress: Progress = no_progress
+    signals: Signals,
+    request: Request,
+    progress: Progress = no_progress,
+    known: Result | None = None,
 ) -> UnitSummary:
-    recording, result = signals.recording, measure(signals, request, progress)
+    recording, result = signals.recording, known or measure(signals, request, progress)
     windows = evenly(unit_windows(signals, request)[0], _FIRINGS_FOR_MUAP)
     columns = []
     for column in range(signals.layout.columns):

@@ -1,13 +1,17 @@
 """Results as text, the same in the window and on the command line."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+import numpy as np
+
+from emgbench.analysis.fatigue import VARIABLES, Fatigue
 from emgbench.analysis.request import Result
 from emgbench.analysis.units import Difference, UnitSummary
 from emgbench.arrays import Floats
 from emgbench.innervation.angle import FibreAngle
 from emgbench.innervation.zone import Zone
 from emgbench.motor_units.quality import firing_rate_hz, interval_variation
+from emgbench.recording.recording import Recording
 from emgbench.recording.units import MotorUnit
 from emgbench.velocity.estimate import Estimate
 
@@ -26,6 +30,17 @@ ESTIMATE_HEADERS = (
 UNIT_HEADERS = ("Unit", "Firings", "Hz", "Variation", "Silhouette", "PNR (dB)")
 SUMMARY_HEADERS = ("µV", "IZ (mm)", "CV (m/s)", "95% interval", "SD", "Status", "Note")
 DIFFERENCE_HEADERS = ("Units", "Difference (m/s)", "t", "p", "Corrected p", "At the 5% level")
+ZONE_HEADERS = (
+    "Unit",
+    "Column",
+    "Time (s)",
+    "Position (mm)",
+    "95% interval",
+    "Second zone",
+    "Status",
+    "Reason",
+)
+FATIGUE_HEADERS = ("Variable", "Epochs", "Initial (95% interval)", "Slope per s", "Slope, % per s")
 DIRECTIONS = {1: "to higher rows", -1: "to lower rows", 0: "either way", None: ""}
 
 
@@ -140,3 +155,53 @@ def describe_zone(zone: Zone) -> str:
     return (
         f"{heading} {zone.position_mm:.1f} mm ({low_mm:.1f}–{high_mm:.1f}).{second} {zone.reason}"
     )
+
+
+def zone_cells(zone: Zone) -> list[str]:
+    """One cell for each of `ZONE_HEADERS`."""
+    first, second = (
+        "" if mm is None else f"{mm:.1f}" for mm in (zone.position_mm, zone.second_position_mm)
+    )
+    interval = "{:.1f}–{:.1f}".format(*zone.ci95_mm) if zone.ci95_mm else ""
+    return [
+        str(zone.unit or ""),
+        str(zone.column),
+        f"{zone.start_s:.2f}–{zone.end_s:.2f}",
+        first,
+        interval,
+        second,
+        zone.status,
+        zone.reason,
+    ]
+
+
+def fatigue_rows(fatigue: Fatigue) -> list[list[str]]:
+    """A row of `FATIGUE_HEADERS` for each variable."""
+    rows = []
+    for key, series in fatigue.series.items():
+        cells, line, percent = ["too few epochs", "", ""], series.line, series.percent
+        if line:
+            cells[0] = "{:.4g} ({:.4g} to {:.4g})".format(line.initial, *line.initial_ci95)
+            cells[1] = "{:+.3g} ({:+.3g} to {:+.3g})".format(line.slope, *line.slope_ci95)
+        if line and percent:
+            figures = (percent * figure for figure in (line.slope, *line.slope_ci95))
+            cells[2] = "{:+.2f} ({:+.2f} to {:+.2f})".format(*figures)
+        rows.append(
+            ["{} ({})".format(*VARIABLES[key]), str(int(np.isfinite(series.values).sum())), *cells]
+        )
+    return rows
+
+
+def recording_facts(
+    recording: Recording, rms_uv: Floats, faults: Mapping[int, str]
+) -> list[tuple[str, str]]:
+    layout, known = recording.layout, rms_uv[np.isfinite(rms_uv)]
+    bad = ", ".join(f"{channel + 1} ({why})" for channel, why in sorted(faults.items()))
+    return [
+        ("Sampling rate", f"{recording.fs_hz:g} Hz"),
+        ("Length", f"{recording.duration_s:.2f} s ({recording.sample_count} samples)"),
+        ("Layout", f"{layout.rows} × {layout.columns} at {layout.ied_mm:g} mm {layout.name}"),
+        ("Montage", recording.montage),
+        ("RMS", f"{known.min():.3g} to {known.max():.3g} µV" if known.size else "no samples"),
+        ("Bad channels", bad or "none"),
+    ]

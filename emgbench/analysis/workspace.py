@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from emgbench.analysis.decomposition import UnitRequest
 from emgbench.analysis.request import Request, Result
 from emgbench.recording.filters import Preprocessing
 from emgbench.recording.recording import Recording
@@ -31,6 +32,7 @@ class State:
     bad_channels: frozenset[int] = frozenset()
     measurements: tuple[Measurement, ...] = ()
     current: int | None = None
+    found_by: UnitRequest | None = None
 
 
 class Workspace:
@@ -49,6 +51,12 @@ class Workspace:
         self._outcomes: dict[Request, Result | str] = {}
         self._gesture_start: State | None = None
         self._gesture_depth = self._last_id = 0
+
+    def copy(self) -> "Workspace":
+        """The present state and results, for a job that may add to them on another thread."""
+        other = Workspace(self.signals)
+        other.state, other._outcomes = self.state, dict(self._outcomes)
+        return other
 
     @property
     def current(self) -> Measurement | None:
@@ -108,8 +116,14 @@ class Workspace:
         left = tuple(m for m in self.state.measurements if m.id != id)
         self.edit(measurements=left, current=left[-1].id if left else None)
 
-    def set_units(self, units: tuple[MotorUnit, ...], as_found: bool = False) -> None:
-        """Corrected units keep their rows of results; units found anew share only numbers."""
+    def set_units(
+        self,
+        units: tuple[MotorUnit, ...],
+        found_by: UnitRequest | None = None,
+        is_new: bool = False,
+    ) -> None:
+        """Corrected units keep their rows of results. New or found ones share only numbers."""
+        as_found = is_new or found_by is not None
         before = self.state.recording
         originals = before.units if before.original_units is None else before.original_units
         firings = {u.number: u.firings for u in units if not as_found or u in before.units}
@@ -128,6 +142,7 @@ class Workspace:
                 units=units,
                 original_units=None if as_found or units == originals else originals,
             ),
+            found_by=found_by if as_found else self.state.found_by,
             measurements=tuple(left),
             current=(nearest or left)[-1].id if left else None,
         )

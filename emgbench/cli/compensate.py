@@ -4,17 +4,18 @@ import argparse
 
 from emgbench.analysis.zones import compensated_recording
 from emgbench.cli import options
-from emgbench.cli.convert import add_output, write
 from emgbench.cli.output import warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_file(parser)
     parser.add_argument("--column", type=int, metavar="N", help="only this column of the grid")
-    add_output(parser)
+    options.add_output(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    recording = compensated_recording(options.open_signals(arguments)[0], arguments.column)
+    recording = compensated_recording(
+        options.open_file(arguments).workspace.signals, arguments.column
+    )
     warn(*recording.notes)
-    write(recording, arguments)
+    options.write(recording, arguments)

@@ -1,40 +1,26 @@
-"""Writes a recording as a project or in another format, by extension."""
+"""Writes a project, another format, a table of results or firings, or a figure, by extension."""
 
 import argparse
-from pathlib import Path
 
+from emgbench.analysis.output.export import EXPORTABLE, export
 from emgbench.cli import options
-from emgbench.cli.output import warn
-from emgbench.errors import InputError
-from emgbench.formats.writing import WRITABLE, check_extension, write_recording
-from emgbench.recording.recording import Recording
+from emgbench.cli.output import progress_bar, warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_file(parser)
-    add_output(parser)
-
-
-def run(arguments: argparse.Namespace) -> None:
-    recording = options.open_recording(arguments)
-    warn(*recording.notes)
-    write(recording, arguments)
-
-
-def add_output(parser: argparse.ArgumentParser, required: bool = True) -> None:
+    options.add_output(parser, EXPORTABLE)
     parser.add_argument(
-        "-o", "--output", type=Path, required=required, metavar="OUT", help=", ".join(WRITABLE)
+        "--what",
+        metavar="NAME",
+        help="of a table: results (default) or firings; "
+        "of a figure: lines (default), layout, fatigue, velocities or unit-N",
     )
 
 
-def check_output(arguments: argparse.Namespace) -> None:
-    output = arguments.output
-    check_extension(output)
-    if "file" in arguments and output.exists() and output.samefile(arguments.file):
-        raise InputError(f"{output.name} is the source file, which is never changed.")
-
-
-def write(recording: Recording, arguments: argparse.Namespace) -> None:
-    check_output(arguments)
-    write_recording(recording, arguments.output)
-    warn(f"Wrote {arguments.output}.")
+def run(arguments: argparse.Namespace) -> None:
+    options.check_output(arguments, EXPORTABLE)
+    workspace = options.open_file(arguments).workspace
+    with progress_bar("Writing") as progress:
+        notes = export(workspace, arguments.output, arguments.what, progress)
+    warn(*notes, f"Wrote {arguments.output}.")

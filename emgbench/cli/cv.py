@@ -1,4 +1,4 @@
-"""Estimates conduction velocity, of a span or of motor units."""
+"""Estimates conduction velocity, of a span or of motor units. With epochs, fatigue too."""
 
 import argparse
 from dataclasses import asdict, replace
@@ -10,9 +10,11 @@ from emgbench.analysis.units import compare_units
 from emgbench.analysis.wording import (
     DIFFERENCE_HEADERS,
     ESTIMATE_HEADERS,
+    FATIGUE_HEADERS,
     describe_parts,
     difference_cells,
     estimate_cells,
+    fatigue_rows,
 )
 from emgbench.cli import options
 from emgbench.cli.output import print_json, print_table, progress_bar, warn
@@ -23,12 +25,7 @@ from emgbench.progress import progress_part
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_file(parser)
     options.add_selection(parser)
-    add = parser.add_argument
-    add("--electrodes", type=_rows, metavar="FIRST-LAST", help="rows (default: chosen for you)")
-    add("--derivation", choices=("sd", "dd"), default="dd", help="default: dd")
-    add("--per-firing", action="store_true", help="one estimate for each firing of the unit")
-    add("--method", choices=[*METHODS, "all"], help="default: mle; per firing, template")
-    options.add_settings(parser)
+    options.add_velocity(parser, (*METHODS, "all"))
     options.add_json(parser)
 
 
@@ -39,9 +36,11 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError("--per-firing needs --unit N or --unit all.")
     if arguments.unit is not None and arguments.epoch is not None:
         raise InputError("Give --unit or --epoch, not both; --per-firing follows a unit in time.")
-    signals, _ = options.open_signals(arguments)
+    signals = options.open_file(arguments).workspace.signals
     request = replace(
-        options.request(arguments), electrodes=arguments.electrodes, derivation=arguments.derivation
+        options.request(arguments, signals.recording),
+        electrodes=arguments.electrodes,
+        derivation=arguments.derivation or "dd",
     )
     units = options.units(arguments, signals.recording)
     if arguments.method == "all":
@@ -72,6 +71,7 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.epoch is not None:
             trend = results[0].trend
             answer["trend"] = asdict(trend) if trend else None
+            answer["fatigue"] = results[0].fatigue and results[0].fatigue.as_dict()
         if arguments.unit is not None:
             keys = ("unit", "mean_m_s", "sd_m_s", "count")
             answer["single_firings"] = [
@@ -88,12 +88,7 @@ def run(arguments: argparse.Namespace) -> None:
         if result.parts:
             prefix = f"Unit {result.estimate.unit}: " if result.estimate.unit else ""
             print(prefix + describe_parts(result))
+        if result.fatigue:
+            print_table(FATIGUE_HEADERS, fatigue_rows(result.fatigue))
     if differences:
         print_table(DIFFERENCE_HEADERS, map(difference_cells, differences))
-
-
-def _rows(text: str) -> tuple[int, int]:
-    first, _, last = text.replace("–", "-").partition("-")
-    if not (first.isdecimal() and last.isdecimal()):
-        raise argparse.ArgumentTypeError(f"write FIRST-LAST, as in 3-9, not '{text}'")
-    return int(first), int(last)

@@ -1,12 +1,11 @@
 """Finds motor units."""
 
 import argparse
-from dataclasses import replace
 
 from emgbench.analysis.decomposition import FINDERS, UnitRequest, components_of, find_units
+from emgbench.analysis.saving import plain_state
 from emgbench.analysis.wording import UNIT_HEADERS, correlation_table, unit_cells
 from emgbench.cli import options
-from emgbench.cli.convert import add_output, check_output, write
 from emgbench.cli.info import unit_as_dict
 from emgbench.cli.output import print_json, print_table, progress_bar
 
@@ -19,16 +18,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_settings(parser)
     options.add_json(parser)
-    add_output(parser, required=False)
+    options.add_output(parser, required=False)
 
 
 def run(arguments: argparse.Namespace) -> None:
     settings = tuple(options.settings(arguments).items())
     request = UnitRequest(arguments.method, settings, arguments.start_s, arguments.end_s)
     request.parameters()
-    signals, _ = options.open_signals(arguments)
+    workspace = options.open_file(arguments).workspace
+    signals = workspace.signals
     if arguments.output:
-        check_output(arguments)
+        options.check_output(arguments)
     with progress_bar("Finding units") as progress:
         units = find_units(signals, request, progress)
     has_table = request.method == "infomax" and signals.recording.truth
@@ -44,4 +44,5 @@ def run(arguments: argparse.Namespace) -> None:
         if correlations is not None:
             print_table(*correlation_table(correlations))
     if arguments.output:
-        write(replace(signals.recording, units=units, original_units=None), arguments)
+        workspace.set_units(units, request)
+        options.write(workspace.state.recording, arguments, plain_state(workspace))

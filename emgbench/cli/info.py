@@ -4,6 +4,7 @@ import argparse
 import math
 from typing import Any
 
+from emgbench.analysis.wording import recording_facts
 from emgbench.cli import options
 from emgbench.cli.output import print_json, print_table
 from emgbench.recording.units import MotorUnit
@@ -20,7 +21,8 @@ def unit_as_dict(unit: MotorUnit) -> dict[str, Any]:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    signals, quality = options.open_signals(arguments)
+    opened = options.open_file(arguments)
+    signals, quality = opened.workspace.signals, opened.quality
     recording, layout = signals.recording, signals.layout
     rms_uv = [float(rms) if math.isfinite(rms) else None for rms in quality.rms_uv]
     bad_channels = sorted(int(channel) + 1 for channel in quality.faults)
@@ -35,18 +37,17 @@ def run(arguments: argparse.Namespace) -> None:
                 "montage": recording.montage,
                 "rms_uv": rms_uv,
                 "bad_channels": bad_channels,
+                "aux": [
+                    {"name": t.name, "unit": t.unit, "fs_hz": t.fs_hz, "samples": t.values.size}
+                    for t in recording.aux
+                ],
+                "warnings": opened.warnings,
                 "units": [unit_as_dict(unit) for unit in recording.units],
             }
         )
         return
-    known = [rms for rms in rms_uv if rms is not None] or [math.nan]
     facts = [
-        ("Sampling rate", f"{recording.fs_hz:g} Hz"),
-        ("Length", f"{recording.duration_s:.2f} s ({recording.sample_count} samples)"),
-        ("Layout", f"{layout.rows} × {layout.columns} at {layout.ied_mm:g} mm {layout.name}"),
-        ("Montage", recording.montage),
-        ("RMS", f"{min(known):.3g} to {max(known):.3g} µV"),
-        ("Bad channels", ", ".join(map(str, bad_channels)) or "none"),
+        *recording_facts(recording, quality.rms_uv, quality.faults),
         *((track.name, f"auxiliary track, {track.unit}") for track in recording.aux),
         *((unit.label, f"{unit.firings.size} firings") for unit in recording.units),
     ]

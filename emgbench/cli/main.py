@@ -2,22 +2,26 @@
 
 import argparse
 import io
+import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from typing import NoReturn
 
-from emgbench.cli import compensate, convert, cv, decompose, info, iz, simulate, window
 from emgbench.errors import InputError
 from emgbench.version import __version__
 
 COMMANDS = {
-    "info": info,
-    "cv": cv,
-    "iz": iz,
-    "decompose": decompose,
-    "compensate": compensate,
-    "simulate": simulate,
-    "convert": convert,
+    "info": "describe a recording",
+    "cv": "estimate conduction velocity and fatigue",
+    "iz": "locate the innervation zone",
+    "decompose": "find motor units",
+    "compensate": "undo the distortion of a moving innervation zone",
+    "simulate": "write a simulated recording with its truth",
+    "convert": "write a project, another format, a table or a figure",
+    "validate": "rerun the papers' experiments",
+    "report": "write an HTML report",
+    "batch": "analyse many files",
 }
 
 
@@ -27,31 +31,27 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Exit status 0 when the command ran, refused estimates included; 2 for bad input."""
+    """Exit status 0 when the command ran, 1 when files of a batch failed, and 2 for bad input."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # legacy consoles lack µ and ×
-    if arguments and arguments[0] in COMMANDS:
-        name = arguments.pop(0)
-        command = COMMANDS[name]
-        parser = _Parser(prog=f"emgbench {name}", description=command.__doc__, allow_abbrev=False)
-    else:
-        command = window
-        listing = "\n".join(f"  {name:<12}{module.__doc__}" for name, module in COMMANDS.items())
-        parser = _Parser(
-            prog="emgbench",
-            description=window.__doc__,
-            epilog=f"commands (emgbench COMMAND --help):\n{listing}",
-            formatter_class=argparse.RawDescriptionHelpFormatter,
-            allow_abbrev=False,
-        )
+    name = arguments.pop(0) if arguments and arguments[0] in COMMANDS else "window"
+    command = import_module(f"emgbench.cli.{name}")
+    parser = _Parser(prog=f"emgbench {name}", description=command.__doc__, allow_abbrev=False)
+    if name == "window":
+        listing = "\n".join(f"  {name:<12}{purpose}" for name, purpose in COMMANDS.items())
+        parser.prog, parser.formatter_class = "emgbench", argparse.RawDescriptionHelpFormatter
+        parser.epilog = f"commands (emgbench COMMAND --help):\n{listing}"
         parser.add_argument("--version", action="version", version=f"emgbench {__version__}")
     command.add_arguments(parser)
     try:
-        command.run(parser.parse_args(arguments))
+        return command.run(parser.parse_args(arguments)) or 0
     except InputError as error:
         print(f"emgbench: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130
-    return 0
+    except BrokenPipeError:
+        # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0

@@ -1,33 +1,56 @@
 """Options that several commands share."""
 
 import argparse
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from emgbench.analysis.preparation import prepare, warnings_about
-from emgbench.analysis.request import Request
-from emgbench.cli.output import warn
+from emgbench.cli.output import progress_bar, warn
 from emgbench.errors import InputError
+from emgbench.formats.atomic import check_not_source
 from emgbench.formats.options import ReadOptions
-from emgbench.formats.reading import assemble, load_source
-from emgbench.recording.filters import Preprocessing, parse_band
-from emgbench.recording.quality import ChannelQuality
+from emgbench.formats.writing import WRITABLE, check_extension, write_recording
+from emgbench.recording.filters import Preprocessing, filter_choices
 from emgbench.recording.recording import MONTAGES, Recording
-from emgbench.recording.signals import Signals
+
+if TYPE_CHECKING:
+    from emgbench.analysis.opening import Opened
+    from emgbench.analysis.request import Request
 
 
 def add_file(parser: argparse.ArgumentParser, optional: bool = False) -> None:
     parser.add_argument("file", metavar="FILE", type=Path, nargs="?" if optional else None)
+    add_reading(parser)
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("what the file lacks or gets wrong").add_argument
     add("--fs", dest="fs_hz", type=float, metavar="HZ", help="sampling rate")
     add("--ied", dest="ied_mm", type=float, metavar="MM", help="inter-electrode distance")
-    add("--grid", metavar="NAME|ROWSxCOLUMNS", help="electrode grid (default: one column)")
+    add("--grid", metavar="NAME|ROWSxCOLUMNS|MAP", help="electrode grid; a map is as in '1 3; 2 4'")
     add("--channels", metavar="LIST", help="file channels in layout order, as in 14-9,16,15")
+    add("--array", type=int, metavar="N", help="which of several arrays (default: 1)")
+    add("--transpose", action="store_true", help="swap rows and columns")
+    add("--flip-rows", action="store_true", help="count the rows from the other end")
+    add("--flip-columns", action="store_true", help="count the columns from the other side")
     add("--montage", choices=MONTAGES, help="how it was recorded (default: monopolar)")
     add("--amplitude-unit", metavar="uV|mV|V", help="the unit of the numbers in the file")
-    add("--variable", metavar="NAME", help="which of several matrices")
-    add("--band", default="20-500", metavar="LOW-HIGH|off", help="band-pass (default: 20-500)")
-    add("--notch", type=float, metavar="HZ", help="remove mains and its harmonics")
+    add("--preset", metavar="NAME", help="a layout saved in the window's layout dialog")
+    add("--firings", type=Path, metavar="FILE", help="take the motor units from this file")
+    add("--variable", metavar="NAME", help="which of several matrices, sheets or streams")
+    add("--sig-channels", type=int, metavar="N", help="the channels in a bare .sig file")
+    add("--decimal", choices=(".", ","), metavar=".|,", help="the decimal mark of a table")
+    add("--band", metavar="LOW-HIGH|off", help="band-pass (default: 20-500, or the project's)")
+    add("--notch", metavar="HZ|off", type=_notch, help="remove mains and its harmonics")
+
+
+def add_output(
+    parser: argparse.ArgumentParser, formats: Mapping[str, str] = WRITABLE, required: bool = True
+) -> None:
+    parser.add_argument(
+        "-o", "--output", type=Path, required=required, metavar="OUT", help=", ".join(formats)
+    )
 
 
 def add_span(parser: argparse.ArgumentParser) -> None:
@@ -39,9 +62,19 @@ def add_span(parser: argparse.ArgumentParser) -> None:
 def add_selection(parser: argparse.ArgumentParser) -> None:
     add_span(parser)
     add = parser.add_argument
+    add("--plateau", action="store_true", help="take the force plateau as the span")
     add("--column", type=int, metavar="N", help="column of the grid")
     add("--epoch", type=float, metavar="S", help="one result for each epoch")
     add("--unit", metavar="N|all", help="the mean potential of a motor unit")
+
+
+def add_velocity(parser: argparse.ArgumentParser, methods: Sequence[str]) -> None:
+    add = parser.add_argument
+    add("--electrodes", type=_rows, metavar="FIRST-LAST", help="rows (default: chosen for you)")
+    add("--derivation", choices=("sd", "dd"), help="default: dd")
+    add("--per-firing", action="store_true", help="one estimate for each firing of the unit")
+    add("--method", choices=methods, help="default: mle; per firing, template")
+    add_settings(parser)
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
@@ -61,10 +94,18 @@ def settings(arguments: argparse.Namespace) -> dict[str, str]:
     return dict(text.split("=", 1) for text in arguments.set)
 
 
-def request(arguments: argparse.Namespace) -> Request:
+def request(arguments: argparse.Namespace, recording: Recording) -> "Request":
+    from emgbench.analysis.fatigue import force_plateau
+    from emgbench.analysis.request import Request
+
+    start_s, end_s = arguments.start_s, arguments.end_s
+    if arguments.plateau:
+        if (start_s, end_s) != (None, None):
+            raise InputError("Give --plateau, or --from and --to, not both.")
+        start_s, end_s = force_plateau(recording)
     return Request(
-        arguments.start_s,
-        arguments.end_s,
+        start_s,
+        end_s,
         arguments.epoch,
         column=arguments.column,
         method=arguments.method,
@@ -73,18 +114,20 @@ def request(arguments: argparse.Namespace) -> Request:
 
 
 def units(arguments: argparse.Namespace, recording: Recording) -> list[int | None]:
-    text = arguments.unit
-    if text is None:
+    if arguments.unit is None:
         return [None]
     if not recording.units:
         raise InputError(
             f"{recording.name} holds no motor units; find some with emgbench decompose."
         )
-    if text == "all":
-        return [unit.number for unit in recording.units]
-    if not text.isdecimal():
-        raise InputError(f"--unit takes a unit's number or all, not '{text}'.")
-    return [int(text)]
+    number = unit_number(arguments)
+    return [unit.number for unit in recording.units] if number is None else [number]
+
+
+def unit_number(arguments: argparse.Namespace) -> int | None:
+    if arguments.unit != "all" and not arguments.unit.isdecimal():
+        raise InputError(f"--unit takes a unit's number or all, not '{arguments.unit}'.")
+    return None if arguments.unit == "all" else int(arguments.unit)
 
 
 def read_options(arguments: argparse.Namespace) -> ReadOptions:
@@ -92,16 +135,49 @@ def read_options(arguments: argparse.Namespace) -> ReadOptions:
     return ReadOptions(**{key: value for key, value in vars(arguments).items() if key in keys})
 
 
-def preprocessing(arguments: argparse.Namespace) -> Preprocessing:
-    return Preprocessing(parse_band(arguments.band), arguments.notch)
+def filters(arguments: argparse.Namespace) -> dict[str, Any]:
+    given = {"band": arguments.band} if arguments.band is not None else {}
+    if arguments.notch is not None:
+        given["notch_hz"] = None if arguments.notch == "off" else arguments.notch
+    choices = filter_choices(given)
+    Preprocessing(**choices)
+    return choices
 
 
-def open_recording(arguments: argparse.Namespace) -> Recording:
-    options = read_options(arguments)
-    return assemble(load_source(arguments.file, options), options)
+def open_file(arguments: argparse.Namespace) -> "Opened":
+    from emgbench.analysis import opening
+
+    with progress_bar("Reading") as progress:
+        opened = opening.open_file(
+            arguments.file, read_options(arguments), filters(arguments), progress
+        )
+    warn(*opened.warnings)
+    return opened
 
 
-def open_signals(arguments: argparse.Namespace) -> tuple[Signals, ChannelQuality]:
-    signals, quality = prepare(open_recording(arguments), preprocessing(arguments))
-    warn(*warnings_about(signals.recording, quality))
-    return signals, quality
+def check_output(arguments: argparse.Namespace, formats: Mapping[str, str] = WRITABLE) -> None:
+    check_extension(arguments.output, formats)
+    check_not_source(arguments.output, vars(arguments).get("file"), vars(arguments).get("firings"))
+    if not arguments.output.parent.is_dir():
+        raise InputError(f"Cannot write {arguments.output}: there is no such folder.")
+
+
+def write(
+    recording: Recording, arguments: argparse.Namespace, state: Mapping[str, Any] | None = None
+) -> None:
+    check_output(arguments)
+    warn(*write_recording(recording, arguments.output, state), f"Wrote {arguments.output}.")
+
+
+def _notch(text: str) -> float | str:
+    try:
+        return "off" if text.lower() == "off" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write a frequency in Hz or off, not '{text}'") from None
+
+
+def _rows(text: str) -> tuple[int, int]:
+    first, _, last = text.replace("–", "-").partition("-")
+    if not (first.isdecimal() and last.isdecimal()):
+        raise argparse.ArgumentTypeError(f"write FIRST-LAST, as in 3-9, not '{text}'")
+    return int(first), int(last)

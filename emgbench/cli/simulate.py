@@ -3,7 +3,6 @@
 import argparse
 
 from emgbench.cli import options
-from emgbench.cli.convert import add_output, write
 from emgbench.simulation.presets import PRESETS, simulate
 
 
@@ -11,9 +10,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("preset", metavar="PRESET", choices=PRESETS, help=", ".join(PRESETS))
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
     options.add_settings(parser)
-    add_output(parser)
+    options.add_output(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     settings = PRESETS[arguments.preset].defaults.updated(options.settings(arguments)).settings()
-    write(simulate(arguments.preset, arguments.seed, **settings), arguments)  # type: ignore[arg-type]
+    options.write(simulate(arguments.preset, arguments.seed, **settings), arguments)  # type: ignore[arg-type]

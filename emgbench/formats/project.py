@@ -8,31 +8,40 @@ from typing import Any
 import numpy as np
 
 from emgbench.errors import InputError
-from emgbench.formats.source import Source
+from emgbench.formats.source import Array, Source
 from emgbench.recording.recording import AuxTrack, Recording
 from emgbench.recording.truth import TrueUnit, Truth
 from emgbench.recording.units import MotorUnit
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 HEADER = "emgbench_json"
+_LACKING_IN_VERSION_1: dict[str, Any] = {
+    "original_units": None,
+    "file_channels": [],
+    "rejected_channels": [],
+}
 
 
 def project_arrays(recording: Recording, state: Mapping[str, Any] | None) -> dict[str, Any]:
     """Arrays under names such as `unit_1_firings`, and all else as JSON bytes under `HEADER`."""
+    truth, layout = recording.truth, recording.layout
     arrays: dict[str, Any] = {"samples_uv": recording.samples_uv}
+    names: dict[object, str] = {}
 
     def describe(record: Any, prefix: str) -> dict[str, Any]:
         plain = {field.name: getattr(record, field.name) for field in fields(record)}
         for key, value in plain.items():
             if isinstance(value, np.ndarray):
-                arrays[f"{prefix}_{key}"] = value
-                plain[key] = {"array": f"{prefix}_{key}", "shape": value.shape}
+                # A corrected unit and its original share their source, which is stored once.
+                name = names.setdefault(memory_of(value), f"{prefix}_{key}")
+                name = name if prefix.startswith("original") else f"{prefix}_{key}"
+                arrays[name], plain[key] = value, {"array": name, "shape": value.shape}
         return plain
 
     def describe_all(records: tuple[Any, ...], prefix: str) -> list[dict[str, Any]]:
         return [describe(record, f"{prefix}_{n}") for n, record in enumerate(records, 1)]
 
-    truth, layout = recording.truth, recording.layout
+    originals = recording.original_units
     header = {
         "format_version": FORMAT_VERSION,
         "fs_hz": recording.fs_hz,
@@ -40,7 +49,10 @@ def project_arrays(recording: Recording, state: Mapping[str, Any] | None) -> dic
         "channel_map": (layout.channels + 1).tolist(),
         "grid": layout.name,
         "montage": recording.montage,
+        "file_channels": recording.file_channels,
+        "rejected_channels": sorted(channel + 1 for channel in recording.rejected_channels),
         "units": describe_all(recording.units, "unit"),
+        "original_units": None if originals is None else describe_all(originals, "original_unit"),
         "aux": describe_all(recording.aux, "aux"),
         "truth": truth
         and describe(truth, "truth")
@@ -48,35 +60,57 @@ def project_arrays(recording: Recording, state: Mapping[str, Any] | None) -> dic
         "state": state,
     }
     text = json.dumps(header, default=lambda number: number.item())
+    # For other programs, which then need no JSON to plot the samples.
+    arrays |= {key: np.array(header[key], float) for key in ("fs_hz", "ied_mm", "channel_map")}
     return arrays | {HEADER: np.frombuffer(text.encode(), np.uint8)}
 
 
+def memory_of(values: np.ndarray) -> tuple[object, ...]:
+    """Equal for two views of the same numbers, for as long as both are alive."""
+    return values.__array_interface__["data"][0], values.shape, values.strides, values.dtype
+
+
 def read_project(name: str, arrays: Mapping[str, Any]) -> Source:
-    header = json.loads(arrays[HEADER].tobytes())
+    header = _LACKING_IN_VERSION_1 | json.loads(arrays[HEADER].tobytes())
     if header["format_version"] > FORMAT_VERSION:
-        raise InputError(f"{name} was saved by a newer emgbench; update emgbench to open it.")
+        raise InputError(
+            f"{name} was saved by a newer emgbench, in format version {header['format_version']}; "
+            "update emgbench to open it."
+        )
 
     def filled(plain: dict[str, Any]) -> dict[str, Any]:
         stored = {k: v for k, v in plain.items() if isinstance(v, dict) and "array" in v}
         return plain | {k: arrays[v["array"]].reshape(v["shape"]) for k, v in stored.items()}
 
+    def units(key: str) -> tuple[MotorUnit, ...]:
+        return tuple(MotorUnit(**filled(unit)) for unit in header[key])
+
     truth = None
     if plain := header["truth"]:
-        units = tuple(TrueUnit(**filled(unit)) for unit in plain["units"])
+        true_units = tuple(TrueUnit(**filled(unit)) for unit in plain["units"])
         truth = Truth(
-            **filled(plain) | {"units": units, "bad_channels": tuple(plain["bad_channels"])}
+            **filled(plain) | {"units": true_units, "bad_channels": tuple(plain["bad_channels"])}
         )
-    return Source(
-        name,
-        arrays["samples_uv"],
-        header["fs_hz"],
-        header["ied_mm"],
-        "uV",
+    array = Array(
         np.array(header["channel_map"]) - 1,
+        header["ied_mm"],
         header["grid"],
         header["montage"],
-        tuple(MotorUnit(**filled(unit)) for unit in header["units"]),
+        units("units"),
+        original_units=None if header["original_units"] is None else units("original_units"),
+    )
+    samples = arrays["samples_uv"]
+    if samples.ndim != 2 or not np.array_equal(array.channels, np.arange(len(samples))):
+        raise InputError(f"{name} contradicts itself: its channel map does not fit its samples.")
+    return Source(
+        name,
+        np.ascontiguousarray(samples, np.float32),
+        header["fs_hz"],
+        "uV",
+        (array,),
         tuple(AuxTrack(**filled(track)) for track in header["aux"]),
+        rejected=frozenset(channel - 1 for channel in header["rejected_channels"]),
+        file_channels=tuple(header["file_channels"]),
         truth=truth,
         state=header["state"],
     )

@@ -40,7 +40,7 @@ class ConvolutiveParameters(SourceParameters):
         high=4800,
     )
     max_odd_percent: float = parameter(
-        6.0,
+        4.0,
         "Odd intervals",
         "Largest share of intervals so short or long that they point to a false or missed firing. "
         "Raise it to see more doubtful units, and check them by eye.",

@@ -1,7 +1,9 @@
 """Band-pass and mains filters, run forwards and backwards so that they add no delay."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -54,6 +56,15 @@ def parse_band(text: str) -> tuple[float, float] | None:
     except ValueError:
         raise InputError(f"Write the band as LOW-HIGH in Hz, or off, not '{text}'.") from None
     return low_hz, high_hz
+
+
+def filter_choices(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Fields of `Preprocessing`, from `band` as text or a pair, and `notch_hz`."""
+    choices = dict(given)
+    if "band" in choices:
+        band = choices.pop("band")
+        choices["band_hz"] = parse_band(band) if isinstance(band, str) else band and tuple(band)
+    return choices
 
 
 def filter_channel(samples: Floats, fs_hz: float, preprocessing: Preprocessing) -> Floats:

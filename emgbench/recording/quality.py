@@ -6,7 +6,9 @@ import numpy as np
 
 from emgbench.arrays import Bools, Floats, Ints
 from emgbench.recording.filters import Preprocessing, filter_channel
+from emgbench.recording.layout import NO_ELECTRODE
 from emgbench.recording.recording import Recording
+from emgbench.recording.signals import Signals
 
 _EXCERPT_S = 4.0
 _NOISY_FACTOR = 5.0
@@ -46,11 +48,21 @@ def assess_channels(recording: Recording, preprocessing: Preprocessing) -> Chann
     }
     faults |= dict.fromkeys(np.flatnonzero(rms_uv == 0).tolist(), "flat")
     faults |= dict.fromkeys(np.flatnonzero(np.isnan(rms_uv)).tolist(), "no samples")
+    faults |= dict.fromkeys(recording.rejected_channels, "marked as bad in the file")
     if _looks_shuffled(recording, filtered, faults):
         warnings.append(
             "Neighbouring electrodes do not resemble each other; check the channel order and grid."
         )
     return ChannelQuality(rms_uv, faults, tuple(warnings))
+
+
+def electrode_rms_uv(signals: Signals) -> Floats:
+    """Filtered RMS as rows × columns; NaN where there is no electrode."""
+    rms_uv = np.full(signals.layout.channels.shape, np.nan)
+    for place, channel in np.ndenumerate(signals.layout.channels):
+        if channel != NO_ELECTRODE:
+            rms_uv[place] = np.sqrt(np.mean(np.nan_to_num(signals.channel(int(channel))) ** 2))
+    return rms_uv
 
 
 def _mains_shares(filtered: Floats, fs_hz: float) -> Floats:

@@ -29,6 +29,12 @@ class AuxTrack:
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", read_only(self.values, np.float32))
 
+    def at(self, time_s: Floats) -> Floats:
+        """The values at these times; beyond its end, the track's last."""
+        if not self.values.size:
+            return np.full(time_s.shape, np.nan)
+        return np.interp(time_s, np.arange(self.values.size) / self.fs_hz, self.values)
+
 
 @dataclass(frozen=True, eq=False)
 class Recording:
@@ -37,6 +43,7 @@ class Recording:
     `file_channels` gives each channel's number in the file it came from, counted from 1. `notes`
     are sentences on what the reader skipped or assumed. Only a simulation has a `truth`.
     Once units have been corrected, `original_units` holds them as they were read or found.
+    `rejected_channels` are the indices of those that the file marks as bad.
     """
 
     samples_uv: Floats
@@ -50,6 +57,7 @@ class Recording:
     file_channels: tuple[int, ...] = ()
     truth: Truth | None = None
     original_units: tuple[MotorUnit, ...] | None = None
+    rejected_channels: frozenset[int] = frozenset()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "samples_uv", read_only(self.samples_uv, np.float32))

@@ -12,9 +12,10 @@ from emgbench.analysis.request import Request, Result
 from emgbench.analysis.workspace import Measurement, Workspace
 from emgbench.arrays import Floats
 from emgbench.progress import Progress
+from emgbench.recording.quality import electrode_rms_uv
 from emgbench.recording.signals import Signals
 from emgbench.recording.units import MotorUnit
-from emgbench.ui.display import COMPENSATED, Display, electrode_rms_uv
+from emgbench.ui.display import COMPENSATED, Display
 from emgbench.ui.overlays import Overlays
 from emgbench.ui.survey import Survey
 from emgbench.ui.worker import Job, Worker
@@ -22,6 +23,7 @@ from emgbench.ui.worker import Job, Worker
 _FIRST_VIEW_S = 0.4
 _FEWEST_SAMPLES_IN_VIEW = 16
 _CLICK_REACH_S = 0.015
+_OUTLIVING_LANES = ("save", "recovery", "batch")
 
 
 class Controller(QObject):
@@ -52,7 +54,7 @@ class Controller(QObject):
         self._wanted_display: tuple[Signals, int, str, float | None] | None = None
 
     def open(self, workspace: Workspace) -> None:
-        for lane in self.worker.jobs.keys() - {"save"}:
+        for lane in [lane for lane in self.worker.jobs if not lane.startswith(_OUTLIVING_LANES)]:
             self.worker.drop(lane)
         recording = workspace.state.recording
         self.workspace, self.duration_s = workspace, recording.duration_s

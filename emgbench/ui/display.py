@@ -5,7 +5,6 @@ import numpy as np
 from emgbench.analysis.zones import compensated_column
 from emgbench.arrays import Bools, Floats
 from emgbench.progress import Progress
-from emgbench.recording.layout import NO_ELECTRODE
 from emgbench.recording.signals import Signals
 
 COMPENSATED = "compensated"
@@ -59,15 +58,6 @@ class Display:
         count = 2 * pairs.shape[1]
         time_s = (start + (np.arange(count) + 0.5) * step / 2) / self.fs_hz
         return time_s, pairs.reshape(len(pairs), count), step
-
-
-def electrode_rms_uv(signals: Signals) -> Floats:
-    """Filtered RMS as rows × columns; NaN where there is no electrode."""
-    rms_uv = np.full(signals.layout.channels.shape, np.nan)
-    for place, channel in np.ndenumerate(signals.layout.channels):
-        if channel != NO_ELECTRODE:
-            rms_uv[place] = np.sqrt(np.mean(np.nan_to_num(signals.channel(int(channel))) ** 2))
-    return rms_uv
 
 
 def _extremes(lows: Floats, highs: Floats, size: int) -> tuple[Floats, Floats]:

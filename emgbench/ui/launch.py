@@ -1,12 +1,12 @@
 """Starts the window from the command line, a script, IPython or a running Qt program."""
 
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from emgbench.errors import InputError
 from emgbench.formats.options import ReadOptions
-from emgbench.recording.filters import Preprocessing
 from emgbench.recording.recording import Recording
 from emgbench.ui.environment import check_display
 
@@ -17,7 +17,7 @@ _windows: list[Any] = []
 def launch(
     what: Recording | Path | None,
     options: ReadOptions | None = None,
-    preprocessing: Preprocessing | None = None,
+    filters: Mapping[str, Any] | None = None,
 ) -> Any:
     if not isinstance(what, Recording | Path | None):
         raise InputError("show takes a recording; get one with emgbench.read.")
@@ -27,25 +27,31 @@ def launch(
         check_display()
     from PySide6.QtWidgets import QApplication
 
+    from emgbench.ui import faults
     from emgbench.ui.main_window import MainWindow
 
     is_ours = not application or application.applicationName() == "emgbench"
     if not application:
         application = QApplication(["emgbench"])
         application.setStyle("Fusion")
+        application.setDesktopFileName("emgbench")
     window = MainWindow()
     _windows[:] = [other for other in _windows if other.isVisible()] + [window]
-    window.files.preprocessing = preprocessing or Preprocessing()
+    files = window.files
+    files.filters = filters or {}
     window.show()
     if isinstance(what, Recording):
-        window.files.open_recording(lambda _: what)
+        files.open_recording(lambda _: what)
     elif what:
-        window.files.open_path(what, options or ReadOptions())
+        files.offer_recovery(lambda: files.open_path(what, options or ReadOptions()))
     else:
-        window.files.open_simulation()
+        files.offer_recovery(files.open_simulation)
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if shell and not shell.active_eventloop:
         shell.enable_gui("qt")
     if is_ours and not shell and not application.thread().loopLevel():
+        hook = sys.excepthook
+        faults.watch(window)
         application.exec()
+        sys.excepthook = hook
     return window

@@ -1,23 +1,33 @@
 """The toolbar's controls for what is on screen and how it is filtered."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
+from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QComboBox, QLabel, QToolBar
 
 from emgbench.errors import InputError
 from emgbench.recording.filters import parse_band
 from emgbench.recording.recording import MONTAGES
-from emgbench.ui.controller import Controller
 from emgbench.ui.display import COMPENSATED
+from emgbench.ui.files import Files
 from emgbench.ui.widgets import configured
 
+_BUTTONS = (
+    ("Open", "Save", "Undo", "Redo"),
+    ("Window", "Select", "Pan", "Add", "Erase"),
+    ("Gain −", "Gain +", "Show all"),
+    ("Find units",),
+)
 _MONTAGE_LABELS = ("Mono", "SD", "DD")
 
 
 class Toolbar(QToolBar):
-    def __init__(self, controller: Controller) -> None:
+    def __init__(self, files: Files, actions: Mapping[str, QAction]) -> None:
         super().__init__("Toolbar", movable=False)
-        self.controller = controller
+        self.files, self.controller = files, (controller := files.controller)
+        self.array = configured(QComboBox(), toolTip="Open another array of this file")
+        self.array.activated.connect(self._open_array)
         self.column = configured(QComboBox(), toolTip="The column of the grid to show and measure")
         self.derivation = configured(
             QComboBox(), toolTip="Show monopolar, single or double differential signals"
@@ -39,25 +49,40 @@ class Toolbar(QToolBar):
         )
         self.band.activated.connect(self._set_filters)
         self.notch.activated.connect(self._set_filters)
+        for box in (self.array, self.column):
+            box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self._array_place = self._lay_out(actions)
+        self._array_place.setVisible(False)
         controller.opened.connect(self._fill)
         controller.changed.connect(self._show)
 
-    def add_controls(self) -> None:
+    def _lay_out(self, actions: Mapping[str, QAction]) -> QAction:
+        """Returns the place of the array box, which only some files need."""
+        for names in _BUTTONS:
+            self.addActions([actions[name] for name in names])
+            self.addSeparator()
+        array = self.addWidget(self.array)
         for label, box in (
-            ("Column", self.column),
+            ("", self.column),
             ("Show", self.derivation),
             ("Band", self.band),
             ("Notch", self.notch),
         ):
-            self.addWidget(QLabel(f"  {label} "))
+            self.addWidget(QLabel(f"  {label} " if label else " "))
             self.addWidget(box)
+        self.toggleViewAction().setVisible(False)
+        return array
 
     def _fill(self) -> None:
         if self.controller.workspace is None:
             return
         recording = self.controller.workspace.state.recording
+        count = self.files.origin.array_count
+        self.array.clear()
+        self.array.addItems([f"Array {array + 1}" for array in range(count)])
+        self._array_place.setVisible(count > 1)
         self.column.clear()
-        self.column.addItems([str(column + 1) for column in range(recording.layout.columns)])
+        self.column.addItems([f"Column {column + 1}" for column in range(recording.layout.columns)])
         self.column.setEnabled(recording.layout.columns > 1)
         self.derivation.clear()
         for index in range(MONTAGES.index(recording.montage), len(MONTAGES)):
@@ -69,12 +94,17 @@ class Toolbar(QToolBar):
         if self.controller.workspace is None:
             return
         filters = self.controller.workspace.state.preprocessing
+        self.array.setCurrentIndex((self.files.origin.options.array or 1) - 1)
         self.column.setCurrentIndex(self.controller.column - 1)
         self.derivation.setCurrentIndex(self.derivation.findData(self.controller.derivation))
         self.band.setEditText("{:g}-{:g}".format(*filters.band_hz) if filters.band_hz else "off")
         if filters.notch_hz and self.notch.findData(filters.notch_hz) < 0:
             self.notch.addItem(f"{filters.notch_hz:g} Hz", filters.notch_hz)
         self.notch.setCurrentIndex(max(self.notch.findData(filters.notch_hz), 0))
+
+    def _open_array(self, index: int) -> None:
+        self.files.open_array(index + 1)
+        self._show()  # the box changes only once the other array is open
 
     def _set_filters(self) -> None:
         if workspace := self.controller.workspace:

@@ -82,7 +82,7 @@ class UnitSearch(QObject):
 
     def _show(self, workspace: Workspace, units: Units) -> None:
         if workspace is self.controller.workspace and "units" in self.controller.worker.jobs:
-            self._as_one_step(workspace, lambda: workspace.set_units(units, as_found=True))
+            self._as_one_step(workspace, lambda: workspace.set_units(units, self.request))
 
     def _finish(self, units: Units) -> None:
         if not units:

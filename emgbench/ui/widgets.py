@@ -7,7 +7,9 @@ from typing import Any, TypeVar
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import (
+    QHBoxLayout,
     QLabel,
+    QPushButton,
     QSplitter,
     QTableWidget,
     QTableWidgetItem,
@@ -47,6 +49,22 @@ def stack(*widgets: QWidget) -> QWidget:
     for widget in widgets:
         column.addWidget(widget, not (widget.inherits("QLabel") or widget.objectName() == "banner"))
     return holder
+
+
+def in_a_row(*widgets: QWidget) -> QWidget:
+    """The first takes the spare width."""
+    holder = QWidget()
+    row = QHBoxLayout(holder)
+    row.setContentsMargins(0, 0, 0, 0)
+    for widget in widgets:
+        row.addWidget(widget, widget is widgets[0] and not widget.inherits("QAbstractButton"))
+    return holder
+
+
+def button(text: str, help: str, act: Callable[[], object]) -> QPushButton:
+    made = configured(QPushButton(text), toolTip=help, autoDefault=False)
+    made.clicked.connect(lambda: act())
+    return made
 
 
 def split(orientation: Qt.Orientation, *panes: tuple[QWidget, int]) -> QSplitter:

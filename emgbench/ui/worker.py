@@ -1,6 +1,5 @@
 """Runs jobs off the window's thread."""
 
-import logging
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -9,8 +8,8 @@ from typing import Any
 
 from PySide6.QtCore import QObject, Qt, Signal
 
-from emgbench.errors import InputError
 from emgbench.progress import Cancelled, Progress
+from emgbench.ui.faults import explain
 
 CANCELLED = "Cancelled."
 
@@ -79,11 +78,8 @@ class Worker(QObject):
             self._finished.emit(job, job.work(progress), None)
         except Cancelled:
             pass
-        except InputError as error:
-            self._finished.emit(job, None, str(error))
         except Exception as error:
-            logging.getLogger("emgbench").exception("A job failed")
-            self._finished.emit(job, None, f"Unexpected error ({type(error).__name__}): {error}")
+            self._finished.emit(job, None, explain(error))
 
     def _deliver(self, job: Job, value: Any, failure: str | None) -> None:
         if self.jobs.get(job.lane) is job:

@@ -7,7 +7,8 @@ from scipy.io import savemat
 
 import emgbench
 from emgbench.errors import InputError
-from emgbench.formats.writing import WRITABLE, atomic_write, write_recording
+from emgbench.formats.atomic import atomic_write
+from emgbench.formats.writing import WRITABLE, write_recording
 from tests.real_data import real_file
 
 SAMPLES = np.random.default_rng(0).standard_normal((6, 500)).astype(np.float32)
@@ -26,7 +27,7 @@ def test_matrices_read_in_either_orientation(tmp_path, matrix):
             emgbench.read(tmp_path / name)
 
 
-@pytest.mark.parametrize("extension", WRITABLE)
+@pytest.mark.parametrize("extension", [".emgb", ".mat", ".npz"])
 def test_a_simulation_reads_back_whole(tmp_path, extension):
     before = emgbench.simulate("grid", duration_s=0.5, units=6)
     write_recording(before, tmp_path / f"a{extension}")

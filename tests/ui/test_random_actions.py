@@ -14,8 +14,14 @@ KEYS += [(Qt.Key.Key_Z, CTRL), (Qt.Key.Key_Y, CTRL), (Qt.Key.Key_Delete, SHIFT)]
 
 def test_random_actions_raise_nothing_and_leave_no_stale_result(user, caplog):
     random, window = np.random.default_rng(0), user.window
-    plots = (window.marks, window.traces, window.image, window.bars, window.overview)
-    targets = [*(plot.viewport() for plot in plots), window.electrode_map]
+    plots = (
+        window.panes.marks,
+        window.panes.traces,
+        window.panes.image,
+        window.panes.bars,
+        window.panes.overview,
+    )
+    targets = [*(plot.viewport() for plot in plots), window.panes.electrode_map]
 
     def pick(items):
         return items[random.integers(len(items))]

@@ -16,7 +16,7 @@ Key = Qt.Key
 @pytest.fixture
 def page(user):
     user.key(Key.Key_2, CTRL)
-    return user.window.units_page.content
+    return user.window.panes.units_page.content
 
 
 def firings(user, number=1):
@@ -90,7 +90,7 @@ def test_a_duplicate_is_flagged_and_merged_at_its_lag(user, page, biceps):
 def test_rename_delete_and_undo_act_on_the_unit_shown(user, page):
     user.key(Key.Key_F2)
     user.answer(Key.Key_Return, "<b>big</b>")
-    assert cell(user.window.results_table, 0, "Selection") == "Unit 1 · <b>big</b>"
+    assert cell(user.window.panes.results_table, 0, "Selection") == "Unit 1 · <b>big</b>"
     user.key(Key.Key_Delete, SHIFT)
     assert user.controller.unit.number == 2
     user.key(Key.Key_Z, CTRL)
@@ -104,7 +104,7 @@ def test_find_similar_follows_its_threshold_and_is_one_undo_step(user, biceps):
     user.open(replace(biceps, units=()))
     time_s = biceps.truth.units[0].firings[25] / 2048 + 0.007
     user.look_at(time_s - 0.2, time_s + 0.2)
-    user.click(user.window.traces, (time_s, 50))
+    user.click(user.window.panes.traces, (time_s, 50))
     user.key(Key.Key_S)
     slider, suggested = user.window.dialogs.current.threshold, len(firings(user))
     user.qtbot.keyClick(slider, Key.Key_End)
@@ -121,8 +121,7 @@ def test_find_similar_follows_its_threshold_and_is_one_undo_step(user, biceps):
 def test_infomax_shows_its_components_and_their_correlations(user):
     user.key(Key.Key_D, CTRL | SHIFT)
     user.qtbot.keyClick(user.window.dialogs.current.method, Key.Key_Down)
-    user.answer(Key.Key_Return)
-    assert not user.window.banner.text.text()
+    user.press("OK")
     table = user.window.dialogs.current.findChild(QTableWidget)
     assert (table.rowCount(), table.columnCount()) == (16, 9)
 
@@ -131,7 +130,7 @@ def test_the_window_and_the_command_line_agree(user, biceps, tmp_path, capsys):
     path = str(tmp_path / "biceps.emgb")
     write_recording(biceps, tmp_path / "biceps.emgb")
     user.key(Key.Key_3, CTRL)
-    plots = user.window.velocities_page.content
+    plots = user.window.panes.velocities_page.content
     main(["cv", path, "--unit", "1", "--per-firing", "--json"])
     printed = [e["cv_m_s"] for e in json.loads(capsys.readouterr().out)["estimates"]]
     assert plots.in_time.dots.getData()[1].tolist() == [cv for cv in printed if cv]
@@ -146,5 +145,5 @@ def test_the_window_and_the_command_line_agree(user, biceps, tmp_path, capsys):
 
 def test_the_truth_is_drawn_beside_the_estimates(user, biceps):
     user.key(Key.Key_G)
-    assert np.array_equal(user.window.bars.truth.getData()[1], biceps.truth.units[0].cv_m_s)
-    assert set(user.window.traces.true_zone.getData()[1]) == {26}
+    assert np.array_equal(user.window.panes.bars.truth.getData()[1], biceps.truth.units[0].cv_m_s)
+    assert set(user.window.panes.traces.true_zone.getData()[1]) == {26}

@@ -30,24 +30,24 @@ def span(user):
 def test_it_opens_labelled_as_simulated_with_an_estimate(user, biceps):
     estimate = user.result.estimate
     assert estimate.cv_m_s == pytest.approx(biceps.truth.units[0].cv_m_s.mean(), rel=0.02)
-    assert user.window.method_panel.value.text() == str(estimate)
-    assert "SIMULATED" in user.window.caption.text()
+    assert user.window.panes.method_panel.value.text() == str(estimate)
+    assert "SIMULATED" in user.window.panes.caption.text()
 
 
 def test_clicks_select_firings_and_then_the_whole_unit(user, biceps):
     first, second, *_ = firings_in_view(user, biceps.units[1])
-    user.click(user.window.marks, (first / 2048, 1))
+    user.click(user.window.panes.marks, (first / 2048, 1))
     assert (user.controller.request.unit, user.controller.request.firings) == (2, (first,))
-    user.click(user.window.traces, (second / 2048, 40), modifiers=CTRL)
+    user.click(user.window.panes.traces, (second / 2048, 40), modifiers=CTRL)
     assert user.controller.request.firings == (first, second) and len(user.result.parts) == 2
-    assert "Whole unit" in user.window.method_panel.details.text()
+    assert "Whole unit" in user.window.panes.method_panel.details.text()
     user.key(Key.Key_U)
     assert user.result.estimate.cv_m_s == pytest.approx(biceps.truth.units[1].cv_m_s.mean(), 0.03)
 
 
 def test_the_drawn_line_has_the_estimated_slope(user):
     estimate = user.result.estimate
-    for plot in (user.window.traces, user.window.image):
+    for plot in (user.window.panes.traces, user.window.panes.image):
         time_s, position_mm = plot.lines.getData()
         slope_m_s = (position_mm[1] - position_mm[0]) / (time_s[1] - time_s[0]) / 1000
         assert slope_m_s == pytest.approx(estimate.cv_m_s * estimate.direction)
@@ -57,32 +57,32 @@ def test_a_rubber_band_selects_firings_and_each_gets_a_bar(user, biceps):
     user.look_at(1, 3)
     inside = tuple(int(f) for f in biceps.units[0].firings if 1.5 < f / 2048 < 2.5)
     ends_s = inside[0] / 2048 - 0.02, inside[-1] / 2048 + 0.02
-    user.drag(user.window.traces, (ends_s[0], 10), (ends_s[1], 50), modifiers=SHIFT)
+    user.drag(user.window.panes.traces, (ends_s[0], 10), (ends_s[1], 50), modifiers=SHIFT)
     assert user.controller.request.firings == inside
-    assert len(user.window.bars.intervals.getData()[0]) == 2 * len(inside)
+    assert len(user.window.panes.bars.intervals.getData()[0]) == 2 * len(inside)
 
 
 def test_without_units_a_click_snaps_to_the_potential(user, biceps):
     user.open(replace(biceps, units=()))
     firing = firings_in_view(user, biceps.units[0])[0]
-    user.click(user.window.image, (firing / 2048 - 0.004, 40))
+    user.click(user.window.panes.image, (firing / 2048 - 0.004, 40))
     assert abs(user.controller.request.firings[0] - firing) < 20
     assert user.result.estimate.cv_m_s == pytest.approx(biceps.truth.units[0].cv_m_s.mean(), 0.08)
 
 
 def test_windows_are_drawn_moved_resized_deleted_and_undone(user, biceps):
     user.look_at(0, 6)
-    plot, live = user.window.traces, []
+    plot, live = user.window.panes.traces, []
     user.drag(plot, (3, 30), (1, 30), midway=lambda: live.append(user.result.estimate))
     assert span(user) == pytest.approx((1, 3), abs=0.02)
     assert len({estimate.cv_m_s for estimate in live}) == 3
     assert live[-1].cv_m_s == pytest.approx(np.nanmean(biceps.truth.cv_m_s), rel=0.04)
     user.drag(plot, (2, 30), (3, 30))
-    user.drag(user.window.image, (4, 30), (9, 30))
+    user.drag(user.window.panes.image, (4, 30), (9, 30))
     assert span(user) == pytest.approx((2, 6), abs=0.03)
     user.drag(plot, (0.5, 30), (1.5, 30))
     user.key(Key.Key_Delete)
-    assert user.window.windows_table.rowCount() == 1
+    assert user.window.panes.windows_table.rowCount() == 1
     for _ in range(3):
         user.key(Key.Key_Z, CTRL)
     assert span(user) == pytest.approx((2, 4), abs=0.03)
@@ -95,26 +95,26 @@ def test_tracking_draws_the_regression_line_and_a_row_goes_to_it(user):
     user.key(Key.Key_W)
     user.key(Key.Key_T)
     assert len(user.result.parts) == 8
-    assert user.window.bars.trend.getData()[1][0] == user.result.trend.initial_m_s
-    user.click_row(user.window.results_table, 0)
+    assert user.window.panes.bars.trend.getData()[1][0] == user.result.trend.initial_m_s
+    user.click_row(user.window.panes.results_table, 0)
     assert user.controller.request.unit == 1
-    user.click_row(user.window.results_table, 1)
+    user.click_row(user.window.panes.results_table, 1)
     assert user.controller.view_s == pytest.approx((0.4, 5.6))
 
 
 def test_electrodes_dragged_across_the_zone_are_refused(user):
-    grid = user.window.electrode_map
+    grid = user.window.panes.electrode_map
     user.gesture(grid, grid.cell(9, 1).center(), grid.cell(15, 1).center())
     assert (user.result.estimate.electrodes, user.result.estimate.status) == ((9, 15), "ok")
     user.gesture(grid, grid.cell(11, 1).center(), grid.cell(1, 1).center())
     assert user.result.estimate.status == "refused"
-    assert "innervation zone" in user.window.method_panel.details.text()
+    assert "innervation zone" in user.window.panes.method_panel.details.text()
     user.key(Key.Key_A)
     assert user.result.estimate.status == "ok"
 
 
 def test_method_settings_and_filters_recompute(user, qtbot):
-    panel, before = user.window.method_panel, user.result.estimate
+    panel, before = user.window.panes.method_panel, user.result.estimate
     user.window.toolbar.notch.setFocus()
     qtbot.keyClick(user.window.toolbar.notch, Key.Key_Down)
     assert user.controller.result(user.controller.current) is None
@@ -131,14 +131,14 @@ def test_method_settings_and_filters_recompute(user, qtbot):
 
 def test_wheel_drag_and_keys_move_the_view(user):
     user.look_at(2, 3)
-    user.wheel(user.window.traces, (2, 30), 1)
+    user.wheel(user.window.panes.traces, (2, 30), 1)
     assert user.controller.view_s == pytest.approx((2, 2.8), abs=0.01)
-    user.drag(user.window.image, (2.6, 30), (2.2, 30), button=Qt.MouseButton.RightButton)
+    user.drag(user.window.panes.image, (2.6, 30), (2.2, 30), button=Qt.MouseButton.RightButton)
     user.key(Key.Key_Right)
     assert user.controller.view_s == pytest.approx((2.6, 3.4), abs=0.02)
-    user.drag(user.window.overview, (3, 0.5), (-2, 0.5))
+    user.drag(user.window.panes.overview, (3, 0.5), (-2, 0.5))
     assert user.controller.view_s == pytest.approx((0, 0.8))
-    user.wheel(user.window.image, (0.4, 30), 1, CTRL)
+    user.wheel(user.window.panes.image, (0.4, 30), 1, CTRL)
     user.key(Key.Key_Up)
     assert (user.controller.contrast, user.controller.gain) == (1.25, 1.4)
 
@@ -147,7 +147,7 @@ def test_a_bad_file_leaves_the_recording_open(user, tmp_path):
     (tmp_path / "cut.mat").write_bytes(b"MATLAB 5.0 MAT-file")
     user.window.files.open_path(tmp_path / "cut.mat", ReadOptions())
     assert user.result.estimate.status == "ok"
-    assert "cut.mat is truncated" in user.window.banner.text.text()
+    assert "cut.mat is truncated" in user.window.panes.banner.text.text()
 
 
 def test_the_window_asks_for_what_a_file_lacks(user, qtbot, biceps, tmp_path):
@@ -156,7 +156,7 @@ def test_the_window_asks_for_what_a_file_lacks(user, qtbot, biceps, tmp_path):
     user.wait()
     dialog = user.window.dialogs.current
     ok = dialog.buttons.button(QDialogButtonBox.StandardButton.Ok)
-    assert not ok.isEnabled() and len(dialog.curve.getData()[0]) == 15 * 400
+    assert not ok.isEnabled() and len(dialog.preview.curve.getData()[0]) == 15 * 400
     qtbot.keyClicks(dialog.fs, "2048")
     qtbot.keyClicks(dialog.ied, "5")
     qtbot.mouseClick(ok, LEFT)
@@ -207,14 +207,14 @@ def test_closing_with_unsaved_work_asks_first(user):
 def test_degenerate_recordings_are_drawn_and_refused(user, biceps, rows, value):
     layout = type(biceps.layout).regular(rows, 1, 5)
     user.open(emgbench.Recording(np.full((rows, 300), value), 2048, layout))
-    user.click(user.window.traces, (0.07, 0))
+    user.click(user.window.panes.traces, (0.07, 0))
     assert user.result.estimate.status == "refused"
 
 
 def test_a_vastus_unit_is_measured_by_mouse(user):
     user.open(emgbench.read(real_file("vastus_grid.mat")))
-    user.click_row(user.window.units_table, 3)
-    grid = user.window.electrode_map
+    user.click_row(user.window.panes.units_table, 3)
+    grid = user.window.panes.electrode_map
     user.gesture(grid, grid.cell(3, 3).center(), grid.cell(9, 3).center())
     assert user.result.estimate.cv_m_s == pytest.approx(3.92, abs=0.05)
 
@@ -253,22 +253,24 @@ def test_a_click_leaves_a_line_out_and_undo_restores_it(user, qtbot):
     before = user.result
     lines = before.lines.where(before.lines.rejection == 0)
     best = lines.weight.argmax()
-    user.click(user.window.image, (lines.time_s[best], lines.position_mm[best]))
+    user.click(user.window.panes.image, (lines.time_s[best], lines.position_mm[best]))
     assert (user.result.lines.rejection == 0).sum() == lines.weight.size - 1
     assert user.result.estimate.cv_m_s != before.estimate.cv_m_s
-    assert "left out by you" in user.window.image.readout(
+    assert "left out by you" in user.window.panes.image.readout(
         lines.time_s[best], lines.position_mm[best]
     )
-    assert user.window.evidence.histogram.opts["height"].sum() == lines.weight.size - 1
+    assert (
+        user.window.panes.evidence.content.histogram.opts["height"].sum() == lines.weight.size - 1
+    )
     user.key(Key.Key_Z, CTRL)
     assert user.result.estimate == before.estimate
 
 
 def test_the_zone_is_drawn_and_can_be_dragged(user, biceps):
     user.wait()
-    time_s, zone_mm = (axis[100] for axis in user.window.traces.zone.getData())
+    time_s, zone_mm = (axis[100] for axis in user.window.panes.traces.zone.getData())
     assert zone_mm == pytest.approx(biceps.truth.iz_mm.mean(), abs=2.5)
-    user.drag(user.window.traces, (time_s, zone_mm), (time_s, 43))
+    user.drag(user.window.panes.traces, (time_s, zone_mm), (time_s, 43))
     assert user.controller.request.zone_mm == pytest.approx(43, abs=1)
     first, last = user.result.estimate.electrodes
     assert not first < 1 + 43 / 5 < last
@@ -280,7 +282,7 @@ def test_live_lines_stages_and_compensation_are_shown(user):
     user.window.menus.actions["Image: thinned"].trigger()
     user.wait()
     user.wait()
-    assert set(np.unique(user.window.image.image.image)) == {0, 1}
+    assert set(np.unique(user.window.panes.image.image.image)) == {0, 1}
     user.controller.show_derivation("compensated")
     user.wait()
     assert np.corrcoef(user.controller.display.values[[2, 12]])[0, 1] > 0.7
@@ -309,7 +311,8 @@ def test_units_are_found_deleted_and_restored(user, biceps):
 
 def test_exported_results_hold_every_firing_and_keep_a_name_as_text(user, biceps, tmp_path):
     user.open(replace(biceps, name="=1+1"))
-    user.window.files.export_to(tmp_path / "results.csv")
+    user.key(Key.Key_E, CTRL)
+    user.name_file(tmp_path / "results.csv")
     result = user.result
     rows = list(csv.DictReader((tmp_path / "results.csv").read_text("utf-8-sig").splitlines()))
     assert [float(row["cv_m_s"]) for row in rows] == [
@@ -321,7 +324,7 @@ def test_exported_results_hold_every_firing_and_keep_a_name_as_text(user, biceps
 def test_a_flagged_electrode_is_avoided_until_the_user_overrules_it(user):
     user.open(emgbench.simulate(duration_s=3, noisy_channels="12"))
     first, last = user.result.estimate.electrodes
-    assert not first <= 12 <= last and "Channel 12" in user.window.banner.text.text()
-    middle = user.window.electrode_map.cell(12, 1).center()
-    user.gesture(user.window.electrode_map, middle, middle, button=Qt.MouseButton.RightButton)
+    assert not first <= 12 <= last and "Channel 12" in user.window.panes.banner.text.text()
+    middle = user.window.panes.electrode_map.cell(12, 1).center()
+    user.gesture(user.window.panes.electrode_map, middle, middle, button=Qt.MouseButton.RightButton)
     assert not user.controller.workspace.signals.bad_channels

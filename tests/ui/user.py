@@ -2,7 +2,7 @@
 
 from PySide6.QtCore import QEvent, QPoint, QPointF, Qt
 from PySide6.QtGui import QMouseEvent, QWheelEvent
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QAbstractButton, QApplication, QLineEdit
 
 LEFT, NO_BUTTON = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
 PLAIN, CTRL = Qt.KeyboardModifier.NoModifier, Qt.KeyboardModifier.ControlModifier
@@ -70,16 +70,35 @@ class User:
     def key(self, key, modifiers=PLAIN):
         self.qtbot.keyClick(self.window.centralWidget(), key, modifiers)
         self.wait()
+        if (dialog := self.window.dialogs.current) and dialog.isVisible():
+            dialog.activateWindow()
+            self.qtbot.waitUntil(dialog.isActiveWindow)
 
     def look_at(self, start_s, end_s):
         self.controller.set_view(start_s, end_s)
         self.wait()
 
     def answer(self, key, text=""):
-        """Type into the open dialog and press a key; the window then has the focus again."""
+        """Type into the open dialog and press a key."""
         dialog = self.window.dialogs.current
         self.qtbot.keyClicks(dialog.focusWidget() or dialog, text)
         self.qtbot.keyClick(dialog, key)
-        self.window.activateWindow()
-        self.qtbot.waitUntil(self.window.isActiveWindow)
+        self.come_back()
+
+    def come_back(self):
+        """Without a window manager, nothing else gives the window its focus back."""
         self.wait()
+        if self.window.isVisible() and not self.window.dialogs.current.isVisible():
+            self.window.activateWindow()
+            self.qtbot.waitUntil(self.window.isActiveWindow)
+
+    def name_file(self, path, button="Save"):
+        field = self.window.dialogs.current.findChild(QLineEdit, "fileNameEdit")
+        field.setText(str(path))
+        self.press(button)
+
+    def press(self, label):
+        """Click a button of the open dialog."""
+        buttons = self.window.dialogs.current.findChildren(QAbstractButton)
+        self.qtbot.mouseClick(next(b for b in buttons if b.text().replace("&", "") == label), LEFT)
+        self.come_back()

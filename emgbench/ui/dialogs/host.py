@@ -1,8 +1,19 @@
 """Shows one dialog at a time, without blocking the event loop."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from pathlib import Path
 
-from PySide6.QtWidgets import QDialog, QDialogButtonBox, QTextBrowser, QVBoxLayout, QWidget
+from PySide6.QtWidgets import (
+    QDialog,
+    QDialogButtonBox,
+    QFileDialog,
+    QMessageBox,
+    QTextBrowser,
+    QVBoxLayout,
+    QWidget,
+)
+
+from emgbench.ui import preferences
 
 _Button = QDialogButtonBox.StandardButton
 
@@ -20,6 +31,52 @@ class Dialogs:
         self.current = dialog
         dialog.accepted.connect(accepted)
         dialog.open()
+
+    def question(
+        self,
+        title: str,
+        text: str,
+        buttons: Mapping[QMessageBox.StandardButton, str],
+        answered: Callable[[int], None],
+    ) -> None:
+        """The first button is the default."""
+        box = QMessageBox(QMessageBox.Icon.Question, title, text, parent=self.window)
+        for button, label in buttons.items():
+            box.addButton(button).setText(label)
+        box.setDefaultButton(next(iter(buttons)))
+        box.finished.connect(lambda: answered(box.standardButton(box.clickedButton())))
+        self.ask(box)
+
+    def choose_to_open(
+        self,
+        title: str,
+        kinds: str,
+        chosen: Callable[..., object],
+        mode: QFileDialog.FileMode = QFileDialog.FileMode.ExistingFile,
+    ) -> None:
+        dialog = QFileDialog(self.window, title, preferences.recall("folder", ""), kinds)
+        dialog.setFileMode(mode)
+        self.ask(dialog, lambda: chosen(*map(Path, dialog.selectedFiles())))
+
+    def choose_to_save(
+        self, title: str, stem: str, formats: Mapping[str, str], chosen: Callable[[Path], object]
+    ) -> None:
+        """`formats` names each extension; a name without one gets that of the selected format."""
+        kinds = {f"{name} (*{extension})": extension for extension, name in formats.items()}
+        dialog = QFileDialog(self.window, title, preferences.recall("folder", ""), ";;".join(kinds))
+        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+        dialog.setDefaultSuffix(next(iter(formats)))
+        dialog.filterSelected.connect(lambda kind: dialog.setDefaultSuffix(kinds[kind]))
+        dialog.selectFile(stem + next(iter(formats)))
+
+        def accepted() -> None:
+            path = Path(dialog.selectedFiles()[0])
+            preferences.remember(folder=str(path.parent))
+            if path.suffix.lower() not in formats:
+                path = path.with_name(f"{path.name}.{dialog.defaultSuffix()}")
+            chosen(path)
+
+        self.ask(dialog, accepted)
 
     def tell(self, title: str, html: str) -> None:
         page = QTextBrowser()

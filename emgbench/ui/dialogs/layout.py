@@ -1,34 +1,32 @@
 """Asks for what a file lacks or gets wrong, with a preview of the propagation."""
 
+import re
 from dataclasses import replace
 
-import numpy as np
-import pyqtgraph as pg
-from PySide6.QtCore import Qt
 from PySide6.QtWidgets import (
+    QCheckBox,
     QComboBox,
     QDialog,
-    QDialogButtonBox,
     QFormLayout,
     QHBoxLayout,
     QLineEdit,
-    QSlider,
+    QPlainTextEdit,
     QSpinBox,
     QWidget,
 )
 
 from emgbench.errors import InputError
-from emgbench.formats.options import MICROVOLTS_PER, ReadOptions, amplitude_unit_named
-from emgbench.formats.reading import assemble
+from emgbench.formats.assembly import arrays_of, assemble
+from emgbench.formats.options import MICROVOLTS_PER, ReadOptions, voltage_unit
+from emgbench.formats.presets import layout_presets, save_preset
 from emgbench.formats.source import Source
 from emgbench.recording.grids import grid_catalogue
 from emgbench.recording.recording import MONTAGES
-from emgbench.recording.signals import Signals
-from emgbench.ui import theme
-from emgbench.ui.views.plot import draw_rows
-from emgbench.ui.widgets import configured, plain_label
+from emgbench.ui.dialogs.host import allow, dialog_buttons
+from emgbench.ui.dialogs.layout_preview import LayoutPreview
+from emgbench.ui.widgets import button, configured, in_a_row, plain_label
 
-_PREVIEW_SAMPLES = 400
+_CUSTOM = "Custom map"
 _ADVICE = (
     "In the right order, each potential moves steadily from one trace to the next, "
     "away from the innervation zone."
@@ -39,120 +37,191 @@ class LayoutDialog(QDialog):
     def __init__(self, source: Source, options: ReadOptions, parent: QWidget) -> None:
         super().__init__(parent)
         self.setWindowTitle(f"Layout of {source.name}")
-        self._source, self._given = source, options
-        count, length = source.samples.shape
-        self.fs = _number_field(options.fs_hz, source.fs_hz, "Samples per second")
-        self.ied = _number_field(
-            options.ied_mm, source.ied_mm, "From one electrode to the next along the fibres"
+        self._source, self._given, self._is_filling = source, options, False
+        self.fs = configured(QLineEdit(), toolTip="Samples per second")
+        self.ied = configured(
+            QLineEdit(), toolTip="From one electrode to the next along the fibres"
         )
-        self.channels = QLineEdit(str(options.channels or ""), placeholderText=f"1-{count}")
-        self.channels.setToolTip("The file's channels in electrode order, as in 14-9,16,15")
+        self.channels = configured(
+            QLineEdit(placeholderText=f"as stated, of 1-{len(source.samples)}"),
+            toolTip="The file's channels in electrode order, as in 14-9,16,15.\n"
+            "A slash splits them into arrays, as in 1-8/9-16.",
+        )
+        self.array = configured(QSpinBox(minimum=1), toolTip="The array to open")
         self.grid = _choice(
-            ["", *grid_catalogue()],
-            options.grid or "",
+            ["", _CUSTOM, *grid_catalogue()],
             "A model, or ROWSxCOLUMNS with channels running down each column",
         )
         self.grid.setEditable(True)
-        self.montage = _choice(
-            list(MONTAGES), options.montage or source.montage, "How the signals were recorded"
+        self.map = configured(
+            QPlainTextEdit(),
+            toolTip="A line for each row, and 0 for no electrode. You can paste it "
+            "from a spreadsheet.",
+            tabChangesFocus=True,
+            maximumHeight=90,
         )
-        unit = amplitude_unit_named(options.amplitude_unit or source.amplitude_unit or "uV")
-        self.unit = _choice(list(MICROVOLTS_PER), unit, "The unit of the numbers in the file")
-        self.column = configured(QSpinBox(minimum=1), toolTip="The column to preview")
-        self.time = configured(QSlider(Qt.Orientation.Horizontal), toolTip="The time to preview")
-        self.time.setMaximum(max(length - _PREVIEW_SAMPLES, 0))
-        self.time.setValue(self.time.maximum() // 2)
-        self.problem = plain_label()
-        self.buttons = QDialogButtonBox(
-            QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel
+        self.transpose = configured(QCheckBox("transpose"), toolTip="Swap rows and columns")
+        self.flip_rows = configured(QCheckBox("rows"), toolTip="Count the rows from the other end")
+        self.flip_columns = configured(
+            QCheckBox("columns"), toolTip="Count the columns from the other side"
         )
-        self.buttons.accepted.connect(self.accept)
-        self.buttons.rejected.connect(self.reject)
-        self.plot = pg.PlotWidget(background=theme.paper(), enableMenu=False)
-        self.curve = pg.PlotCurveItem(pen=theme.ink(), antialias=True)
+        self.montage = _choice(["", *MONTAGES], "How the signals were recorded")
+        self.unit = _choice(["", *MICROVOLTS_PER], "The unit of the numbers in the file")
+        self.preset = _choice([], "Choose a saved layout, or type a name to save this one under")
+        self.preset.setEditable(True)
+        self.problem, self.buttons, self.preview = (
+            plain_label(),
+            dialog_buttons(self),
+            LayoutPreview(source),
+        )
         self._lay_out()
-        for field in (self.fs, self.ied, self.channels):
+        for field in (self.fs, self.ied, self.channels, self.map):
             field.textChanged.connect(self._update)
         for box in (self.grid, self.montage, self.unit):
             box.currentTextChanged.connect(self._update)
-        self.column.valueChanged.connect(self._update)
-        self.time.valueChanged.connect(self._update)
-        self._update()
+        for check in (self.transpose, self.flip_rows, self.flip_columns):
+            check.toggled.connect(self._update)
+        self.array.valueChanged.connect(self._update)
+        self.preset.textActivated.connect(self._use_preset)
+        self._fill(options)
+        self._list_presets("")
 
     def options(self) -> ReadOptions:
         return replace(
-            self._given,
+            self._arrangement(),
             fs_hz=_number(self.fs, "sampling rate"),
             ied_mm=_number(self.ied, "spacing"),
+        )
+
+    def _arrangement(self) -> ReadOptions:
+        grid = self.grid.currentText().strip()
+        return replace(
+            self._given,
             channels=self.channels.text().strip() or None,
-            grid=self.grid.currentText().strip() or None,
-            montage=self.montage.currentText(),
-            amplitude_unit=self.unit.currentText(),
+            array=self.array.value() if self.array.maximum() > 1 else None,
+            grid=(self.map.toPlainText().strip().replace("\n", "; ") if grid == _CUSTOM else grid)
+            or None,
+            transpose=self.transpose.isChecked(),
+            flip_rows=self.flip_rows.isChecked(),
+            flip_columns=self.flip_columns.isChecked(),
+            montage=self.montage.currentText() if self.montage.currentIndex() else None,
+            amplitude_unit=self.unit.currentText() if self.unit.currentIndex() else None,
         )
 
     def _lay_out(self) -> None:
-        self.plot.addItem(self.curve)
-        self.plot.getPlotItem().invertY()
-        self.plot.getPlotItem().setLabels(left="Electrode", bottom="Sample")
-        self.plot.setMouseEnabled(False, False)
-        fields = configured(QWidget(), maximumWidth=330)
-        form = QFormLayout(fields)
+        fields = configured(QWidget(), minimumWidth=380, maximumWidth=380)
+        self._form = form = QFormLayout(fields)
+        save = button("Save", "Keep this layout under the name", lambda: self._keep_preset(True))
+        delete = button(
+            "Delete", "Delete the preset of this name", lambda: self._keep_preset(False)
+        )
         for label, field in (
-            ("Sampling rate (Hz)", self.fs),
-            ("Spacing (mm)", self.ied),
-            ("Channels", self.channels),
-            ("Grid", self.grid),
-            ("Montage", self.montage),
-            ("Amplitude unit", self.unit),
-            ("Preview column", self.column),
-            ("Preview time", self.time),
+            ("Sampling &rate (Hz)", self.fs),
+            ("&Spacing (mm)", self.ied),
+            ("C&hannels", self.channels),
+            ("&Array", self.array),
+            ("&Grid", self.grid),
+            ("Map", self.map),
+            ("Flip", in_a_row(self.flip_rows, self.flip_columns, self.transpose)),
+            ("&Montage", self.montage),
+            ("Amplitude &unit", self.unit),
+            ("Preset", in_a_row(self.preset, save, delete)),
         ):
             form.addRow(label, field)
+        for each in (save, delete):
+            each.setMaximumWidth(56)
         form.addRow(self.problem)
         form.addRow(self.buttons)
         row = QHBoxLayout(self)
         row.addWidget(fields)
-        row.addWidget(self.plot, 1)
-        self.resize(940, 520)
+        row.addWidget(self.preview, 1)
+        self.resize(1040, 560)
+
+    def _fill(self, options: ReadOptions) -> None:
+        self._is_filling, channels, grid = True, options.channels or "", options.grid or ""
+        for field, value in ((self.fs, options.fs_hz), (self.ied, options.ied_mm)):
+            field.setText("" if value is None else f"{value:.12g}")
+        self.channels.setText(
+            channels if isinstance(channels, str) else ",".join(map(str, channels))
+        )
+        self.array.setMaximum(max(options.array or 1, 1))
+        self.array.setValue(options.array or 1)
+        is_map = bool(re.fullmatch(r"[\d\s,;]+", grid))
+        self.grid.setCurrentText(_CUSTOM if is_map else grid)
+        self.map.setPlainText(re.sub(r";\s*", "\n", grid) if is_map else "")
+        for check in ("transpose", "flip_rows", "flip_columns"):
+            getattr(self, check).setChecked(getattr(options, check))
+        self.montage.setCurrentIndex(max(self.montage.findText(options.montage or ""), 0))
+        self.unit.setCurrentIndex(
+            max(self.unit.findText(voltage_unit(options.amplitude_unit or "") or ""), 0)
+        )
+        self._is_filling = False
+        self._update()
 
     def _update(self) -> None:
-        start = self.time.value()
-        samples = self._source.samples[:, start : start + _PREVIEW_SAMPLES]
-        excerpt, problem = replace(self._source, samples=samples, units=()), ""
+        if self._is_filling:
+            return
+        self._form.setRowVisible(self.map, self.grid.currentText() == _CUSTOM)
+        problem = ""
         try:
-            options = self.options()
-            # The preview's axes are rows and samples, so it needs neither true rate nor spacing.
-            self._draw(Signals(assemble(excerpt, replace(options, fs_hz=2048, ied_mm=1))), start)
-            assemble(excerpt, options)
+            self._show_stated()
+            # The traces show before the rate and the spacing are known.
+            self.preview.show_order(self._arrangement())
+            assemble(self._source.excerpt(0, 1), self.options())
         except InputError as error:
-            problem = str(error).replace(" (--fs)", "").replace(" (--ied)", "")
+            problem = re.sub(r" \(--\w+\)", "", str(error))
+        self.preview.judge(None if problem else self.options())
         self.problem.setText(problem or _ADVICE)
-        self.buttons.button(QDialogButtonBox.StandardButton.Ok).setEnabled(not problem)
+        allow(self.buttons, not problem)
 
-    def _draw(self, signals: Signals, start: int) -> None:
-        self.column.setMaximum(signals.layout.columns)
-        montage = signals.recording.montage
-        column = signals.column(
-            self.column.value() - 1, "sd" if montage == "monopolar" else montage
-        )
-        sizes = np.abs(column.values[np.isfinite(column.values)])
-        scale = np.percentile(sizes, 99) if sizes.any() else 1
-        heights = 1 + column.positions_mm[:, None] - 0.7 * column.values / (scale or 1)
-        draw_rows(self.curve, start + np.arange(heights.shape[1]), heights)
-        self.plot.setYRange(0.5, signals.layout.rows + 0.5)
+    def _show_stated(self) -> None:
+        """What the file says stands in each field that is left empty."""
+        source, arrays = self._source, arrays_of(self._source, self._arrangement())
+        self.array.setMaximum(len(arrays))
+        self.array.setSuffix(f" of {len(arrays)}")
+        self._form.setRowVisible(self.array, len(arrays) > 1)
+        array, model = arrays[self.array.value() - 1], grid_catalogue().get(self.grid.currentText())
+        for field, stated in (
+            (self.fs, source.fs_hz),
+            (self.ied, model.layout.ied_mm if model else array.ied_mm),
+        ):
+            field.setPlaceholderText(f"{stated:g}" if stated else "required")
+        if editor := self.grid.lineEdit():
+            editor.setPlaceholderText(array.grid_name or "{}x{}".format(*array.channel_map.shape))
+        self.montage.setItemText(0, f"as stated ({array.montage or 'unknown'})")
+        self.unit.setItemText(0, f"as stated ({source.amplitude_unit or 'none, so uV'})")
+
+    def _use_preset(self, name: str) -> None:
+        if preset := self._presets.get(name):
+            self._fill(preset)
+
+    def _keep_preset(self, keeps: bool) -> None:
+        name = self.preset.currentText().strip()
+        try:
+            if not name:
+                raise InputError("Type a name for the preset first.")
+            save_preset(name, self.options() if keeps else None)
+        except InputError as error:
+            self.problem.setText(str(error))
+        else:
+            self.problem.setText(f"{'Saved' if keeps else 'Deleted'} the preset {name}.")
+            self._list_presets(name if keeps else "")
+
+    def _list_presets(self, current: str) -> None:
+        self._presets: dict[str, ReadOptions] = {}
+        try:
+            self._presets = layout_presets()
+        except InputError as error:
+            self.problem.setText(str(error))
+        self.preset.clear()
+        self.preset.addItems(list(self._presets))
+        self.preset.setCurrentText(current)
 
 
-def _number_field(given: float | None, stated: float | None, help: str) -> QLineEdit:
-    placeholder = f"{stated:g}" if stated else "required"
-    return configured(
-        QLineEdit("" if given is None else str(given), placeholderText=placeholder), toolTip=help
-    )
-
-
-def _choice(items: list[str], current: str, help: str) -> QComboBox:
+def _choice(items: list[str], help: str) -> QComboBox:
     box = configured(QComboBox(), toolTip=help)
-    box.addItems(items if current in items else [*items, current])
-    box.setCurrentText(current)
+    box.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+    box.addItems(items)
     return box
 
 

@@ -7,6 +7,7 @@ from PySide6.QtGui import QKeySequence
 
 from emgbench.analysis.decomposition import FINDERS
 from emgbench.analysis.methods import METHODS
+from emgbench.folders import user_folder
 from emgbench.version import __version__
 
 if TYPE_CHECKING:
@@ -28,7 +29,16 @@ def fill(window: "MainWindow") -> None:
     menus.begin("&Help")
     menus.add("&Keys", "F1", "List the keys", lambda: tell("Keys", _keys(window)))
     menus.add("&Methods", "", "What each method is for", lambda: tell("Methods", _methods()))
-    menus.add("&About", "", "The version", lambda: tell("About", f"emgbench {__version__}"))
+    menus.add(
+        "&About",
+        "",
+        "The version",
+        lambda: tell(
+            "About",
+            f"<p>emgbench {__version__}</p><p>Settings, presets and the log are in "
+            f"{escape(str(user_folder()))}.</p>",
+        ),
+    )
 
 
 def _keys(window: "MainWindow") -> str:

@@ -12,6 +12,7 @@ from emgbench.analysis.workspace import Workspace
 from emgbench.errors import InputError
 from emgbench.motor_units.editing import duplicates
 from emgbench.motor_units.refit import refit_unit
+from emgbench.motor_units.shapes import APART_S
 from emgbench.recording.units import MotorUnit
 from emgbench.ui.controller import Controller
 from emgbench.ui.widgets import configured
@@ -41,6 +42,7 @@ def fill(window: "MainWindow") -> None:
         ("Previous firing", ", J", "Measure the firing before", partial(_step_firing, -1)),
         ("Whole unit", "Ctrl+A U", "Select all of the unit's firings", _select_whole),
         None,
+        ("Add firin&g", "Ins", "Add a firing in the middle of the view", _add_at_centre),
         ("Delete f&irings", "D", "Take the selected firings out of the unit", _delete_picked),
         ("&Update filter", "F", "Learn the unit from its firings, and detect them anew", _refit),
         ("&Merge…", "Ctrl+M", "Join another unit's firings to this one", _merge),
@@ -90,6 +92,11 @@ def _step_firing(step: int, window: "MainWindow", workspace: Workspace, unit: Mo
 
 def _select_whole(window: "MainWindow", workspace: Workspace, unit: MotorUnit) -> None:
     window.controller.select_unit(unit.number)
+
+
+def _add_at_centre(window: "MainWindow", workspace: Workspace, unit: MotorUnit) -> None:
+    middle, fs_hz = sum(window.controller.view_s) / 2, workspace.signals.fs_hz
+    unit_edits.add_firing(workspace, unit.number, round(middle * fs_hz), round(APART_S * fs_hz))
 
 
 def _delete_picked(window: "MainWindow", workspace: Workspace, unit: MotorUnit) -> None:

@@ -3,6 +3,9 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
+from emgbench.ui import preferences
+from emgbench.ui.panes import PAGES
+from emgbench.ui.theme import THEMES
 from emgbench.velocity.ipe import STAGES
 
 if TYPE_CHECKING:
@@ -14,9 +17,14 @@ _STEP = 1.4
 def fill(window: "MainWindow") -> None:
     menus, controller, overlays = window.menus, window.controller, window.controller.overlays
     menu = menus.begin("&View")
-    for index in range(window.pages.count()):
-        title, help = window.pages.tabText(index), window.pages.tabToolTip(index)
-        menus.add(title, f"Ctrl+{index + 1}", help, partial(window.pages.setCurrentIndex, index))
+    for index, (title, help) in enumerate(PAGES.items()):
+        menus.add(f"{title} page", f"Ctrl+{index + 1}", help, partial(_turn_to, window, index))
+    menus.add(
+        "Focus the plots",
+        "F6",
+        "Give the arrow keys back to the plots",
+        lambda: window.panes.setFocus(),
+    )
     menu.addSeparator()
     amplify = controller.amplify
     for text, keys, help, act in (
@@ -46,4 +54,19 @@ def fill(window: "MainWindow") -> None:
         for stage in (None, *STAGES)
     }
     menus.one_of(stages, overlays.show_stage, None)
+    menus.begin("T&heme", menu)
+    themes: dict[object, tuple[str, str, str]] = {
+        name: (f"&{name.capitalize()}", "", f"Use the {name} colours") for name in THEMES
+    }
+    menus.one_of(themes, window.use_theme, preferences.recall("theme", "system"))
     menus.menu = menu
+    menus.add(
+        "Reset &window",
+        "",
+        "Forget the size, panes, theme and last folder",
+        window.reset_appearance,
+    )
+
+
+def _turn_to(window: "MainWindow", index: int) -> None:
+    window.panes.pages.setCurrentIndex(index)

@@ -5,7 +5,6 @@ from PySide6.QtWidgets import (
     QComboBox,
     QDoubleSpinBox,
     QFormLayout,
-    QHBoxLayout,
     QSpinBox,
     QVBoxLayout,
     QWidget,
@@ -18,7 +17,7 @@ from emgbench.parameters import Parameters
 from emgbench.ui import theme
 from emgbench.ui.controller import Controller
 from emgbench.ui.panels.form import ParameterForm
-from emgbench.ui.widgets import configured, plain_label
+from emgbench.ui.widgets import configured, in_a_row, plain_label
 
 
 class MethodPanel(QWidget):
@@ -63,10 +62,7 @@ class MethodPanel(QWidget):
             ("Electrodes", (self.automatic, self.first, self.last)),
             ("Epochs", (self.track, self.epoch)),
         ):
-            row = QHBoxLayout()
-            for widget in widgets:
-                row.addWidget(widget)
-            fields.addRow(label, row)
+            fields.addRow(label, in_a_row(*widgets))
         column = QVBoxLayout(self)
         column.setSpacing(4)
         for label_widget in (self.title, self.value, self.status, self.details):

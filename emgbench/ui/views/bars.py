@@ -29,7 +29,7 @@ class BarsView(TimePlot):
     """Doubtful bars are hollow; a refused one is a cross on the axis, never a zero."""
 
     def __init__(self, controller: Controller) -> None:
-        super().__init__(controller, "CV (m/s)", shows_time=True)
+        super().__init__(controller, "CV bars", "CV (m/s)", shows_time=True)
         self.others, self.sound, self.doubtful = (
             self.add(pg.BarGraphItem(x0=[], x1=[], y0=0, y1=[]), z=2) for _ in range(3)
         )

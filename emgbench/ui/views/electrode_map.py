@@ -20,6 +20,7 @@ class ElectrodeMap(QWidget):
         self.controller = controller
         self._colours = pg.colormap.get("viridis")
         self._pressed: tuple[int, int] | None = None
+        self.setAccessibleName("Electrodes")
         self.setMinimumSize(130, 200)
         self.setToolTip(
             "Click a column to use it; drag along it to choose the electrodes.\n"

@@ -12,7 +12,7 @@ _BIN_EDGES_M_S = np.arange(1.5, 8.01, 0.125)
 
 class EvidenceView(Plot):
     def __init__(self, controller: Controller) -> None:
-        super().__init__(controller)
+        super().__init__(controller, "Evidence")
         self.setMinimumHeight(140)
         self.curve = self.add_curve(z=2, pen=theme.ink(), antialias=True)
         self.marks = self.add_curve(z=3, pen=pg.mkPen(theme.FITTED_LINE, width=2))

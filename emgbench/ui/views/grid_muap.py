@@ -14,7 +14,7 @@ class GridMuapView(Plot):
     """In the derivation on screen. A grey dash stands for a channel that is bad or missing."""
 
     def __init__(self, controller: Controller) -> None:
-        super().__init__(controller, "Column", "Electrode")
+        super().__init__(controller, "Grid potential", "Column", "Electrode")
         self.box.invertY()
         self.curves = self.add_curve(z=2, antialias=True)
         self.absent = self.add_curve(pen=pg.mkPen(theme.ink(60), width=2))

@@ -21,7 +21,7 @@ class MarksView(TimePlot):
     has_windows = False
 
     def __init__(self, controller: Controller, is_strip: bool = True) -> None:
-        super().__init__(controller, "Unit")
+        super().__init__(controller, "Firings", "Unit")
         self.box.invertY()
         self._curves: list[Any] = []
         self.picked = self.add(pg.ScatterPlotItem(size=10, pen=theme.ink()), z=4)

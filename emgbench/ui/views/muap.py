@@ -3,19 +3,18 @@
 import numpy as np
 import pyqtgraph as pg
 
-from emgbench.analysis.picking import delays_s
+from emgbench.analysis.picking import delays_s, line_offset_s
 from emgbench.motor_units.averaging import finite_mean
 from emgbench.ui import theme
 from emgbench.ui.controller import Controller
 from emgbench.ui.views.plot import Plot, draw_rows
-from emgbench.ui.views.signal import line_offset_s
 
 _MOST_FIRINGS_DRAWN = 20
 
 
 class MuapView(Plot):
     def __init__(self, controller: Controller) -> None:
-        super().__init__(controller, "Time (ms)", "Position (mm)")
+        super().__init__(controller, "Action potential", "Time (ms)", "Position (mm)")
         self.box.invertY()
         self.setMinimumHeight(140)
         self.firings = self.add_curve(pen=theme.ink(35))

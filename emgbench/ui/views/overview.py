@@ -19,7 +19,7 @@ _POINTS = 400
 
 class OverviewView(TimePlot):
     def __init__(self, controller: Controller) -> None:
-        super().__init__(controller, "Time (s)", shows_time=True)
+        super().__init__(controller, "Overview", "Time (s)", shows_time=True)
         self.setFixedHeight(62)
         self.setToolTip(
             "The whole recording, with force in orange. Click or drag to move the view."

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QPointF, Qt
-from PySide6.QtGui import QPaintEvent
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QPainter, QPaintEvent
 
 from emgbench.arrays import Floats
 from emgbench.ui import theme
@@ -53,6 +53,10 @@ class Canvas(pg.PlotWidget):
                 padding=0.05,
             )
 
+    def draw_onto(self, painter: QPainter, target: QRectF) -> None:
+        self.scene().prepareForPaint()
+        self.scene().render(painter, target, QRectF(self.rect()))
+
     def data_at(self, position: QPointF) -> tuple[float, float]:
         point = self.box.mapSceneToView(self.mapToScene(position.toPoint()))
         return point.x(), point.y()
@@ -61,10 +65,13 @@ class Canvas(pg.PlotWidget):
 class Plot(Canvas):
     """Redraws itself from the controller at most once a frame, and only while it is visible."""
 
-    def __init__(self, controller: Controller, x_label: str = "", y_label: str = "") -> None:
+    def __init__(
+        self, controller: Controller, name: str, x_label: str = "", y_label: str = ""
+    ) -> None:
         self._outdated = True
         super().__init__(x_label, y_label)
         self.controller = controller
+        self.setAccessibleName(name)
         self.hint = pg.TextItem(color=theme.ink(150), anchor=(0.5, 0.5))
         self.hint.setParentItem(self.box)
         controller.changed.connect(self.outdate)

@@ -7,11 +7,10 @@ import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QMouseEvent, QPainter
 
-from emgbench.analysis.picking import aligned_sum, delays_s
+from emgbench.analysis.picking import aligned_sum, delays_s, line_offset_s
 from emgbench.analysis.request import Result
 from emgbench.analysis.workspace import Workspace
 from emgbench.arrays import Floats
-from emgbench.motor_units.averaging import finite_mean
 from emgbench.recording.derivations import ColumnSignals, differences_needed
 from emgbench.ui import theme
 from emgbench.ui.controller import Controller
@@ -26,20 +25,11 @@ _LINE_SPACING_S = 0.04
 _ENVELOPE_STEP = 16
 
 
-def line_offset_s(result: Result, fs_hz: float) -> float:
-    """From a firing's centre to the peak of its potential, through which the line is drawn."""
-    if result.potentials is None or not result.potentials.positions_mm.size:
-        return 0.0
-    mean = ColumnSignals(finite_mean(result.potentials.values, 0), result.potentials.positions_mm)
-    total = aligned_sum(mean, result.estimate, fs_hz)
-    return float((np.abs(total).argmax() - total.size // 2) / fs_hz)
-
-
 class _SignalPlot(TimePlot):
     """Height is millimetres from row 1, growing downwards."""
 
-    def __init__(self, controller: Controller, label: str) -> None:
-        super().__init__(controller, label)
+    def __init__(self, controller: Controller, name: str, label: str) -> None:
+        super().__init__(controller, name, label)
         self.box.invertY()
         self.lines = self.add_curve(z=5, pen=pg.mkPen(theme.FITTED_LINE, width=2), antialias=True)
         self.lines.setSegmentedLineMode("on")
@@ -169,7 +159,7 @@ class _SignalPlot(TimePlot):
 
 class TracesView(_SignalPlot):
     def __init__(self, controller: Controller) -> None:
-        super().__init__(controller, "Electrode")
+        super().__init__(controller, "Traces", "Electrode")
         self.dim = self.add_curve(z=2, pen=theme.ink(95))
         self.bright = self.add_curve(z=3, pen=theme.ink())
         self.scale_bar = self.add_curve(z=7, pen=pg.mkPen(theme.ink(), width=2))
@@ -215,7 +205,7 @@ class TracesView(_SignalPlot):
 
 class ImageView(_SignalPlot):
     def __init__(self, controller: Controller) -> None:
-        super().__init__(controller, "Position (mm)")
+        super().__init__(controller, "Image", "Position (mm)")
         self.image = self.add(pg.ImageItem(axisOrder="row-major"))
         self.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
 

@@ -26,8 +26,10 @@ _SHIFT = Qt.KeyboardModifier.ShiftModifier
 class TimePlot(Plot):
     has_windows = True
 
-    def __init__(self, controller: Controller, label: str, shows_time: bool = False) -> None:
-        super().__init__(controller, y_label=label)
+    def __init__(
+        self, controller: Controller, name: str, label: str, shows_time: bool = False
+    ) -> None:
+        super().__init__(controller, name, y_label=label)
         self.left_axis = self.getPlotItem().getAxis("left")
         self.left_axis.setWidth(_AXIS_WIDTH)
         self.getPlotItem().showAxis("bottom", shows_time)

@@ -18,7 +18,7 @@ class _UnitPlot(TimePlot):
     has_windows = False
 
     def __init__(self, controller: Controller, label: str, shows_time: bool = False) -> None:
-        super().__init__(controller, label, shows_time)
+        super().__init__(controller, label.split()[0], label, shows_time)
         self.curve = self.add_curve(z=2, pen=theme.ink(150))
         self.dots = self.add(pg.ScatterPlotItem(size=6, pen=None), z=3)
         self.rings = self.add(pg.ScatterPlotItem(size=13, pen=theme.ink(), brush=None), z=4)

@@ -17,7 +17,10 @@ class FiringScatter(Plot):
     """The selected unit's firings, with their regression line."""
 
     def __init__(self, controller: Controller, against_rate: bool) -> None:
-        super().__init__(controller, "Firing rate (Hz)" if against_rate else "Time (s)", "CV (m/s)")
+        name, label = (
+            ("CV by rate", "Firing rate (Hz)") if against_rate else ("CV in time", "Time (s)")
+        )
+        super().__init__(controller, name, label, "CV (m/s)")
         self._column, self._per = (2, "Hz") if against_rate else (0, "s")
         self.dots = self.add(pg.ScatterPlotItem(size=5, pen=None), z=2)
         self.line = self.add_curve(z=3, pen=pg.mkPen(theme.ink(), width=2), antialias=True)
@@ -50,7 +53,7 @@ class FiringScatter(Plot):
 
 class CvDistribution(Plot):
     def __init__(self, controller: Controller) -> None:
-        super().__init__(controller, "CV (m/s)", "Units")
+        super().__init__(controller, "CV distribution", "CV (m/s)", "Units")
         style = {"x": [], "height": [], "width": _BIN_M_S, "pen": theme.WINDOW}
         self.every = self.add(pg.BarGraphItem(brush=theme.ink(0), **style))
         self.sound = self.add(pg.BarGraphItem(brush=theme.faded(theme.WINDOW, 170), **style), z=1)
@@ -78,7 +81,7 @@ class UnitSpread(Plot):
     """Each unit's mean and SD over its firings (Farina et al. 2001, Fig. 12)."""
 
     def __init__(self, controller: Controller) -> None:
-        super().__init__(controller, "Unit", "CV (m/s)")
+        super().__init__(controller, "CV by unit", "Unit", "CV (m/s)")
         self.whiskers = self.add_curve(z=2, pen=theme.ink(190))
         self.means = self.add(pg.ScatterPlotItem(size=9), z=3)
         self.set_title("Mean ± SD of the firings; doubtful are hollow")

@@ -1,0 +1,1 @@
+"""One recipe applied to many files, here or on a cluster."""

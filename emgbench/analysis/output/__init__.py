@@ -1,0 +1,1 @@
+"""What leaves the workbench: tables, figures and the report."""

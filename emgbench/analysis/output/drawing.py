@@ -1,0 +1,67 @@
+"""The style of every printed figure, and its file formats. No display is needed."""
+
+import io
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from emgbench.formats.atomic import atomic_write
+from emgbench.formats.writing import check_extension
+
+FIGURE_FORMATS = {".png": "PNG image", ".svg": "SVG drawing", ".pdf": "PDF"}
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#b8860b", "#56b4e9", "#8a6fd1", "#7f7f7f")
+"""Safe for colour-blind eyes (after Okabe and Ito), on white and on black."""
+PAGE_WIDTH_IN = 7.0
+_STYLE = {
+    "font.size": 8,
+    "axes.titlesize": 8.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.formatter.useoffset": False,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3,
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "emgbench",
+    "pdf.fonttype": 42,
+    "text.parse_math": False,
+    "savefig.dpi": 300,
+}
+_one_at_a_time = threading.RLock()
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    """matplotlib's settings are shared by all threads."""
+    from matplotlib import rc_context, rcsetup
+
+    style: Any = _STYLE | {"axes.prop_cycle": rcsetup.cycler(color=COLOURS)}
+    with _one_at_a_time, rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        yield
+
+
+@contextmanager
+def new_figure(height_in: float) -> Iterator[Any]:
+    from matplotlib.figure import Figure
+
+    with _styled():
+        yield Figure((PAGE_WIDTH_IN, height_in), layout="constrained")
+
+
+def figure_bytes(figure: Any, extension: str) -> bytes:
+    content = io.BytesIO()
+    undated = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
+    with _styled():
+        figure.savefig(content, format=extension[1:], metadata=undated.get(extension))
+    return content.getvalue()
+
+
+def write_figure(figure: Any, path: Path) -> None:
+    content = figure_bytes(figure, check_extension(path, FIGURE_FORMATS))
+    with atomic_write(path, make_folder=True) as file:
+        file.write(content)

@@ -1,0 +1,106 @@
+"""The recording that the user's options make of what a file holds."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from emgbench.errors import InputError, MissingSettingError
+from emgbench.formats.options import (
+    MICROVOLTS_PER,
+    ReadOptions,
+    amplitude_unit_named,
+    channel_groups,
+    grid_map,
+)
+from emgbench.formats.source import Array, Source, line_of
+from emgbench.recording.layout import ElectrodeLayout
+from emgbench.recording.recording import Recording
+
+_LONGEST_LIKELY_LINE = 32
+
+
+def arrays_of(source: Source, options: ReadOptions) -> tuple[Array, ...]:
+    """The file's arrays, or those that the channels are split into."""
+    if options.channels is None:
+        return source.arrays
+    arrays = []
+    for channels in channel_groups(options.channels, len(source.samples)):
+        own = next((a for a in source.arrays if channels[0] in a.channels), source.arrays[0])
+        arrays.append(
+            replace(own, channel_map=line_of(channels).channel_map, grid_name="", notes=())
+        )
+    return tuple(arrays)
+
+
+def assemble(source: Source, options: ReadOptions) -> Recording:
+    if not source.samples.size:
+        raise InputError(
+            f"{source.name} holds no EMG"
+            + ", only firings; import them onto their recording (--firings)"
+            * bool(source.arrays[0].units)
+            + "."
+        )
+    array, indices, notes = _laid_out(source, options)
+    fs_hz = source.fs_hz if options.fs_hz is None else options.fs_hz
+    ied_mm = array.ied_mm if options.ied_mm is None else options.ied_mm
+    montage = options.montage or array.montage
+    if fs_hz is None or ied_mm is None or montage is None:
+        needs = {
+            "the sampling rate (--fs)": fs_hz,
+            "the inter-electrode distance (--ied)": ied_mm,
+            "a known montage (--montage)": montage,
+        }
+        missing = " or ".join(what for what, value in needs.items() if value is None)
+        raise MissingSettingError(f"{source.name} does not state {missing}.")
+    unit = options.amplitude_unit or source.amplitude_unit
+    if unit is None:
+        notes += ("The file states no amplitude unit, so µV is assumed; CV does not depend on it.",)
+    scale = MICROVOLTS_PER[amplitude_unit_named(unit or "uV")]
+    scale /= MICROVOLTS_PER[source.amplitude_unit or "uV"]
+    is_run = indices == list(range(indices[0], indices[-1] + 1))
+    samples = source.samples[indices[0] : indices[-1] + 1] if is_run else source.samples[indices]
+    places = np.full(len(source.samples) + 1, -1)
+    places[indices] = range(len(indices))
+    speed = fs_hz / (source.fs_hz or fs_hz or 1)
+    layout = ElectrodeLayout.from_map(places[array.channel_map], ied_mm, array.grid_name)
+    stated = source.arrays[0]
+    # A simulation's truth is told in rows, columns and seconds.
+    is_as_made = np.array_equal(array.channel_map, stated.channel_map) and ied_mm == stated.ied_mm
+    return Recording(
+        samples if scale == 1 else samples * np.float32(scale),
+        fs_hz,
+        layout,
+        montage,
+        array.units,
+        tuple(replace(track, fs_hz=track.fs_hz * speed or fs_hz) for track in source.aux),
+        source.name,
+        notes,
+        tuple(source.file_channels[i] if source.file_channels else i + 1 for i in indices),
+        source.truth if is_as_made and speed == 1 else None,
+        array.original_units,
+        frozenset(place for place, index in enumerate(indices) if index in source.rejected),
+    )
+
+
+def _laid_out(source: Source, options: ReadOptions) -> tuple[Array, list[int], tuple[str, ...]]:
+    """The chosen array as the options arrange it, its channels in order, and the notes on it."""
+    arrays, notes = arrays_of(source, options), source.notes
+    number = 1 if options.array is None else options.array
+    if not 1 <= number <= len(arrays):
+        raise InputError(f"There is no array {number}: {source.name} has {len(arrays)}.")
+    if len(arrays) > 1 and options.array is None:
+        notes += (f"The file holds {len(arrays)} arrays; this is array 1 (--array).",)
+    array = arrays[number - 1]
+    order = array.channels if options.channels is None else array.channel_map[:, 0]
+    if options.grid is not None:
+        places, ied_mm, name = grid_map(options.grid, order.size)
+        placed = np.where(places >= 0, order[places], -1)
+        array = replace(
+            array, channel_map=placed, ied_mm=ied_mm or array.ied_mm, grid_name=name, notes=()
+        )
+    elif array.channel_map.shape[1] == 1 and order.size > _LONGEST_LIKELY_LINE:
+        notes += (f"All {order.size} channels stand in one column; name the grid if it is one.",)
+    placed = array.channel_map.T if options.transpose else array.channel_map
+    placed = placed[:: -1 if options.flip_rows else 1, :: -1 if options.flip_columns else 1]
+    used = order[np.isin(order, placed)].tolist()
+    return replace(array, channel_map=placed), used, notes + array.notes

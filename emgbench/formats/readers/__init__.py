@@ -1,0 +1,1 @@
+"""One reader a file. Each gives a `Source`; `formats.reading` chooses between them."""

@@ -1,0 +1,142 @@
+"""MUedit's .mat, before or after editing, and MUedit2's .npz."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from emgbench.arrays import Floats, Ints
+from emgbench.errors import InputError
+from emgbench.formats.containers import cells, numbers
+from emgbench.formats.limits import check_channels
+from emgbench.formats.source import Array, Source, firings_alone, model_array
+from emgbench.recording.grids import grid_catalogue
+from emgbench.recording.recording import AuxTrack
+from emgbench.recording.units import MotorUnit
+
+
+def read_muedit(name: str, signal: Mapping[str, Any], edition: Mapping[str, Any]) -> Source:
+    data, fs_hz = np.atleast_2d(signal["data"]), float(numbers(signal["fsamp"])[0])
+    check_channels(name, len(data))
+    models = [str(model) for model in cells(signal.get("gridname"))] or [""]
+    places, masks = cells(signal.get("coordinates")), cells(signal.get("EMGmask"))
+    spacings_mm, arrays, first = numbers(signal.get("IED")).tolist(), [], 0
+    rejected: set[int] = set()
+    for grid, model in enumerate(models):
+        has_places = grid < len(places) and np.size(places[grid]) > 0
+        count = len(places[grid]) if has_places else _channel_count(model, len(data) // len(models))
+        if first + count > len(data):
+            raise InputError(
+                f"{name} contradicts itself: its grids need more than its {len(data)} channels."
+            )
+        channels, first = np.arange(first, first + count), first + count
+        array = model_array(model, channels)
+        if has_places:
+            array = Array(_placed(name, places[grid], channels), array.ied_mm, array.grid_name)
+        if grid < len(masks) and numbers(masks[grid]).size == count:
+            rejected |= set(channels[numbers(masks[grid]) == 1].tolist())
+        ied_mm = spacings_mm[grid] if grid < len(spacings_mm) else array.ied_mm
+        arrays.append(replace(array, ied_mm=ied_mm, units=_units(signal, edition, grid, fs_hz)))
+    # Data from OT Bioelettronica's files are in millivolts; others state no unit.
+    in_millivolts = (
+        models[0].upper() in grid_catalogue() and np.nanmax(np.abs(data[:first, ::16])) < 20
+    )
+    samples = np.array(data[:first], np.float32, order="C")
+    samples *= 1000 if in_millivolts else 1
+    notes = ["The amplitudes were taken as mV, as MUedit stores them."] * bool(in_millivolts)
+    notes += [f"Skipped {len(data) - first} channels that belong to no grid."] * (first < len(data))
+    unit, aux = "mV" if in_millivolts else None, _aux(signal, fs_hz)
+    return Source(name, samples, fs_hz, unit, tuple(arrays), aux, tuple(notes), frozenset(rejected))
+
+
+def read_muedit2(name: str, variables: Mapping[str, Any]) -> Source:
+    """Firings count from 0. A unit's row may be padded with NaN or negative numbers."""
+    fs_hz, trains = (
+        float(numbers(variables["fsamp"])[0]),
+        np.atleast_2d(variables["discharge_times"]),
+    )
+    owners = numbers(variables.get("mu_grid_index", np.zeros(len(trains))))
+    sources = variables.get("pulse_trains", [None] * len(trains))
+    models = [str(model) for model in np.ravel(variables.get("grid_names", ""))]
+
+    def units(rows: Ints) -> tuple[MotorUnit, ...]:
+        return tuple(
+            MotorUnit(number, trains[row][trains[row] >= 0], source=sources[row])
+            for number, row in enumerate(rows, 1)
+        )
+
+    if "emg_data" not in variables:
+        return firings_alone(name, fs_hz, units(np.arange(len(trains))))
+    data = np.ascontiguousarray(variables["emg_data"], np.float32)
+    check_channels(name, len(data))
+    counts = [_channel_count(model, len(data) // len(models)) for model in models]
+    if sum(counts) > len(data):
+        raise InputError(
+            f"{name} contradicts itself: its grids need more than its {len(data)} channels."
+        )
+    arrays = (
+        model_array(
+            model,
+            sum(counts[:grid]) + np.arange(counts[grid]),
+            units=units(np.flatnonzero(owners == grid)),
+        )
+        for grid, model in enumerate(models)
+    )
+    return Source(name, data, fs_hz, None, tuple(arrays))
+
+
+def _channel_count(model: str, otherwise: int) -> int:
+    grid = grid_catalogue().get(model.upper())
+    return int(grid.layout.channels.max()) + 1 if grid else otherwise
+
+
+def _placed(name: str, coordinates: Floats, channels: Ints) -> Ints:
+    places = np.asarray(coordinates).astype(int) - 1
+    if (
+        places.min() < 0
+        or places.max() >= channels.size + 1
+        or len(np.unique(places, axis=0)) < len(places)
+    ):
+        raise InputError(f"{name} contradicts itself: its electrodes' coordinates form no grid.")
+    channel_map = np.full(places.max(axis=0) + 1, -1)
+    channel_map[tuple(places.T)] = channels
+    return channel_map
+
+
+def _units(
+    signal: Mapping[str, Any], edition: Mapping[str, Any], grid: int, fs_hz: float
+) -> tuple[MotorUnit, ...]:
+    """The edited firings where there are any: `signal` keeps the unedited ones."""
+    if "Distimeclean" in edition:
+        trains = cells(_item(edition["Distimeclean"], grid))
+        sources = _item(edition.get("Pulsetrainclean"), grid)
+    else:
+        holder = edition if "Dischargetimes" in edition else signal
+        table = holder.get("Dischargetimes")
+        trains = list(table[grid]) if table is not None and grid < len(table) else []
+        sources = _item(holder.get("Pulsetrain"), grid)
+    units: list[MotorUnit] = []
+    for place, firings in enumerate(map(numbers, trains)):
+        # These two firings mark a unit for deletion.
+        if firings.size and firings.tolist() != [1, round(fs_hz)]:
+            source = sources[place] if sources is not None and place < len(sources) else None
+            units.append(MotorUnit(len(units) + 1, firings.round() - 1, source=source))
+    return tuple(units)
+
+
+def _item(cell: Any, place: int) -> Any:
+    items = cells(cell)
+    return items[place] if place < len(items) else None
+
+
+def _aux(signal: Mapping[str, Any], fs_hz: float) -> tuple[AuxTrack, ...]:
+    named = {"Force": signal.get("path"), "Target": signal.get("target")}
+    labels = cells(signal.get("auxiliaryname"))
+    for place, values in enumerate(np.atleast_2d(signal.get("auxiliary", []))):
+        named[str(labels[place]) if place < len(labels) else f"Auxiliary {place + 1}"] = values
+    return tuple(
+        AuxTrack(label, "", fs_hz, numbers(values), is_force=label == "Force")
+        for label, values in named.items()
+        if numbers(values).size > 1
+    )

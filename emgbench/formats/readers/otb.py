@@ -1,0 +1,198 @@
+"""OTBioLab+ archives (.otb+) and bare .sig files. `patient.xml` is never opened."""
+
+import io
+import os
+import re
+import tarfile
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+import numpy as np
+
+from emgbench.errors import InputError, UnknownChannelCountError
+from emgbench.formats.limits import MOST_HEADER_BYTES, check_length, read_at_most
+from emgbench.formats.options import ReadOptions
+from emgbench.formats.source import Source, line_of, model_array
+from emgbench.formats.tracks import Track, read_interleaved
+from emgbench.recording.grids import grid_catalogue
+from emgbench.recording.recording import AuxTrack
+
+# The converter's range is not in the file. Longer names come first.
+_RANGES_V = {
+    "QUATTROCENTO": 5,
+    "SESSANTAQUATTRO": 4.8,
+    "MUOVI": 4.8,
+    "DUE+": 3.3,
+    "QUATTRO+": 3.3,
+    "QUATTRO": 5,
+}
+_UNSCALED = ("AdapterControl", "AdapterQuaternions")
+_AUXILIARY = ("Direct connection", "AdapterLoadCell")
+_FEEDBACK = ("Feedback", "Performed path", "Target path")
+
+
+class Archive:
+    """A tar's regular files by name. They are read in place, never unpacked to disk."""
+
+    def __init__(self, name: str, file: IO[bytes]) -> None:
+        self.name, self._tar = name, tarfile.TarFile(fileobj=file)
+        self.members: dict[str, tarfile.TarInfo] = {}
+        size = os.fstat(file.fileno()).st_size
+        while member := self._tar.next():
+            check_length(name, member.offset_data + member.size, size)
+            if member.isreg() and not member.issparse():
+                self.members[PurePosixPath(member.name).name] = member
+
+    def ending(self, suffix: str) -> list[str]:
+        return sorted(name for name in self.members if name.endswith(suffix) and name[0] != ".")
+
+    def open(self, member: str) -> tuple[IO[bytes], int]:
+        """A member and its size."""
+        if member not in self.members:
+            raise InputError(f"{self.name} is incomplete: it lacks {member}.")
+        return self._tar.extractfile(self.members[member]) or io.BytesIO(), self.members[
+            member
+        ].size
+
+    def xml(self, member: str) -> Any:
+        return parse_xml(self.name, self.open(member)[0])
+
+
+@dataclass(frozen=True)
+class _Channel:
+    column: int
+    adapter: Any
+    element: Any
+
+    @property
+    def kind(self) -> str:
+        adapter = self.adapter.get("ID", "")
+        return (
+            "unscaled"
+            if adapter in _UNSCALED
+            else "aux"
+            if adapter.startswith(_AUXILIARY)
+            else "emg"
+        )
+
+
+def parse_xml(name: str, file: IO[bytes]) -> Any:
+    from defusedxml.ElementTree import fromstring
+
+    content = bytes(read_at_most(name, file, MOST_HEADER_BYTES))
+    try:
+        return fromstring(content)
+    except (SyntaxError, ValueError):
+        raise InputError(f"{name} has a header that is not plain, whole XML.") from None
+
+
+def read(path: Path, file: IO[bytes], options: ReadOptions) -> Source:
+    if path.suffix.lower() == ".sig":
+        return _read_bare(path, file, options)
+    archive = Archive(path.name, file)
+    if any(name.startswith("Tracks_") for name in archive.members):
+        from emgbench.formats.readers.otb4 import read_otb4
+
+        return read_otb4(archive)
+    if not (signals := archive.ending(".sig")):
+        raise InputError(f"{path.name} is an archive, but holds no .sig file of samples.")
+    chosen = options.variable or signals[0]
+    source = _read_samples(path.name, archive.xml(chosen[:-4] + ".xml"), *archive.open(chosen))
+    feedback = []
+    for member, label in zip(archive.ending(".sip"), _FEEDBACK, strict=False):
+        stream, size = archive.open(member)
+        values = np.frombuffer(stream.read(size - size % 8), "<f8")
+        feedback.append(AuxTrack(label, "", source.fs_hz or 0, values, label == _FEEDBACK[1]))
+    skipped = [
+        f"Skipped the further recording {other} (--variable)."
+        for other in signals
+        if other != chosen
+    ]
+    return replace(source, aux=(*feedback, *source.aux), notes=(*source.notes, *skipped))
+
+
+def _read_bare(path: Path, file: IO[bytes], options: ReadOptions) -> Source:
+    size, header = path.stat().st_size, path.with_suffix(".xml")
+    if options.sig_channels is None and header.is_file():
+        with header.open("rb") as xml:
+            return _read_samples(path.name, parse_xml(header.name, xml), file, size)
+    if options.sig_channels is None:
+        raise UnknownChannelCountError(
+            f"{path.name} does not state its number of channels (--sig-channels), "
+            f"and no {header.name} lies beside it."
+        )
+    samples = read_interleaved(path.name, file, size, "<i2", options.sig_channels)
+    note = "A bare .sig states no gain, so amplitudes are the converter's counts."
+    return Source(path.name, samples, None, None, (line_of(len(samples)),), notes=(note,))
+
+
+def _read_samples(name: str, device: Any, file: IO[bytes], size: int) -> Source:
+    bits, fs_hz = int(device.get("ad_bits")), float(device.get("SampleFrequency"))
+    width = int(device.get("DeviceTotalChannels"))
+    counts = read_interleaved(name, file, size, "<i4" if bits > 16 else "<i2", width)
+    channels = [
+        _Channel(
+            int(adapter.get("ChannelStartIndex")) + int(element.get("Index")), adapter, element
+        )
+        for adapter in device.iter("Adapter")
+        for element in adapter.iter("Channel")
+    ]
+    if not all(0 <= channel.column < width for channel in channels):
+        raise InputError(f"{name} contradicts itself: it describes channels beyond its {width}.")
+    model, notes, aux = device.get("Name", "").split(";")[0].strip(), {}, []
+    for channel in channels:
+        values, label = counts[channel.column], channel.element.get("Description", "")
+        if channel.kind != "unscaled":
+            range_v = _range_v(model, channel.adapter.get("ID", ""))
+            if range_v is None and channel.kind == "emg":
+                notes["range"] = f"The range of the {model} is unconfirmed; amplitudes assume 5 V."
+            values *= (range_v or 5) / 2**bits / (float(channel.adapter.get("Gain", 1)) or 1) * 1e6
+        if channel.kind == "aux":
+            label += " (force)" * (channel.adapter.get("ID") == _AUXILIARY[1])
+            aux.append(Track(label, "V", fs_hz, values / 1e6).as_aux())
+        elif channel.element.get("ID") == "RampChannel":
+            steps = np.diff(values) % 2**16
+            if values.any() and (jumps := np.count_nonzero(steps != 1)):
+                notes["lost"] = f"The sample counter jumps {jumps} times: samples were lost there."
+        elif channel.kind == "unscaled" and np.ptp(values):
+            aux.append(AuxTrack(label, "", fs_hz, values.copy()))
+    emg = sorted((c for c in channels if c.kind == "emg"), key=lambda channel: channel.column)
+    if not emg:
+        raise InputError(f"{name} holds no EMG channels.")
+    if unused := width - len(emg) - len(aux):
+        notes["skipped"] = f"Skipped {unused} control channels."
+    notes["labels"] = "The layout is what the operator entered; check it in the preview."
+    columns = [channel.column for channel in emg]
+    samples = counts[: len(emg)] if columns == list(range(len(emg))) else counts[columns]
+    return Source(name, samples, fs_hz, "uV", _arrays(emg), tuple(aux), tuple(notes.values()))
+
+
+def _range_v(device: str, adapter: str) -> float | None:
+    """A SyncStation's probes are named by their adapters."""
+    named = (adapter if "SYNC" in device.upper() else device).upper()
+    return next((range_v for name, range_v in _RANGES_V.items() if name in named), None)
+
+
+def _arrays(emg: list[_Channel]) -> tuple[Any, ...]:
+    """One grid may arrive through several adapters, so an array ends when its model is full."""
+    arrays, first = [], 0
+    while first < len(emg):
+        element, adapter = emg[first].element, emg[first].adapter
+        model, description = element.get("ID", ""), element.get("Description", "")
+        grid, stated = grid_catalogue().get(model.upper()), re.match(r"\d+", description)
+        size = grid.layout.channels.max() + 1 if grid else int(stated[0]) if stated else len(emg)
+        stop = first + 1
+        while stop < min(first + size, len(emg)) and emg[stop].element.get("ID", "") == model:
+            stop += 1
+        spacing = re.search(r"(\d+(?:[.,]\d+)?) ?mm", description)
+        arrays.append(
+            model_array(
+                model,
+                np.arange(first, stop),
+                float(spacing[1].replace(",", ".")) if spacing else None,
+                montage="monopolar" if adapter.get("DetectionMode", "0") == "0" else None,
+            )
+        )
+        first = stop
+    return tuple(arrays)

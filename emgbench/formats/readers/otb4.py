@@ -1,0 +1,112 @@
+"""OTBioLab 4 archives (.otb4): tracks that share streams of interleaved samples."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+
+from emgbench.errors import InputError
+from emgbench.formats.options import voltage_unit
+from emgbench.formats.readers.otb import Archive
+from emgbench.formats.source import Source, model_array
+from emgbench.formats.tracks import Track, emg_tracks, read_interleaved, source_from
+from emgbench.recording.grids import grid_catalogue
+
+_FEWEST_ELECTRODES = 4
+_NOT_EMG = re.compile(r"aux|control|quaternion|imu|ramp|buffer|load|accel", re.I)
+
+
+def read_otb4(archive: Archive) -> Source:
+    infos = [
+        (info, member.startswith("Trapezoidal"))
+        for member in archive.ending(".xml")
+        if re.match(r"(Trapezoidal)?Tracks_", member)
+        for info in archive.xml(member).iter("TrackInfo")
+    ]
+    groups: list[tuple[Any, list[Track]]] = []
+    for stream in Counter(_text(info, "SignalStreamPath") for info, _ in infos):
+        own = [(info, flag) for info, flag in infos if _text(info, "SignalStreamPath") == stream]
+        groups += _read_stream(archive, stream, [info for info, _ in own], is_feedback=own[0][1])
+    tracks = [track for _, group in groups for track in group]
+    source, emg = source_from(archive.name, tracks), emg_tracks(archive.name, tracks)
+    arrays = []
+    for info, group in groups:
+        if group[0] in emg:
+            mode = _text(info, "StringsDescriptions/Mode").lower() or "monopolar"
+            arrays.append(
+                model_array(
+                    _model(info),
+                    emg.index(group[0]) + np.arange(len(group)),
+                    _number(info, "Description/IED", 0) or None,
+                    montage="monopolar" if "mono" in mode else None,
+                )
+            )
+    return replace(source, arrays=tuple(arrays))
+
+
+def _read_stream(
+    archive: Archive, stream: str, infos: list[Any], is_feedback: bool
+) -> list[tuple[Any, list[Track]]]:
+    counts = [int(_number(info, "NumberOfChannels", 1)) for info in infos]
+    width = int(
+        _number(infos[0], "TotalChannelsInFile", 0) or _number(infos[0], "ChannelsInBlock", 0)
+    ) or sum(counts)
+    dtype = "<f8" if is_feedback else f"<i{_number(infos[0], 'SampleSize', 2):.0f}"
+    member = re.split(r"[\\/]", stream)[-1]
+    samples = read_interleaved(archive.name, *archive.open(member), dtype, width)
+    groups = []
+    for info, first, count in zip(
+        infos, _first_columns(archive.name, infos, counts, width), counts, strict=True
+    ):
+        values, title = samples[first : first + count], _text(info, "Title")
+        if not is_feedback:
+            values *= _number(info, "ADC_Range", 1) / 2 ** _number(info, "ADC_Nbits", 0)
+            values *= _number(info, "UnitOfMeasurementFactor", 1) / _number(info, "Gain", 1)
+        label, unit = f"{title} {_text(info, 'SubTitle')}".strip(), _text(info, "UnitOfMeasurement")
+        is_emg = _model(info).upper() in grid_catalogue() or (
+            count >= _FEWEST_ELECTRODES and bool(voltage_unit(unit)) and not _NOT_EMG.search(title)
+        )
+        is_emg &= not is_feedback and _text(info, "IsControl").lower() != "true"
+        fs_hz = _number(info, "SamplingFrequency", 0)
+        labels = [f"{label} {n + 1}" for n in range(count)] if count > 1 else [label]
+        groups.append(
+            (
+                info,
+                [
+                    Track(name, unit, fs_hz, row, is_emg)
+                    for name, row in zip(labels, values, strict=True)
+                ],
+            )
+        )
+    return groups
+
+
+def _first_columns(name: str, infos: list[Any], counts: list[int], width: int) -> list[int]:
+    """Programs disagree on which field says this; the first that places every track is used."""
+    stated = [
+        [int(_number(info, key, -1)) for info in infos]
+        for key in ("ChannelOffsetInSubPacket", "AcquisitionChannel")
+    ]
+    candidates = [firsts for firsts in stated if min(firsts) >= 0]
+    if all(len(set(firsts)) == 1 for firsts in candidates):
+        candidates.append([0, *accumulate(counts[:-1])])
+    for firsts in candidates:
+        spans = sorted((first, first + count) for first, count in zip(firsts, counts, strict=True))
+        if spans[-1][1] <= width and all(a[1] <= b[0] for a, b in pairwise(spans)):
+            return firsts
+    raise InputError(f"{name} contradicts itself: its tracks do not fit its {width} channels.")
+
+
+def _model(info: Any) -> str:
+    return _text(info, "Description/Name") or _text(info, "StringsDescriptions/OriginalSensor")
+
+
+def _text(info: Any, key: str) -> str:
+    return (info.findtext(key) or "").strip()
+
+
+def _number(info: Any, key: str, otherwise: float) -> float:
+    return float(_text(info, key).replace(",", ".") or otherwise)

@@ -1,0 +1,39 @@
+"""PhysioNet's WFDB records. The header's comments, which may describe a person, are not used."""
+
+from pathlib import Path
+from typing import IO
+
+from emgbench.errors import InputError, needs_extra
+from emgbench.formats import limits
+from emgbench.formats.options import ReadOptions
+from emgbench.formats.source import Source
+from emgbench.formats.tracks import Track, source_from
+
+_BITS = {"8": 8, "16": 16, "24": 24, "32": 32, "61": 16, "80": 8, "160": 16, "212": 12}
+
+
+def read(path: Path, file: IO[bytes], options: ReadOptions) -> Source:
+    with needs_extra("wfdb", "Reading WFDB"):
+        import wfdb
+
+    record_name = str(path.resolve().with_suffix(""))
+    header = wfdb.rdheader(record_name)
+    if isinstance(header, wfdb.MultiRecord):
+        raise InputError(f"{path.name} joins several segments; open one of them.")
+    limits.check_channels(path.name, header.n_sig)
+    limits.check_size(path.name, (header.n_sig, header.sig_len or 0))
+    for name in dict.fromkeys(header.file_name):
+        if Path(name).name != name or not (path.parent / name).is_file():
+            raise InputError(f"{path.name} is incomplete: {name} does not lie beside it.")
+        formats = [f for f, own in zip(header.fmt, header.file_name, strict=True) if own == name]
+        claimed = sum(_BITS.get(each, 0) for each in formats) * (header.sig_len or 0) // 8
+        limits.check_length(name, claimed, (path.parent / name).stat().st_size)
+    record = wfdb.rdrecord(record_name, smooth_frames=False, return_res=32)
+    signals = zip(
+        record.sig_name, record.units, record.samps_per_frame, record.e_p_signal, strict=True
+    )
+    tracks = [
+        Track(label or "", unit or "mV", record.fs * per_frame, values)
+        for label, unit, per_frame, values in signals
+    ]
+    return source_from(path.name, tracks)

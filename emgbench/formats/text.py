@@ -1,0 +1,78 @@
+"""Text and spreadsheets as lines, however they were saved."""
+
+import codecs
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from typing import IO
+
+from emgbench.errors import InputError
+from emgbench.formats import limits
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_MOST_CELLS = 100_000_000
+
+
+def decoded(file: IO[bytes]) -> IO[str]:
+    """What is not Unicode is read as Windows-1252; only labels could suffer by that."""
+    start = file.read(1 << 16)
+    file.seek(0)
+    encoding = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+    if encoding is None and start.count(0) > len(start) / 3:
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    if encoding is None:
+        try:
+            codecs.getincrementaldecoder("utf-8")().decode(start)
+            encoding = "utf-8-sig"
+        except UnicodeDecodeError:
+            encoding = "cp1252"
+    return io.TextIOWrapper(file, encoding, "replace")
+
+
+def sheet_lines(name: str, file: IO[bytes], wanted: str | None) -> tuple[Iterator[str], list[str]]:
+    """The named or else the largest sheet of a workbook as tab-separated lines, and notes."""
+    from python_calamine import CalamineWorkbook
+
+    _check_workbook(name, file)
+    book = CalamineWorkbook.from_filelike(file)
+    if wanted is not None and wanted not in book.sheet_names:
+        raise InputError(f"{name} has no sheet '{wanted}'; it has {', '.join(book.sheet_names)}.")
+    sheets = [book.get_sheet_by_name(each) for each in ([wanted] if wanted else book.sheet_names)]
+    sheet = max(sheets, key=lambda sheet: sheet.height * sheet.width)
+    skipped = sum(each is not sheet and each.height > 0 for each in sheets)
+    lines = (
+        "\t".join(
+            re.sub(r"[\t\r\n\"]", " ", cell)
+            if isinstance(cell, str)
+            else str(cell).removesuffix(".0")
+            for cell in row
+        )
+        + "\t"
+        for row in sheet.to_python(skip_empty_area=False)
+    )
+    return lines, [f"Read the largest sheet and skipped {skipped} (--variable)."] * bool(skipped)
+
+
+def _check_workbook(name: str, file: IO[bytes]) -> None:
+    """One stray cell far out would make the whole rectangle up to it be allocated."""
+    with zipfile.ZipFile(file) as archive:
+        if sum(member.file_size for member in archive.infolist()) > limits.MOST_UNPACKED_BYTES:
+            raise InputError(f"{name} unpacks to more than {limits.MOST_UNPACKED_BYTES:,} bytes.")
+        for member in (each for each in archive.namelist() if "worksheets/" in each):
+            content = archive.read(member)
+            letters = max(
+                set(re.findall(rb'c r="([A-Z]+)', content)), key=lambda x: (len(x), x), default=b"A"
+            )
+            columns = sum((letter - 64) * 26**n for n, letter in enumerate(letters[::-1]))
+            rows = max(map(int, re.findall(rb'row r="(\d+)', content)), default=0)
+            if rows * columns > _MOST_CELLS:
+                raise InputError(
+                    f"{name} has a sheet of {rows * columns:,} cells; the limit is {_MOST_CELLS:,}."
+                )
+    file.seek(0)

@@ -1,0 +1,153 @@
+"""Runs a recipe on many files, and says how each of them went."""
+
+from pathlib import Path
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import (
+    QComboBox,
+    QDialog,
+    QFileDialog,
+    QFormLayout,
+    QLineEdit,
+    QProgressBar,
+    QSpinBox,
+    QWidget,
+)
+
+from emgbench.analysis.batch.run import BatchSummary, recordings_in, run_batch
+from emgbench.analysis.batch.task import Outcome
+from emgbench.analysis.recipe import Recipe, load_recipe
+from emgbench.errors import InputError
+from emgbench.ui.controller import Controller
+from emgbench.ui.dialogs.host import Dialogs
+from emgbench.ui.files import RECORDINGS
+from emgbench.ui.widgets import TextTable, button, configured, in_a_row, plain_label
+from emgbench.ui.worker import Job
+
+
+class BatchDialog(QDialog):
+    _finished = Signal(object, object)
+
+    def __init__(self, controller: Controller, current: Recipe | None, parent: QWidget) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("Batch")
+        self.controller, self.dialogs = controller, Dialogs(self)
+        self._states: dict[Path, str] = {}
+        self.table = TextTable(("File", "State"))
+        self.recipe = configured(QComboBox(), toolTip="What to do with each file")
+        if current:
+            self.recipe.addItem("The settings now in the window", current)
+        self.recipe.addItem("The automatic analysis", Recipe())
+        self.folder = configured(
+            QLineEdit(), toolTip="Takes results.csv, and a project and a report for each file"
+        )
+        self.jobs = configured(QSpinBox(minimum=1, maximum=64), toolTip="Files analysed at a time")
+        self.scheduler = configured(
+            QLineEdit(placeholderText="this computer"), toolTip="The address of a Dask scheduler"
+        )
+        self.progress, self.summary = configured(QProgressBar(), value=0), plain_label()
+        self.start = button(
+            "&Run", "Analyse the files; finished ones are skipped", self._run_or_stop
+        )
+        self._lay_out()
+        self._finished.connect(self._show_outcome, Qt.ConnectionType.QueuedConnection)
+        self.finished.connect(lambda: controller.worker.drop("batch"))
+
+    def add(self, *paths: Path) -> None:
+        try:
+            self._states |= dict.fromkeys(recordings_in(paths, Path(self.folder.text())), "")
+        except InputError as error:
+            self.summary.setText(str(error))
+        self._show_states()
+
+    def _lay_out(self) -> None:
+        many, folder = QFileDialog.FileMode.ExistingFiles, QFileDialog.FileMode.Directory
+        choose = self.dialogs.choose_to_open
+        rows = QFormLayout(self)
+        rows.addRow(
+            in_a_row(
+                button(
+                    "Add &files…",
+                    "Add recordings",
+                    lambda: choose("Add", RECORDINGS, self.add, many),
+                ),
+                button(
+                    "Add f&older…",
+                    "Add all in a folder",
+                    lambda: choose("Add", "", self.add, folder),
+                ),
+                button("Re&move", "Take the selected file off the list", self._remove),
+            )
+        )
+        rows.addRow(self.table)
+        load = button(
+            "&Load…", "Use a saved recipe", lambda: choose("Recipe", "Recipe (*.toml)", self._load)
+        )
+        rows.addRow("Recipe", in_a_row(self.recipe, load))
+        browse = button(
+            "&Browse…",
+            "Choose the folder",
+            lambda: choose("Output", "", lambda p: self.folder.setText(str(p)), folder),
+        )
+        rows.addRow("Output folder", in_a_row(self.folder, browse))
+        rows.addRow("Files at a time", self.jobs)
+        rows.addRow("Cluster", self.scheduler)
+        rows.addRow(self.summary)
+        rows.addRow(
+            in_a_row(self.progress, self.start, button("&Close", "Stop and close", self.reject))
+        )
+        self.resize(820, 520)
+
+    def _remove(self) -> None:
+        if 0 <= self.table.currentRow() < len(self._states):
+            del self._states[list(self._states)[self.table.currentRow()]]
+            self._show_states()
+
+    def _load(self, path: Path) -> None:
+        try:
+            self.recipe.addItem(path.name, load_recipe(path))
+            self.recipe.setCurrentIndex(self.recipe.count() - 1)
+        except InputError as error:
+            self.summary.setText(str(error))
+
+    def _run_or_stop(self) -> None:
+        worker, folder = self.controller.worker, self.folder.text().strip()
+        if "batch" in worker.jobs:
+            worker.drop("batch")
+            self._end("Stopped. Running it again goes on from here.")
+        elif not (self._states and folder):
+            self.summary.setText("Add files, and choose the output folder.")
+        else:
+            how = (
+                self.recipe.currentData(),
+                self.jobs.value(),
+                self.scheduler.text().strip() or None,
+            )
+            files, self._states = list(self._states), dict.fromkeys(self._states, "waiting")
+            self.summary.setText("")
+            self.start.setText("&Stop")
+            self.progress.setRange(0, len(files))
+            self._show_states()
+            worker.submit(
+                Job(
+                    "batch",
+                    "",
+                    lambda p: run_batch(files, Path(folder), *how, p, self._finished.emit),
+                    self._end,
+                    self._end,
+                )
+            )
+
+    def _show_outcome(self, path: Path, outcome: Outcome) -> None:
+        self._states[path] = str(outcome)
+        self._show_states()
+
+    def _show_states(self) -> None:
+        self.table.fill(
+            [["/".join(path.parts[-2:]), state] for path, state in self._states.items()]
+        )
+        self.progress.setValue(sum(state not in ("", "waiting") for state in self._states.values()))
+
+    def _end(self, summary: BatchSummary | str) -> None:
+        self.summary.setText(str(summary))
+        self.start.setText("&Run")

@@ -1,0 +1,148 @@
+"""What the window writes besides its project. Results still awaited are computed first."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QUrl
+from PySide6.QtGui import QDesktopServices
+from PySide6.QtWidgets import QApplication, QInputDialog, QWidget
+
+from emgbench.analysis.output import report, tables
+from emgbench.analysis.output.drawing import FIGURE_FORMATS
+from emgbench.analysis.output.export import export
+from emgbench.analysis.recipe import Recipe, compute_awaited
+from emgbench.analysis.workspace import Workspace
+from emgbench.errors import InputError
+from emgbench.formats.atomic import check_not_source
+from emgbench.formats.writing import WRITABLE
+from emgbench.progress import Progress, progress_part
+from emgbench.ui.dialogs.batch import BatchDialog
+from emgbench.ui.files import Files
+from emgbench.ui.views.electrode_map import ElectrodeMap
+from emgbench.ui.views.plot import Plot
+from emgbench.ui.views.saving import PLOT_FORMATS, save_plot
+from emgbench.ui.widgets import configured
+
+Write = Callable[[Workspace, Path, Progress], Any]
+
+
+class Exports:
+    def __init__(self, files: Files) -> None:
+        self.files, self.controller, self.dialogs = files, files.controller, files.dialogs
+
+    def results(self, workspace: Workspace) -> None:
+        self._ask(
+            workspace, "results", tables.TABLE_FORMATS, lambda w, path, p: export(w, path, None, p)
+        )
+
+    def firings(self, workspace: Workspace) -> None:
+        self._ask(
+            workspace,
+            "firings",
+            tables.TABLE_FORMATS,
+            lambda w, path, _: export(w, path, "firings"),
+        )
+
+    def recording(self, workspace: Workspace) -> None:
+        formats = {end: name for end, name in WRITABLE.items() if end != ".emgb"}
+        self._ask(workspace, "recording", formats, lambda w, path, _: export(w, path))
+
+    def recipe(self, workspace: Workspace) -> None:
+        options = self.files.origin.options
+        self._ask(
+            workspace,
+            "recipe",
+            {".toml": "Recipe"},
+            lambda w, path, _: Recipe.of(w, options).save(path),
+        )
+
+    def report(self, workspace: Workspace) -> None:
+        def write(copy: Workspace, path: Path, progress: Progress) -> None:
+            report.complete(copy, progress_part(progress, 0, 0.5))
+            report.write_report(copy, path, progress_part(progress, 0.5, 1))
+
+        self._ask(workspace, "report", {".html": "Web page"}, write, show=True)
+
+    def figures(self, workspace: Workspace) -> None:
+        def write(copy: Workspace, path: Path, progress: Progress) -> None:
+            report.complete(copy, progress_part(progress, 0, 0.5))
+            report.write_figures(
+                copy,
+                path.parent,
+                lambda name: f"{path.stem}-{name}{path.suffix}",
+                progress_part(progress, 0.5, 1),
+            )
+
+        self._ask(workspace, "figure", dict(reversed(FIGURE_FORMATS.items())), write)
+
+    def copy_results(self, workspace: Workspace) -> None:
+        copy = workspace.copy()
+
+        def text(progress: Progress) -> str:
+            compute_awaited(copy, progress)
+            return tables.table_text(tables.results_table(copy), "\t")
+
+        def done(results: str) -> None:
+            QApplication.clipboard().setText(results)
+            self.controller.hovered.emit("Copied the results")
+
+        self.controller.run("clipboard", "Copying", text, done)
+
+    def plot(self, workspace: Workspace) -> None:
+        window = self.dialogs.window
+        views: list[QWidget] = [*window.findChildren(Plot), *window.findChildren(ElectrodeMap)]
+        plots = {view.accessibleName(): view for view in views if view.isVisible()}
+        dialog = configured(QInputDialog(window), windowTitle="Export plot")
+        dialog.setLabelText("Which of the plots on screen?")
+        dialog.setComboBoxItems(sorted(plots))
+
+        def save(name: str, path: Path) -> None:
+            try:
+                save_plot(plots[name], path)
+            except InputError as error:
+                self.controller.message.emit(str(error))
+            else:
+                self.controller.hovered.emit(f"Wrote {path.name}")
+
+        def chosen() -> None:
+            name = dialog.textValue()
+            stem = f"{self.files.stem()}-{name.lower().replace(' ', '-')}"
+            self.dialogs.choose_to_save(
+                "Export plot", stem, PLOT_FORMATS, lambda path: save(name, path)
+            )
+
+        self.dialogs.ask(dialog, chosen)
+
+    def batch(self) -> None:
+        workspace = self.controller.workspace
+        current = Recipe.of(workspace, self.files.origin.options) if workspace else None
+        self.dialogs.ask(BatchDialog(self.controller, current, self.dialogs.window))
+
+    def _ask(
+        self,
+        workspace: Workspace,
+        what: str,
+        formats: Mapping[str, str],
+        write: Write,
+        show: bool = False,
+    ) -> None:
+        def chosen(path: Path) -> None:
+            copy, source = workspace.copy(), self.files.origin.path
+
+            def work(progress: Progress) -> Any:
+                check_not_source(path, source)
+                return write(copy, path, progress)
+
+            def done(notes: list[str] | None) -> None:
+                self.controller.hovered.emit(f"Wrote {path.name}")
+                if notes:
+                    self.controller.message.emit(" ".join(notes))
+                if show:
+                    QDesktopServices.openUrl(QUrl.fromLocalFile(str(path)))
+
+            self.controller.run(f"save {what}", "Writing", work, done)
+
+        self.dialogs.choose_to_save(
+            f"Export {what}", f"{self.files.stem()}-{what}", formats, chosen
+        )
