@@ -80,17 +80,19 @@ class Parameters:
 
     def updated(self, settings: Mapping[str, object]) -> Self:
         """A copy with some values changed."""
+        if not settings:
+            return self
         known = [declared.key for declared in declarations(type(self))]
         changes: dict[str, Any] = {key.replace("-", "_"): value for key, value in settings.items()}
         for key in changes:
             if key not in known:
                 choice = f"choose from {', '.join(known)}" if known else "this method has none"
                 raise InputError(f"There is no setting '{key}'; {choice}.")
-        return dataclasses.replace(self, **changes) if changes else self
+        return dataclasses.replace(self, **changes)
 
     def settings(self) -> dict[str, Setting]:
         """Every value by its key."""
-        return {declared.key: getattr(self, declared.key) for declared in declarations(type(self))}
+        return vars(self).copy()
 
 
 _declared: dict[type, tuple[Declaration, ...]] = {}

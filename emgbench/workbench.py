@@ -16,7 +16,7 @@ from emgbench.analysis.opening import open_file, open_recording
 from emgbench.analysis.output.export import export
 from emgbench.analysis.output.report import complete, write_report
 from emgbench.analysis.recipe import Recipe, compute_awaited
-from emgbench.analysis.request import Request, Result, checked_span
+from emgbench.analysis.request import Request, Result, check_electrodes, checked_span
 from emgbench.analysis.units import Difference, UnitSummary, compare_units, summarise_unit
 from emgbench.analysis.zones import locate_zones, measure_angle
 from emgbench.arrays import Floats
@@ -101,10 +101,8 @@ class Workbench:
         """
         workspace, request = self._workspace, _request(choices)
         if request.is_span:
-            start_s, end_s = (
-                np.array(checked_span(workspace.signals, request)) / workspace.signals.fs_hz
-            )
-            request = replace(request, start_s=float(start_s), end_s=float(end_s))
+            end_s = self.recording.duration_s if request.end_s is None else request.end_s
+            request = replace(request, start_s=request.start_s or 0.0, end_s=end_s)
         result = measure(workspace.signals, request)
         picking.put_row(workspace, request)
         workspace.file(workspace.signals, request, result)
@@ -143,6 +141,7 @@ class Workbench:
         """A new unit of the potentials that are like the one nearest to a sample."""
         signals = self._workspace.signals
         checked_span(signals, Request(sample / signals.fs_hz))
+        check_electrodes(signals, Request(column=column))
         matches = find_similar(signals, column, picking.nearest_potential(signals, column, sample))
         firings = matches.within(matches.suggested_threshold() if max_error is None else max_error)
         unit = MotorUnit(unit_edits.next_number(self._workspace), firings)

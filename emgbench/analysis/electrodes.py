@@ -8,8 +8,8 @@ from emgbench.arrays import Floats, Ints
 from emgbench.motor_units.averaging import evenly, finite_mean
 from emgbench.recording.derivations import differences_needed
 from emgbench.recording.signals import Signals
-from emgbench.velocity.checks import LEAST_CORRELATION, Pairs
-from emgbench.velocity.criterion import Criterion, spectra_of
+from emgbench.velocity.checks import LEAST_CORRELATION, fit_pairs
+from emgbench.velocity.criterion import TINY, spectra_of
 
 _SEGMENT_S = 0.125
 _MOST_SEGMENTS = 32
@@ -100,12 +100,12 @@ def _runs(
 ) -> list[tuple[float, int, int]]:
     """The score, first and last channel of each run whose pairs all travel the same way."""
     longest, shortest = signals.fs_hz * signals.layout.ied_mm / 1000 / np.array(cv_range_m_s)
-    each = Pairs.of(spectra_of(stack), stack.shape[-1])
-    pairs = Pairs(
-        Criterion(each.criterion.cross.sum(axis=0), stack.shape[-1]), each.energy.sum(axis=0)
-    )
-    delays = pairs.delays(float(longest))
-    correlations = pairs.correlations(delays)
+    peak = np.abs(stack).max() or 1
+    spectra = spectra_of(stack.swapaxes(0, 1) / peak)
+    norms = np.linalg.norm(spectra, axis=-1)
+    energy = np.sum(norms[1:] * norms[:-1], axis=1) + TINY
+    cross = np.sum(spectra[1:] * spectra[:-1].conj(), axis=1)
+    delays, _, correlations = fit_pairs(cross, energy, stack.shape[-1], float(longest))
     travels = (
         (abs(delays) > shortest / 2)
         & (abs(delays) < longest)
@@ -125,6 +125,6 @@ def _runs(
             upstream = first - 1 if delays[first] > 0 else stop
             if 0 <= upstream < delays.size and delays[upstream] / delays[first] < 0.5:
                 score *= _SCORE_BESIDE_ZONE
-            size = pairs.energy[first:stop].mean() ** 0.25 if of_unit else 1
+            size = (peak**2 * float(energy[first:stop].mean())) ** 0.25 if of_unit else 1
             runs.append((float(score * size), first, stop))
     return runs

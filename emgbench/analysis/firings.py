@@ -13,7 +13,7 @@ from emgbench.arrays import Floats, Ints
 from emgbench.errors import InputError
 from emgbench.motor_units.firing_velocity import firing_velocities
 from emgbench.progress import Progress
-from emgbench.velocity.delay import estimate_delays, estimate_mean_delay
+from emgbench.velocity.delay import estimate_delays, estimate_mean_delay, interference_factor
 from emgbench.velocity.estimate import Estimate
 from emgbench.velocity.template import TemplateParameters, pooled
 
@@ -35,7 +35,7 @@ def measure_firings(site: Site, progress: Progress) -> Result:
     )
     potentials = site.cut(choice, windows)
     found = _by_template(site, choice, windows, whole_unit, progress)
-    mean, singles = found or _by_delay(site, potentials.values)
+    mean, singles = found or _by_delay(site, choice, potentials.values, whole_unit)
     if not found and isinstance(site.parameters, TemplateParameters) and request.unit:
         singles = [_without_template(estimate) for estimate in singles]
     parts = tuple(
@@ -55,11 +55,25 @@ def _without_template(estimate: Estimate) -> Estimate:
     )
 
 
-def _by_delay(site: Site, potentials: Floats) -> tuple[Estimate, Sequence[Estimate]]:
-    return (
-        estimate_mean_delay(potentials, *site.delay, skip_blank=True),
-        estimate_delays(potentials, *site.delay, skip_blank=True),
-    )
+def _by_delay(
+    site: Site, choice: ElectrodeChoice, potentials: Floats, whole_unit: Ints
+) -> tuple[Estimate, Sequence[Estimate]]:
+    widening = 1.0
+    if site.request.unit is not None:
+        widening = site.signals.remembered(
+            (
+                "interference",
+                whole_unit[:, 0].tobytes(),
+                choice,
+                site.request.derivation,
+                site.delay,
+            ),
+            lambda: interference_factor(site.cut(choice, whole_unit).values, *site.delay),
+        )
+    singles = estimate_delays(potentials, *site.delay, skip_blank=True, widening=widening)
+    if len(singles) == 1:
+        return singles[0], singles
+    return estimate_mean_delay(potentials, *site.delay, skip_blank=True), singles
 
 
 def _by_template(

@@ -180,6 +180,8 @@ def parse_recipe(text: str) -> Recipe:
         plain = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"This is not TOML: {error}.") from None
+    if not plain:
+        raise InputError("It is empty.")
     if isinstance(version := plain.get("format_version"), int) and version > RECIPE_VERSION:
         raise InputError("It was saved by a newer emgbench; update emgbench to use it.")
     top = _checked(plain, ("format_version", *(each.name for each in fields(Recipe))))

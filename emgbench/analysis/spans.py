@@ -12,7 +12,8 @@ from emgbench.analysis.site import Site, Span
 from emgbench.arrays import Floats
 from emgbench.errors import InputError
 from emgbench.progress import Progress
-from emgbench.velocity.delay import BOTH_WAYS, PAIRS_DISAGREE, estimate_delays
+from emgbench.velocity.checks import BOTH_WAYS, PAIRS_DISAGREE
+from emgbench.velocity.delay import estimate_delays
 from emgbench.velocity.estimate import Estimate
 from emgbench.velocity.lines import EXCLUDED, LineParameters, mean_of_lines
 from emgbench.velocity.single_channel import AutocorrelationParameters, estimate_from_pair

@@ -65,6 +65,8 @@ def merge_units(workspace: Workspace, number: int, other_number: int) -> None:
     """The first takes the other's firings, and the other goes."""
     signals, recording = workspace.signals, workspace.state.recording
     unit, other = recording.unit(number), recording.unit(other_number)
+    if unit is other:
+        raise InputError("A unit cannot be merged with itself.")
     lag = potential_offset(signals, unit.firings) - potential_offset(signals, other.firings)
     whole = editing.merged(signals, unit, other, lag)
     workspace.set_units(tuple(whole if u is unit else u for u in recording.units if u is not other))

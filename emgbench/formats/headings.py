@@ -1,6 +1,7 @@
 """What the rows above a table's numbers say of its columns: label, unit and rate."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -55,6 +56,7 @@ class Headings:
 
 
 def read_headings(above: list[list[str]], columns: list[int]) -> Headings:
+    above = [[unicodedata.normalize("NFKC", cell) for cell in cells] for cells in above]
     lines = [" ".join(filter(None, cells)) for cells in above]
     headings, fs_hz = [Heading() for _ in columns], _stated_rate_hz(above, lines)
     for cells in reversed(above):

@@ -19,6 +19,7 @@ from emgbench.formats.text import decoded, sheet_lines
 _HEAD_LINES, _HEAD_CHARACTERS, _PIECE_CHARACTERS = 3000, 4_000_000, 500_000
 _SAMPLE_ROWS = 200
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "."}
+_MISSING |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?"}
 _NUMBER = re.compile(
     r"[-+−]?(\d+([.,'’\u00a0\u202f]\d+| \d{3}(?!\d))*[.,]?|[.,]\d+)([eE][-+−]?\d+)?|[-+]?inf", re.I
 )
@@ -79,6 +80,10 @@ def _is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def _is_comment(cells: list[str]) -> bool:
+    return any(cell.startswith("#") for cell in _filled(cells[:1]))
+
+
 def _filled(cells: Iterable[str]) -> list[str]:
     return [cell for cell in cells if cell.lower() not in _MISSING]
 
@@ -101,7 +106,7 @@ class _Parser:
             or texts[0].startswith(("<", "%PDF"))
         ):
             raise InputError(
-                f"{name} is not a recording that emgbench reads, nor a table of numbers."
+                f"{name} is not a recording that emgbench reads: it holds no table of numbers."
             )
         self.start = self._first_row(texts, len(filled) - len(self.text_columns))
         first = [self.split(line) for line in texts[self.start : self.start + _SAMPLE_ROWS]]
@@ -134,9 +139,9 @@ class _Parser:
         return np.array(rows, float).reshape(-1, 1 + len(self.columns))
 
     def _row(self, number: int, line: str) -> list[float] | None:
-        if line.lstrip().startswith("#") and not line.upper().lstrip().startswith("#N/A"):
-            return None
         cells = self.split(line)
+        if _is_comment(cells):
+            return None
         own = [cells[n] if n < len(cells) else "" for n in self.columns]
         if (
             _filled(cells)
@@ -206,7 +211,8 @@ class _Parser:
                 not re.fullmatch(rf"[-+−]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+", cell) for cell in own
             ):
                 return mark
-        if doubtful := marked[","] or (marked["."] if self.separator == ";" else []):
+        may_group = self.separator != "," and len(marked["."]) < len(cells)
+        if doubtful := marked[","] or (marked["."] if may_group else []):
             raise InputError(
                 f"In {self.name}, the mark in '{min(doubtful)}' may set off decimals or thousands; "
                 "state the decimal mark (--decimal)."
@@ -225,7 +231,7 @@ class _Parser:
         ):
             (numbers, filled), (next_numbers, next_filled) = counts(line), counts(after)
             if (
-                line.startswith("#")
+                _is_comment(self.split(line))
                 or 2 * numbers <= filled
                 or 2 * numbers < min(usual, next_numbers)
             ):

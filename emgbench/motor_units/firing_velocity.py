@@ -85,7 +85,11 @@ def firing_velocities(
         firings = _gather(signals, channels, windows[first : first + _FIRINGS_AT_ONCE])
         firings[np.isnan(firings).any(axis=(1, 2))] = 0
         parts.append(astuple(template.fit(firings, folds[first : first + _FIRINGS_AT_ONCE])))
-    fits, shrunk = weighed(Fits(*np.concatenate(parts, axis=1)), parameters.usual_change_percent)
+    fits, shrunk = weighed(
+        Fits(*np.concatenate(parts, axis=1)),
+        template.usual_error_share,
+        parameters.usual_change_percent,
+    )
     return scaled_estimates(fits, unit_estimate, template.is_faint or shrunk)
 
 

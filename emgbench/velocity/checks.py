@@ -1,90 +1,143 @@
 """Whether a fitted delay is that of one travelling wave."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from emgbench.arrays import Bools, Complexes, Floats
-from emgbench.velocity.criterion import Criterion
+from emgbench.velocity.criterion import TINY, Criterion, by_distance, total
 
 LEAST_CORRELATION = 0.3
-SOUND_CORRELATION = 0.4
-CLEAR_CORRELATION = 0.7
+_SOUND_CORRELATION = 0.4
+_CLEAR_CORRELATION = 0.7
 _PAIRS_FOR_CROSS_CHECK = 3
-LEAST_TRAVEL_SCORE = 3.0
-SOUND_TRAVEL_SCORE = 4.5
-WIDEST_SOUND_INTERVAL = 0.5
+_LEAST_TRAVEL_SCORE = 3.0
+_SOUND_TRAVEL_SCORE = 4.5
+_WIDEST_SOUND_INTERVAL = 0.5
 _PAIR_TOLERANCE = 0.3
-_PAIR_STANDARD_ERRORS = 2.0
+_PAIR_STANDARD_ERRORS = 2.1
 _WEAKEST_PAIR_SHARE = 0.5
+_CHOOSE_OTHERS = "Choose electrodes on one side of the innervation zone, clear of the tendon."
+BOTH_WAYS = f"The wave runs both ways on these electrodes. {_CHOOSE_OTHERS}"
+PAIRS_DISAGREE = (
+    "Neighbouring pairs disagree on the delay; "
+    "an innervation zone, a tendon or another unit may be in the way."
+)
 
 
-@dataclass(frozen=True, eq=False)
-class Pairs:
-    """Each two neighbouring channels by themselves; every array is … × pairs."""
+class PairFits(NamedTuple):
+    """Each two neighbouring channels by themselves: pairs × items."""
 
-    criterion: Criterion
-    energy: Floats
-
-    @classmethod
-    def of(cls, spectra: Complexes, length: int) -> "Pairs":
-        power = (spectra.real**2 + spectra.imag**2).sum(axis=-1)
-        cross = spectra[..., 1:, None, :] * spectra[..., :-1, None, :].conj()
-        energy = np.sqrt(power[..., 1:] * power[..., :-1])
-        return cls(Criterion(cross, length), np.maximum(energy, 1e-30))
-
-    def delays(self, longest_delay: float) -> Floats:
-        return self.criterion.refine(self.criterion.scan(longest_delay), steps=1)
-
-    def correlations(self, delays: Floats) -> Floats:
-        return self.criterion.aligned(delays).real.sum(axis=(-2, -1)) / self.energy
-
-
-@dataclass(frozen=True, eq=False)
-class Evidence:
-    """One value for each item of a batch."""
-
+    delay: Floats
+    error: Floats
     correlation: Floats
-    travel_score: Floats
-    is_weak: Bools
-    reverses: Bools
-    disagrees: Bools
+
+
+class Evidence(NamedTuple):
+    """One item's: its neighbouring pairs, their mean correlation at the fit, and what they show."""
+
+    pairs: int
+    correlation: float
+    travel_score: float
+    reverses: bool
+    disagrees: bool
+
+
+def fit_pairs(cross: Complexes, energy: Floats, length: int, longest_delay: float) -> PairFits:
+    """From the pairs' cross-spectra and the geometric means of their channels' energies."""
+    criterion = Criterion(cross.reshape(1, energy.size, -1), length)
+    start = criterion.scan(longest_delay)
+    terms = criterion.terms(start)
+    slope, bend = total(terms.slope), np.maximum(total(terms.bend), 1e-20)
+    step = slope / np.maximum(bend, 2 * np.abs(slope))
+    left = terms.slope - step[:, None] * terms.bend
+    error, top = np.sqrt(np.vecdot(left, left)) / bend, total(terms.value) + slope * step / 2
+    shape = energy.shape
+    return PairFits(
+        (start + step).reshape(shape), error.reshape(shape), top.reshape(shape) / energy
+    )
 
 
 def weigh_evidence(
-    spectra: Complexes, used: Bools, delay: Floats, longest_delay: float, length: int
-) -> Evidence:
-    """Judge a delay by all the channels in `used` (n × channels), whichever gave it."""
-    spectra = spectra * used[..., None]
-    pairs, present = Pairs.of(spectra, length), used[:, 1:] & used[:, :-1]
-    fitted = pairs.correlations(delay[:, None])
-    correlation = fitted.sum(axis=1) / np.maximum(present.sum(axis=1), 1)
-    own = pairs.delays(longest_delay)
-    error, _ = pairs.criterion.standard_error(own)
-    ratio = own / np.where(delay == 0, 1e-9, delay)[:, None]
-    margin = _PAIR_TOLERANCE + _PAIR_STANDARD_ERRORS * error / np.maximum(abs(delay), 1e-9)[:, None]
-    apart = present & (np.abs(ratio - 1) > margin)
-    weak = present & (fitted < _WEAKEST_PAIR_SHARE * correlation[:, None])
-    opposed = apart & (ratio < -_PAIR_TOLERANCE) & (pairs.correlations(own) > 2 * LEAST_CORRELATION)
-    score = _travel_score(spectra, delay, length)
-    score /= np.sqrt(np.maximum(1 - correlation**2, 1e-3))
-    # Too few pairs to check one another must be the more alike.
-    least = np.where(
-        present.sum(axis=1) < _PAIRS_FOR_CROSS_CHECK, CLEAR_CORRELATION, SOUND_CORRELATION
+    spectra: Complexes,
+    power: Floats,
+    criterion: Criterion,
+    delay: Floats,
+    turns: Complexes,
+    longest_delay: float,
+) -> list[Evidence]:
+    """Judge a delay by all the channels that are not zero, whichever of them gave it.
+
+    `criterion` weighs them all alike, and `turns` are its own at the delay.
+    """
+    norms, cross = np.sqrt(total(power)), spectra[1:] * spectra[:-1].conj()
+    energy = norms[1:] * norms[:-1]
+    present: Bools = energy > 0
+    energy += TINY
+    pairs = np.add.reduce(present)
+    fitted = np.vecdot(cross.view(np.float32), turns[0].conj().view(np.float32)) / energy
+    correlation = np.add.reduce(fitted) / np.maximum(pairs, 1)
+    own, size = fit_pairs(cross, energy, criterion.length, longest_delay), np.abs(delay)
+    apart = np.abs(own.delay - delay) > _PAIR_TOLERANCE * size + _PAIR_STANDARD_ERRORS * own.error
+    opposed = (own.delay * delay < -_PAIR_TOLERANCE * size**2) & (
+        own.correlation > 2 * LEAST_CORRELATION
     )
-    reverses, disagrees = np.asarray(opposed.any(axis=1)), np.asarray((apart | weak).any(axis=1))
-    return Evidence(correlation, score, correlation < least, reverses, disagrees)
+    odd = present & (apart | (fitted < _WEAKEST_PAIR_SHARE * correlation))
+    score = _travel_score(power, criterion, turns) / np.sqrt(np.maximum(1 - correlation**2, 1e-3))
+    columns = (
+        pairs,
+        correlation,
+        score,
+        np.logical_or.reduce(apart & opposed),
+        np.logical_or.reduce(odd),
+    )
+    return list(map(Evidence._make, zip(*(column.tolist() for column in columns), strict=True)))
 
 
-def _travel_score(spectra: Complexes, delay: Floats, length: int) -> Floats:
+def _travel_score(power: Floats, criterion: Criterion, turns: Complexes) -> Floats:
     """J(θ) − J(−θ), in standard deviations of unrelated channels with the same spectra.
 
     Whatever channels share without delay, such as differenced noise or mains, is the same in both
     directions and cancels.
     """
-    count = spectra.shape[1]
-    criterion = Criterion.of(spectra, np.ones((count, count)), length)
-    power = Criterion.of(np.abs(spectra) ** 2 + 0j, np.ones((count, count)), length).cross.real
-    sines = np.sin(delay[:, None, None] * criterion.phase_rates)
-    difference = -(criterion.cross.imag * sines).sum(axis=(1, 2))
-    return difference / np.sqrt(np.maximum((power * sines**2).sum(axis=(1, 2)) / 2, 1e-30))
+    sines = turns.imag.copy()
+    difference = total(np.add.reduce(criterion.cross.imag * sines))
+    sines *= sines
+    sines *= by_distance(power, power)
+    return difference / -np.sqrt(total(np.add.reduce(sines)) / 2 + TINY)
+
+
+def refusal(evidence: Evidence, cv_m_s: float, slowest_m_s: float, fastest_m_s: float) -> str:
+    """Why the fit is no estimate; empty if it is one."""
+    if not evidence.pairs:
+        return "No two neighbouring channels are free of bad or missing electrodes; try others."
+    if evidence.correlation < LEAST_CORRELATION:
+        cause = "this may be noise, or a wrong channel order"
+        return f"The channels share no wave: {cause}. {_CHOOSE_OTHERS}"
+    if evidence.reverses:
+        return BOTH_WAYS
+    if cv_m_s >= 3 * fastest_m_s:
+        return f"The wave does not travel along these electrodes. {_CHOOSE_OTHERS}"
+    if not slowest_m_s < cv_m_s < fastest_m_s:
+        return (
+            f"The best fit lies at or beyond the edge of {slowest_m_s:g}–{fastest_m_s:g} m/s. "
+            "Check the electrodes, their spacing and the sampling rate."
+        )
+    if evidence.travel_score < _LEAST_TRAVEL_SCORE:
+        return "Noise could give as good a fit; use a longer window or more electrodes."
+    return ""
+
+
+def doubt(evidence: Evidence, relative_width: float) -> str:
+    """Why an estimate is doubtful; empty if it is not."""
+    if evidence.disagrees:
+        return PAIRS_DISAGREE
+    # Too few pairs to check one another must be the more alike.
+    least = _CLEAR_CORRELATION if evidence.pairs < _PAIRS_FOR_CROSS_CHECK else _SOUND_CORRELATION
+    if evidence.correlation < least:
+        return "The channels resemble each other only weakly."
+    if evidence.travel_score < _SOUND_TRAVEL_SCORE:
+        return "The fit is little better than noise could give."
+    return (
+        "The interval is too wide to be of use." if relative_width > _WIDEST_SOUND_INTERVAL else ""
+    )

@@ -3,10 +3,13 @@
 Each error of the paper (equations 4 to 8) is, up to a constant, minus a weighted sum of the
 channels' cross-correlations. With cross-spectra summed by channel distance d, that sum is
 J(θ) = Σ_d Σ_ω Re(C_d(ω) e^{jωdθ}). Delays θ are in samples per channel.
+
+Arrays are single precision with the channel or distance first, so that every step is one pass
+over contiguous memory.
 """
 
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,88 +18,166 @@ from emgbench.arrays import Complexes, Floats
 _MOST_SCAN_BANDS = 384
 _MOST_SCAN_STEPS = 160
 _SCAN_BEYOND_RANGE = 1.5
+_LONGEST_BY_MATRIX = 256
+_WEIGHT_BANDS = 24
+TINY = 1e-30
 
 
-@dataclass(frozen=True, eq=False)
-class Criterion:
-    """`cross` is … × distances × frequencies, for signals of `length` samples."""
+class Terms(NamedTuple):
+    """J, J′ and −J″ (equations 9 and 10) as items × frequencies, and the e^{jωdθ} behind them."""
 
-    cross: Complexes
-    length: int
+    value: Floats
+    slope: Floats
+    bend: Floats
+    turns: Complexes
 
-    @classmethod
-    def of(cls, spectra: Complexes, weights: Floats, length: int) -> "Criterion":
-        """`weights[…, i, j]` is how much the pair of channels i < j counts."""
-        conjugates = spectra.conj()
-        cross = [
-            np.einsum(
-                "...k,...kf->...f",
-                np.diagonal(weights, distance, -2, -1),
-                spectra[..., distance:, :] * conjugates[..., :-distance, :],
-            )
-            for distance in range(1, spectra.shape[-2])
-        ]
-        return cls(np.stack(cross, axis=-2), length)
+    def weighed(self, weights: Floats | None) -> "Terms":
+        if weights is None:
+            return self
+        return Terms(self.value, self.slope * weights, self.bend * weights, self.turns)
 
-    @property
-    def phase_rates(self) -> Floats:
-        """ωd, as distances × frequencies."""
-        return _phase_rates(*self.cross.shape[-2:], self.length, 1)
+    def step(self, longest: float = 0.5) -> Floats:
+        """Newton's (equation 11); where J is not concave, the longest step uphill."""
+        slope, bend = total(self.slope), total(self.bend)
+        return slope / np.maximum(bend, np.abs(slope) / longest + TINY)
 
-    def aligned(self, delay: Floats) -> Complexes:
-        """The terms of J at a delay; the real parts sum to J."""
-        turn = np.exp(1j * delay[..., None] * self.phase_rates[0])
-        turns = np.cumprod(np.broadcast_to(turn[..., None, :], self.cross.shape), axis=-2)
-        return self.cross * turns
-
-    def slope_and_bend(self, delay: Floats) -> tuple[Floats, Floats]:
-        """J′ and −J″ (equations 9 and 10), frequency by frequency."""
-        terms = self.aligned(delay) * self.phase_rates
-        return -terms.imag.sum(axis=-2), (terms.real * self.phase_rates).sum(axis=-2)
-
-    def refine(self, delay: Floats, steps: int = 3, longest_step: float = 0.5) -> Floats:
-        """Newton's iteration (equation 11); it climbs where J is not concave."""
-        for _ in range(steps):
-            slope, bend = (part.sum(axis=-1) for part in self.slope_and_bend(delay))
-            step = np.divide(slope, bend, out=np.sign(slope) * longest_step, where=bend > 0)
-            delay = delay + np.clip(step, -longest_step, longest_step)
-        return delay
-
-    def scan(self, longest_delay: float) -> Floats:
-        """The best of evenly spaced delays in both directions, zero and too slow ones included."""
-        *items, distances, count = self.cross.shape
-        # Merging neighbouring frequencies of a long signal keeps the short lags that matter.
-        widest = max(1, int(self.length / (8 * distances * max(longest_delay, 1))))
-        width = min(-(-count // _MOST_SCAN_BANDS), widest)
-        cross = self.cross
-        if width > 1:
-            cross = np.add.reduceat(cross, np.arange(0, count, width), axis=-1)
-        delays, table = _scan_table(*cross.shape[-2:], self.length, width, longest_delay)
-        flat = np.ascontiguousarray(cross, np.complex64).reshape(-1, table.shape[0] // 2)
-        return delays[(flat.view(np.float32) @ table).argmax(axis=-1)].reshape(items)
-
-    def standard_error(self, delay: Floats) -> tuple[Floats, Floats]:
+    def standard_error(self) -> tuple[Floats, Floats]:
         """The delay's standard error and its degrees of freedom, by a sandwich over frequencies.
 
         Stationary noise is independent between frequencies even where it is coloured or shared
         by channels, so the scatter of J′ over them measures it without a noise model.
         """
-        slopes, bends = self.slope_and_bend(delay)
-        bend = np.maximum(bends.sum(axis=-1), 1e-30)
-        shares = np.abs(bends) / np.maximum(np.abs(bends).sum(axis=-1, keepdims=True), 1e-30)
-        error = np.sqrt((slopes**2 / np.maximum(1 - shares, 0.05)).sum(axis=-1)) / bend
-        return error, np.maximum(1 / np.maximum((shares**2).sum(axis=-1), 1e-9) - 1, 1)
+        shares = np.abs(self.bend)
+        shares /= (total(shares) + TINY)[:, None]
+        scatter = np.vecdot(self.slope, self.slope / np.maximum(1 - shares, 0.05))
+        freedom = 1 / (np.vecdot(shares, shares) + 1e-9) - 1
+        return np.sqrt(scatter) / np.maximum(total(self.bend), 1e-20), freedom
+
+
+class Criterion(NamedTuple):
+    """`cross` is distances × items × frequencies, for signals of `length` samples."""
+
+    cross: Complexes
+    length: int
+
+    @classmethod
+    def of(cls, spectra: Complexes, length: int, weights: Floats | None = None) -> "Criterion":
+        """`weights[i, j, item]` is how much the pair of channels i < j counts."""
+        return cls(by_distance(spectra, spectra.conj(), weights), length)
+
+    def turns(self, delay: Floats) -> Complexes:
+        distances, _, count = self.cross.shape
+        phases = delay.astype(np.float32)[:, None] * _tables(distances, count, self.length)[0]
+        turns = np.empty((distances, *phases.shape), np.complex64)
+        turns[0].real, turns[0].imag = np.cos(phases), np.sin(phases)
+        for distance in range(1, distances):
+            np.multiply(turns[distance - 1], turns[0], out=turns[distance])
+        return turns
+
+    def terms(self, delay: Floats) -> Terms:
+        distances, items, count = self.cross.shape
+        _, falling, squared, powers = _tables(distances, count, self.length)
+        turns = self.turns(delay)
+        plain: Complexes = self.cross * turns
+        once = twice = plain
+        if distances > 1:
+            sums = powers @ plain.view(np.float32).reshape(distances, -1)
+            plain = sums.view(np.complex64).reshape(3, items, count)
+            once, twice = plain[1:], plain[2:]
+        return Terms(plain[0].real, once[0].imag * falling, twice[0].real * squared, turns)
+
+    def refine(
+        self, delay: Floats, steps: int, longest_step: float = 0.5, weights: Floats | None = None
+    ) -> Floats:
+        for _ in range(steps):
+            delay = delay + self.terms(delay).weighed(weights).step(longest_step)
+        return delay
+
+    def scan(self, longest_delay: float) -> Floats:
+        """The best of evenly spaced delays in both directions, zero and too slow ones included."""
+        distances, items, count = self.cross.shape
+        cross, width = self.cross, 1
+        if count > _MOST_SCAN_BANDS:
+            # Merging neighbouring frequencies of a long signal keeps the short lags that matter.
+            widest = max(1, int(self.length / (8 * distances * max(longest_delay, 1))))
+            width = min(-(-count // _MOST_SCAN_BANDS), widest)
+            cross = np.add.reduceat(cross, np.arange(0, count, width), axis=-1)
+        delays, table = _scan_table(distances, cross.shape[-1], self.length, width, longest_delay)
+        flat = cross.transpose(1, 0, 2).reshape(items, -1).view(np.float32)
+        return delays[(flat @ table).argmax(axis=1)]
+
+
+def total(values: Floats) -> Floats:
+    """The sum over the last axis. For short rows, a product with ones is several times faster."""
+    return values @ _ones(values.shape[-1])
+
+
+def by_distance(higher: Any, lower: Any, weights: Floats | None = None) -> Any:
+    """Σ_k higher[k + d] · lower[k] for each distance d from 1."""
+    sums = None
+    for channel in range(len(lower) - 1):
+        products = higher[channel + 1 :] * lower[channel]
+        if weights is not None:
+            products *= weights[channel, channel + 1 :, :, None]
+        if sums is None:
+            sums = products
+        else:
+            sums[: len(products)] += products
+    return sums
 
 
 def spectra_of(signals: Floats) -> Complexes:
     """The frequencies above zero and below half the rate: the only ones that show a delay."""
-    return np.fft.rfft(signals)[..., 1 : (signals.shape[-1] + 1) // 2]
+    length = signals.shape[-1]
+    signals = np.ascontiguousarray(signals, np.float32)
+    if length > _LONGEST_BY_MATRIX:
+        from scipy.fft import rfft
+
+        return np.ascontiguousarray(rfft(signals)[..., 1 : (length + 1) // 2])
+    flat = signals.reshape(-1, length) @ _fourier_matrix(length)
+    return flat.view(np.complex64).reshape(*signals.shape[:-1], -1)
+
+
+def frequency_weights(power: Floats, aligned: Floats, channels: Floats | int) -> Floats:
+    """For items × frequencies, the share of the channels' summed power that is not white noise.
+
+    Frequencies without the wave add only products of noise to J, which keep equation 4 from its
+    bound. The noise is what the aligned wave leaves unexplained in the upper half of the band.
+    """
+    starts, widths, upper = _bands(power.shape[1])
+    floor = np.maximum((power - aligned * (2 / (channels - 1 + TINY))) @ upper, 0)
+    mean = np.add.reduceat(power, starts, axis=1) / widths + TINY
+    return np.maximum(1 - floor[:, None] / mean, 0.01).repeat(widths.astype(int), axis=1)
 
 
 @lru_cache(maxsize=16)
-def _phase_rates(distances: int, bands: int, length: int, width: int) -> Floats:
-    centres = np.arange(bands) * width + (width + 1) / 2
-    return np.outer(np.arange(1, distances + 1), 2 * np.pi * centres / length)
+def _ones(count: int) -> Floats:
+    return np.ones(count, np.float32)
+
+
+@lru_cache(maxsize=16)
+def _bands(count: int) -> tuple[Any, Floats, Floats]:
+    starts = np.arange(0, count, max(4, count // _WEIGHT_BANDS))
+    upper = np.arange(count) >= count // 2
+    return (
+        starts,
+        np.diff(starts, append=count).astype(np.float32),
+        (upper / upper.sum()).astype(np.float32),
+    )
+
+
+@lru_cache(maxsize=16)
+def _fourier_matrix(length: int) -> Floats:
+    spectra = np.fft.rfft(np.eye(length))[:, 1 : (length + 1) // 2]
+    return np.ascontiguousarray(spectra, np.complex64).view(np.float32)
+
+
+@lru_cache(maxsize=16)
+def _tables(distances: int, count: int, length: int) -> tuple[Floats, ...]:
+    """ω, −ω, ω², and the rows 1, d and d²."""
+    rates = (2 * np.pi * np.arange(1, count + 1) / length).astype(np.float32)
+    powers = np.arange(1, distances + 1) ** np.arange(3)[:, None]
+    return rates, -rates, rates**2, powers.astype(np.float32)
 
 
 @lru_cache(maxsize=16)
@@ -104,8 +185,9 @@ def _scan_table(
     distances: int, bands: int, length: int, width: int, longest_delay: float
 ) -> tuple[Floats, Floats]:
     reach = min(_SCAN_BEYOND_RANGE * longest_delay, length / 2)
-    steps = int(np.clip(reach * max(4, distances), 24, _MOST_SCAN_STEPS))
-    delays = np.linspace(-reach, reach, 2 * steps + 1)
-    rates = _phase_rates(distances, bands, length, width)
-    phases = np.outer(rates.astype(np.float32), delays.astype(np.float32))
+    steps = min(max(int(reach * max(4, distances)), 24), _MOST_SCAN_STEPS)
+    delays = np.linspace(-reach, reach, 2 * steps + 1, dtype=np.float32)
+    centres = np.arange(bands) * width + (width + 1) / 2
+    rates = np.outer(np.arange(1, distances + 1), 2 * np.pi * centres / length)
+    phases = np.outer(rates.astype(np.float32), delays)
     return delays, np.stack([np.cos(phases), -np.sin(phases)], axis=1).reshape(-1, delays.size)

@@ -4,38 +4,37 @@ Maximum likelihood is equation 4, modified beamforming equation 6, and spectral 
 of two channels. Cross-correlation refines its peak with a parabola (end of section 2.2).
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from emgbench.arrays import Bools, Floats
-from emgbench.errors import InputError
-from emgbench.parameters import Setting
-from emgbench.velocity import checks, shape
-from emgbench.velocity.criterion import Criterion, spectra_of
+from emgbench.arrays import Floats
+from emgbench.velocity import checks
+from emgbench.velocity.criterion import Criterion, Terms, frequency_weights, spectra_of, total
 from emgbench.velocity.delay_parameters import (
     BeamformingParameters,
     DelayParameters,
-    MleParameters,
+    MultichannelParameters,
     NewtonParameters,
     PairParameters,
 )
-from emgbench.velocity.estimate import Estimate
+from emgbench.velocity.estimate import Estimate, limit_95, quick_estimate
+from emgbench.velocity.pair_weights import drop_odd_channels, middle_pairs, pair_weights
 
 _FEWEST_SAMPLES = 16
-_VALUES_PER_BATCH = 200_000
+_VALUES_PER_BATCH = 80_000
+_SAFE_ENERGIES = (1e-6, 1e12)  # whose squares single precision still holds
 _EXHAUSTIVE_STEP = 0.0025  # the paper's 0.01 m/s at 4 m/s
 _RESAMPLES = 200
 _FEWEST_TO_RESAMPLE = 5
+_RUN, _FEWEST_RUNS = 4, 10
+_FEWEST_TO_CALIBRATE = 20
 _LEAST_LOCKED_ENERGY = 2.0
 _LEAST_MARGIN = 1e-4
-_CHOOSE_OTHERS = "Choose electrodes on one side of the innervation zone, clear of the tendon."
-BOTH_WAYS = f"The wave runs both ways on these electrodes. {_CHOOSE_OTHERS}"
-PAIRS_DISAGREE = (
-    "Neighbouring pairs disagree on the delay; "
-    "an innervation zone, a tendon or another unit may be in the way."
-)
+_GAPS = "Some samples are not numbers (NaN); choose another time or electrodes."
+_SILENT = "The signal is silent; choose a time when the muscle is active."
 
 
 def estimate_delays(
@@ -44,6 +43,7 @@ def estimate_delays(
     ied_mm: float,
     parameters: DelayParameters,
     skip_blank: bool = False,
+    widening: float = 1.0,
 ) -> Sequence[Estimate]:
     """One estimate for each item of n × channels × samples.
 
@@ -54,10 +54,16 @@ def estimate_delays(
         return [
             Estimate.refusal(parameters.method, problem, settings=parameters.settings())
         ] * count
-    size = max(1, _VALUES_PER_BATCH // (channels * length))
-    batches = (stack[start : start + size] for start in range(0, count, size))
-    fits = (_Fit(batch, fs_hz, ied_mm, parameters, skip_blank) for batch in batches)
-    return [estimate for fit in fits for estimate in fit.estimates()]
+    fits = _fits(stack, fs_hz, ied_mm, parameters, skip_blank)
+    return [estimate for fit in fits for estimate in fit.estimates(widening)]
+
+
+def fitted_velocities(
+    stack: Floats, fs_hz: float, ied_mm: float, parameters: DelayParameters
+) -> Floats:
+    """The signed CV at which each search ends, unjudged, as the paper's figures count it."""
+    delays = np.concatenate([fit.delay for fit in _fits(stack, fs_hz, ied_mm, parameters, False)])
+    return fs_hz * ied_mm / 1000 / np.where(delays == 0, 1e-9, delays).astype(float)
 
 
 def estimate_mean_delay(
@@ -78,21 +84,56 @@ def estimate_mean_delay(
     if count < _FEWEST_TO_RESAMPLE or alone.cv_m_s is None:
         return alone
     fit = _Fit(mean, fs_hz, ied_mm, parameters, skip_blank)
-    each = spectra_of(np.nan_to_num(firings / fit.scale))
-    draws = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
-    means = (draws / count @ each.reshape(count, -1)).reshape(-1, *each.shape[1:])
-    resampled = Criterion.of(means, fit.weights, fit.length).refine(fit.delay.repeat(_RESAMPLES), 2)
-    fit.error = np.array([resampled.std() * np.sqrt(count / (count - 1))])
-    fit.freedom = np.array([count - 1.0])
+    values = np.nan_to_num(firings - firings.mean(axis=-1, keepdims=True)).swapaxes(0, 1)
+    each = spectra_of(values / np.abs(values).max()) * fit.spectra.any(axis=-1, keepdims=True)
+    # Neighbouring firings meet the same other units, so they are resampled in runs.
+    runs = count if count < _RUN * _FEWEST_RUNS else count // _RUN
+    sums = np.add.reduceat(each, np.arange(runs) * count // runs, axis=1)
+    draws = np.random.default_rng(0).multinomial(runs, np.full(runs, 1 / runs), _RESAMPLES)
+    criterion = Criterion.of(draws.astype(np.complex64) @ sums, fit.length, fit.pair_weights)
+    resampled = criterion.refine(fit.delay.repeat(_RESAMPLES), 2, weights=fit.frequency_weights)
+    # Other units left in the mean pull it their way; products of different runs are free of that.
+    whole, own = (
+        Criterion(
+            Criterion.of(x, fit.length, fit.pair_weights).cross.sum(axis=1, keepdims=True),
+            fit.length,
+        )
+        .terms(fit.delay)
+        .weighed(fit.frequency_weights)
+        for x in (sums.sum(axis=1, keepdims=True), sums)
+    )
+    pull = total(own.slope) / np.maximum(total(whole.bend - own.bend), total(whole.bend) / 2)
+    fit.error = np.hypot(resampled.std() * np.sqrt(runs / (runs - 1)), pull)
+    fit.freedom = np.array([runs - 1.0])
     estimate = fit.estimates()[0]
-    by_chance = np.sum(np.abs(each) ** 2) / count**2
-    if (
-        estimate.status == "ok"
-        and np.sum(np.abs(fit.spectra) ** 2) < _LEAST_LOCKED_ENERGY * by_chance
-    ):
+    locked, by_chance = np.sum(np.abs(each.sum(axis=1)) ** 2), np.sum(np.abs(each) ** 2)
+    if estimate.status == "ok" and locked < _LEAST_LOCKED_ENERGY * by_chance:
         reason = "The mean potential barely stands out from the other activity on these electrodes."
         return replace(estimate, status="doubtful", reason=reason)
     return estimate
+
+
+def interference_factor(
+    firings: Floats, fs_hz: float, ied_mm: float, parameters: DelayParameters
+) -> float:
+    """By how much a unit's single firings need wider intervals than their own fits show.
+
+    Other units travel too, so they shift a fit without spoiling it. Their effect is measured on the
+    unit's mean, laid into each firing's residual half a window away.
+    """
+    gaps = np.isnan(firings).sum(axis=(1, 2))
+    firings = firings[gaps == gaps.min(initial=firings.size)]
+    if len(firings) < _FEWEST_TO_CALIBRATE:
+        return 1.0
+    mean = firings.mean(axis=0, keepdims=True)
+    trials = np.concatenate([mean, mean + np.roll(firings - mean, mean.shape[-1] // 2, axis=-1)])
+    true, *others = estimate_delays(trials, fs_hz, ied_mm, parameters, skip_blank=True)
+    ratios = [
+        abs(e.cv_m_s / true.cv_m_s - 1) / (e.cv_m_s / e.ci95_m_s[0] - 1)
+        for e in others
+        if e.cv_m_s and e.ci95_m_s and true.cv_m_s
+    ]
+    return max(1.0, limit_95(np.array(ratios))) if ratios else 1.0
 
 
 def _too_small(channels: int, length: int, shortest_delay: float) -> str:
@@ -101,6 +142,45 @@ def _too_small(channels: int, length: int, shortest_delay: float) -> str:
     if length < max(_FEWEST_SAMPLES, 2 * shortest_delay):
         return f"{length} samples are too few to show a delay; choose a longer window."
     return ""
+
+
+def _fits(
+    stack: Floats, fs_hz: float, ied_mm: float, parameters: DelayParameters, skip_blank: bool
+) -> Iterator["_Fit"]:
+    """In batches that stay in the processor's cache."""
+    size = max(1, _VALUES_PER_BATCH // (stack.shape[1] * stack.shape[2]))
+    for start in range(0, len(stack), size):
+        yield _Fit(stack[start : start + size], fs_hz, ied_mm, parameters, skip_blank)
+
+
+def _prepared(stack: Floats, skip_blank: bool) -> tuple[Floats, list[str]]:
+    """Channels × items × samples without their offsets, and what makes an item unusable."""
+    values = stack.swapaxes(0, 1) if stack.dtype.kind == "f" else stack.swapaxes(0, 1).astype(float)
+    signals = np.empty(values.shape, np.float32)
+    with np.errstate(all="ignore"):
+        np.subtract(values, values[..., :1], out=signals, casting="unsafe")
+        energies = np.add.reduce(np.vecdot(signals, signals)).tolist()
+    faults = [""] * len(stack)
+    for item, energy in enumerate(energies):
+        if not _SAFE_ENERGIES[0] < energy < _SAFE_ENERGIES[1]:
+            known = np.isfinite(stack[item])
+            own = np.where(known, stack[item], 0).astype(np.float64) / 2
+            own -= own[:, :1].copy()
+            signals[:, item] = own / (np.abs(own).max() or 1)
+            if (~known.all(axis=1) & (known.any(axis=1) | (not skip_blank))).any():
+                faults[item] = _GAPS
+            elif known.any() and not own.any():
+                faults[item] = _SILENT
+    return signals, faults
+
+
+@cache
+def _t_table() -> tuple[Floats, Floats]:
+    """Student's 97.5% point against degrees of freedom."""
+    from scipy.special import stdtrit
+
+    freedom = np.geomspace(1, 1e4, 400)
+    return freedom, stdtrit(freedom, 0.975)
 
 
 class _Fit:
@@ -117,62 +197,44 @@ class _Fit:
         self.parameters, self.length = parameters, stack.shape[-1]
         self.m_s_at_one_sample = fs_hz * ied_mm / 1000
         self.longest_delay = self.m_s_at_one_sample / parameters.min_cv_m_s
-        known = np.isfinite(stack)
-        self.used: Bools = np.asarray(known.any(axis=-1) | (not skip_blank))
-        self.has_gaps = (self.used & ~known.all(axis=-1)).any(axis=1)
-        signals = np.where(known, stack, 0).astype(np.float64)
-        self.is_silent = ~np.ptp(signals, axis=-1).any(axis=-1)
-        signals -= signals.mean(axis=-1, keepdims=True)
-        self.scale = np.maximum(np.abs(signals).max(axis=(1, 2), keepdims=True), 1e-300)
-        signals /= self.scale
-        self.chosen: list[dict[str, Setting]] = [parameters.settings() for _ in signals]
-        self.weights = self._pair_weights(signals)
-        self.spectra = spectra_of(signals)
-        criterion = Criterion.of(self.spectra, self.weights, self.length)
-        self.delay = self._search(criterion)
-        self.error, self.freedom = criterion.standard_error(self.delay)
+        signals, self.faults = _prepared(stack, skip_blank)
+        settings = parameters.settings()
+        self.chosen = [settings.copy() for _ in self.faults]
+        if isinstance(parameters, MultichannelParameters) and parameters.reject_odd:
+            drop_odd_channels(signals, self.chosen)
+        self.spectra = spectra = spectra_of(signals)
+        self.power = np.square(np.abs(spectra))
+        self.criterion = criterion = Criterion.of(spectra, self.length)
+        self.pair_weights: Floats | None = None
+        self.frequency_weights: Floats | None = None
+        if isinstance(parameters, PairParameters | BeamformingParameters):
+            self.pair_weights = pair_weights(signals, parameters, self.chosen)
+            criterion = Criterion.of(spectra, self.length, self.pair_weights)
+        if getattr(parameters, "start", None) == "scan":
+            self.delay, terms = self._from_scan(criterion)
+        else:
+            self.delay = self._as_in_paper(criterion)
+            terms = criterion.terms(self.delay)
+        self.turns = terms.turns
+        self.error, self.freedom = terms.standard_error()
 
-    def _pair_weights(self, signals: Floats) -> Floats:
-        """How much each two channels count in the method's criterion."""
-        parameters, channels = self.parameters, signals.shape[1]
-        named = getattr(parameters, "pair", None) or getattr(parameters, "reference", None)
-        if named and named > channels - isinstance(parameters, PairParameters):
-            raise InputError(f"The pair or reference {named} lies beyond the {channels} channels.")
-        if isinstance(parameters, PairParameters):
-            weights: Floats = np.zeros((len(signals), channels, channels))
-            firsts = np.full(len(signals), named - 1) if named else self._middle_pairs()
-            weights[np.arange(len(signals)), firsts, firsts + 1] = 1
-            for chosen, first in zip(self.chosen, firsts.tolist(), strict=True):
-                chosen["pair"] = first + 1
-            return weights
-        if isinstance(parameters, MleParameters) and parameters.reject_odd:
-            for item, used, chosen in zip(signals, self.used, self.chosen, strict=True):
-                if (places := np.flatnonzero(used)).size > 3:
-                    odd = places[~shape.alike_channels(shape.distance_matrix(item[places]))]
-                    used[odd], chosen["odd_channels"] = False, ",".join(map(str, odd + 1))
-        weights = 1.0 * (self.used[:, :, None] & self.used[:, None, :])
-        if isinstance(parameters, BeamformingParameters):
-            for index in np.flatnonzero(self.used.sum(axis=1) > 1):
-                places = np.flatnonzero(self.used[index])
-                typical = shape.most_typical(shape.distance_matrix(signals[index, places]))
-                reference = (named or int(places[typical]) + 1) - 1
-                self.chosen[index]["reference"] = reference + 1
-                # Equation 8: pairs with the reference count for the fit, the others against it.
-                others = np.arange(channels) != reference
-                weights[index] *= np.where(np.outer(others, others), -1 / (places.size - 1), 1)
-        return weights
+    def _from_scan(self, criterion: Criterion) -> tuple[Floats, Terms]:
+        delay = criterion.scan(self.longest_delay)
+        terms = criterion.terms(delay)
+        if getattr(self.parameters, "weighs_frequencies", False):
+            channels = np.add.reduce(total(self.power) > 0, dtype=np.float32)[:, None]
+            self.frequency_weights = frequency_weights(
+                np.add.reduce(self.power), terms.value, channels
+            )
+        longest = max(0.5, self.longest_delay / 100)  # no less than the scan's own step
+        delay = delay + terms.weighed(self.frequency_weights).step(longest)
+        terms = criterion.terms(delay).weighed(self.frequency_weights)
+        return delay + terms.step(longest), terms
 
-    def _middle_pairs(self) -> np.ndarray:
-        present = self.used[:, 1:] & self.used[:, :-1]
-        off_centre = np.abs(np.arange(present.shape[1]) - (present.shape[1] - 1) / 2)
-        return np.where(present, off_centre, np.inf).argmin(axis=1)
-
-    def _search(self, criterion: Criterion) -> Floats:
+    def _as_in_paper(self, criterion: Criterion) -> Floats:
         parameters = self.parameters
         if not isinstance(parameters, NewtonParameters):
-            return self._correlation_peak(criterion.cross[:, 0])
-        if parameters.start == "scan":
-            return criterion.refine(criterion.scan(self.longest_delay))
+            return self._correlation_peak(criterion.cross[0])
         # The paper takes the direction as known; here the scan tells it.
         direction = np.where(criterion.scan(self.longest_delay) < 0, -1.0, 1.0)
         if parameters.start == "exhaustive":
@@ -182,13 +244,13 @@ class _Fit:
             # One step beyond each end, so that a fit on the edge is seen to be outside.
             steps = np.r_[-_EXHAUSTIVE_STEP, steps, steps[-1] + 2 * _EXHAUSTIVE_STEP]
             delays = self.longest_delay * np.exp(-steps)
-            fits = [criterion.aligned(direction * delay).real.sum(axis=(1, 2)) for delay in delays]
+            fits = [total(criterion.terms(direction * delay).value) for delay in delays]
             return direction * delays[np.argmax(fits, axis=0)]
         start: Floats = direction * self.m_s_at_one_sample / parameters.start_cv_m_s
         if parameters.start == "cross-correlation":
-            items, firsts = np.arange(len(direction)), self._middle_pairs()
+            items, firsts = np.arange(len(direction)), middle_pairs(total(self.power) > 0)
             start = self._correlation_peak(
-                self.spectra[items, firsts + 1] * self.spectra[items, firsts].conj()
+                self.spectra[firsts + 1, items] * self.spectra[firsts, items].conj()
             )
         return criterion.refine(start, steps=10, longest_step=self.longest_delay / 8)
 
@@ -203,101 +265,37 @@ class _Fit:
         bend = np.maximum(2 * peak - before - after, 1e-30)
         return lags[best] + np.clip((after - before) / (2 * bend), -1, 1)
 
-    def estimates(self) -> list[Estimate]:
-        from scipy.special import stdtrit
-
-        evidence = checks.weigh_evidence(
-            self.spectra, self.used, self.delay, self.longest_delay, self.length
+    def estimates(self, widening: float = 1.0) -> list[Estimate]:
+        parameters, method, estimates = self.parameters, self.parameters.method, []
+        slowest, fastest = parameters.min_cv_m_s, parameters.max_cv_m_s
+        evidences = checks.weigh_evidence(
+            self.spectra, self.power, self.criterion, self.delay, self.turns, self.longest_delay
         )
-        delay = np.maximum(np.abs(self.delay), 1e-9)
-        margin = np.clip(stdtrit(self.freedom, 0.975) * self.error / delay, _LEAST_MARGIN, 0.9)
-        cv_m_s = self.m_s_at_one_sample / delay
-        interval = np.stack([cv_m_s / (1 + margin), cv_m_s / (1 - margin)], axis=1)
-        refusals, doubts = self._objections(evidence, cv_m_s, np.ptp(interval, axis=1) / cv_m_s)
-        fails = np.array([failed for failed, _ in refusals + doubts] + [np.ones(len(delay), bool)])
-        reasons = [reason for _, reason in refusals + doubts] + [""]
-        method, estimates = self.parameters.method, []
-        for first, cv, (low, high), sign, correlation, settings in zip(
-            fails.argmax(axis=0).tolist(),
-            cv_m_s.tolist(),
-            interval.tolist(),
-            np.sign(self.delay).tolist(),
-            evidence.correlation.tolist(),
-            self.chosen,
-            strict=True,
-        ):
-            reason = reasons[first]
+        margins = np.interp(self.freedom, *_t_table()) * self.error
+        rows = zip(
+            self.delay.tolist(), margins.tolist(), evidences, self.faults, self.chosen, strict=True
+        )
+        for delay, margin, evidence, fault, settings in rows:
+            size = abs(delay) or 1e-9
+            cv_m_s, share = self.m_s_at_one_sample / size, widening * margin / size
+            if reason := fault or checks.refusal(evidence, cv_m_s, slowest, fastest):
+                estimates.append(Estimate.refusal(method, reason, settings=settings))
+                continue
+            share = _LEAST_MARGIN if share < _LEAST_MARGIN else share if share < 0.9 else 0.9
+            low, high = cv_m_s / (1 + share), cv_m_s / (1 - share)
+            reason = checks.doubt(evidence, (high - low) / cv_m_s)
             estimates.append(
-                Estimate.refusal(method, reason, settings=settings)
-                if first < len(refusals)
-                else Estimate(
-                    cv,
-                    (low, high),
-                    int(sign),
-                    "doubtful" if reason else "ok",
-                    reason,
-                    method,
-                    correlation=correlation,
-                    settings=settings,
+                quick_estimate(
+                    {
+                        "cv_m_s": cv_m_s,
+                        "ci95_m_s": (low, high),
+                        "direction": 1 if delay > 0 else -1,
+                        "status": "doubtful" if reason else "ok",
+                        "reason": reason,
+                        "method": method,
+                        "correlation": evidence.correlation,
+                        "settings": settings,
+                    }
                 )
             )
         return estimates
-
-    def _objections(
-        self, evidence: checks.Evidence, cv_m_s: Floats, relative_width: Floats
-    ) -> tuple[list[tuple[Bools, str]], list[tuple[Bools, str]]]:
-        """Grounds for refusal and for doubt, each in the order in which they are reported."""
-        slowest, fastest = self.parameters.min_cv_m_s, self.parameters.max_cv_m_s
-        unlike = evidence.correlation < checks.LEAST_CORRELATION
-        refusals = [
-            (
-                self.has_gaps,
-                "Some samples are not numbers (NaN); choose another time or electrodes.",
-            ),
-            (
-                ~(self.used[:, 1:] & self.used[:, :-1]).any(axis=1),
-                "No two neighbouring channels are free of bad or missing electrodes; try others.",
-            ),
-            (self.is_silent, "The signal is silent; choose a time when the muscle is active."),
-            (
-                evidence.reverses & ~unlike,
-                BOTH_WAYS,
-            ),
-            (
-                unlike,
-                "The channels share no wave: this may be noise, or a wrong channel order. "
-                + _CHOOSE_OTHERS,
-            ),
-            (
-                cv_m_s >= 3 * fastest,
-                f"The wave does not travel along these electrodes. {_CHOOSE_OTHERS}",
-            ),
-            (
-                (cv_m_s <= slowest) | (cv_m_s >= fastest),
-                f"The best fit lies at or beyond the edge of {slowest:g}–{fastest:g} m/s. "
-                "Check the electrodes, their spacing and the sampling rate.",
-            ),
-            (
-                evidence.travel_score < checks.LEAST_TRAVEL_SCORE,
-                "Noise could give as good a fit; use a longer window or more electrodes.",
-            ),
-        ]
-        doubts = [
-            (
-                evidence.disagrees,
-                PAIRS_DISAGREE,
-            ),
-            (
-                evidence.is_weak,
-                "The channels resemble each other only weakly.",
-            ),
-            (
-                evidence.travel_score < checks.SOUND_TRAVEL_SCORE,
-                "The fit is little better than noise could give.",
-            ),
-            (
-                relative_width > checks.WIDEST_SOUND_INTERVAL,
-                "The interval is too wide to be of use.",
-            ),
-        ]
-        return refusals, doubts

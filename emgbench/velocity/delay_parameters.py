@@ -36,15 +36,26 @@ class NewtonParameters(DelayParameters):
 
 
 @dataclass(frozen=True)
-class MleParameters(NewtonParameters):
-    method = "mle"
+class MultichannelParameters(NewtonParameters):
     reject_odd: bool = parameter(
         False, "Drop odd channels", "Leave out channels whose shape is unlike the others'."
     )
 
 
 @dataclass(frozen=True)
-class BeamformingParameters(MleParameters):
+class MleParameters(MultichannelParameters):
+    method = "mle"
+    weighs_frequencies: bool = parameter(
+        True,
+        "Weigh frequencies",
+        "With the scan, discount frequencies that hold only white noise. Off is the "
+        "paper's criterion.",
+        advanced=True,
+    )
+
+
+@dataclass(frozen=True)
+class BeamformingParameters(MultichannelParameters):
     method = "beamforming"
     reference: int | None = parameter(
         None, "Reference", "The reference channel; auto takes the most typical shape.", **_CHANNEL

@@ -1,9 +1,11 @@
 """The record that every conduction-velocity method returns."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
+from emgbench.arrays import Floats
 from emgbench.parameters import Setting
 
 Status = Literal["ok", "doubtful", "refused"]
@@ -49,3 +51,16 @@ class Estimate:
             return f"refused: {self.reason}"
         value = "{:.2f} m/s ({:.2f}–{:.2f})".format(self.cv_m_s, *self.ci95_m_s)
         return value if self.status == "ok" else f"{value}, doubtful: {self.reason}"
+
+
+def quick_estimate(known: dict[str, Any]) -> Estimate:
+    """`Estimate(**known)`, without the frozen constructor, which would take a fifth of a fit."""
+    estimate = object.__new__(Estimate)
+    object.__setattr__(estimate, "__dict__", known)
+    return estimate
+
+
+def limit_95(errors: Floats) -> float:
+    """What a further error stays under with a chance of 95%, whatever their distribution."""
+    rank = min(math.ceil(0.95 * (errors.size + 1)), errors.size)
+    return float(sorted(errors.tolist())[rank - 1])

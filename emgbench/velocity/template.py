@@ -15,7 +15,7 @@ from emgbench.arrays import Bools, Floats, Ints
 from emgbench.parameters import parameter
 from emgbench.progress import Progress, no_progress
 from emgbench.velocity.delay_parameters import DelayParameters, MleParameters
-from emgbench.velocity.estimate import Estimate
+from emgbench.velocity.estimate import Estimate, limit_95
 
 METHOD = "template"
 FEWEST_FIRINGS = 10
@@ -137,7 +137,11 @@ class Template:
             warps, own = warps[kept] - warps[kept].mean(axis=0), folds[kept]
             aligned = space.unwarp(firings[kept], warps, space.window_s)
         ratios = [mean.error_ratios(aligned[own == fold]) for fold, mean in enumerate(self._means)]
-        self._noise_scale = float(np.quantile(np.concatenate(ratios), 0.95))
+        self._noise_scale = limit_95(np.concatenate(ratios))
+        # Overlaps give the errors long tails, so most are smaller than the intervals imply.
+        self.usual_error_share = float(
+            np.median(np.concatenate(ratios)) / 0.6745 / self._noise_scale
+        )
 
     @property
     def is_faint(self) -> bool:
@@ -272,7 +276,9 @@ class _Mean:
         return np.einsum("nij,nj->ni", inverse, products), np.sqrt(np.abs(inverse[:, 2, 2])) + 1e-12
 
 
-def weighed(fits: Fits, usual_change_percent: float | None) -> tuple[Fits, bool]:
+def weighed(
+    fits: Fits, usual_error_share: float, usual_change_percent: float | None
+) -> tuple[Fits, bool]:
     """Each speed drawn towards its neighbours' median by as much as its own error warrants.
 
     This gives the least squared error. Slow changes stay whole, but a small unit's quick ones
@@ -283,7 +289,7 @@ def weighed(fits: Fits, usual_change_percent: float | None) -> tuple[Fits, bool]
     held = fits.hold_potential
     if usual_change_percent is None or held.sum() < FEWEST_FIRINGS:
         return fits, False
-    speeds, noise = fits.log_speeds.copy(), (fits.half_widths[held] / 1.96) ** 2
+    speeds, noise = fits.log_speeds.copy(), (usual_error_share * fits.half_widths[held]) ** 2
     level = median_filter(speeds[held], _NEIGHBOURS, mode="reflect")
     change = max((usual_change_percent / 100) ** 2, np.var(speeds[held] - level) - noise.mean())
     weights = change / (change + noise)

@@ -33,3 +33,12 @@ def test_a_newer_project_says_so(monkeypatch):
     monkeypatch.setattr(project, "FORMAT_VERSION", 0)
     with pytest.raises(emgbench.InputError, match="newer emgbench"):
         emgbench.read(VERSION_1)
+
+
+def test_a_version_2_project_opens_whole():
+    bench = emgbench.Workbench(VERSION_1.with_name("version_2.emgb"))
+    unit, original = bench.recording.unit(1), bench.recording.original_units[0]
+    assert unit.firings.tolist() == original.firings[1:].tolist() and original.source.size == 1536
+    assert list(bench.results) == ["Unit 1 · first", "Window 1"]
+    true_m_s = np.nanmean(bench.recording.truth.cv_m_s)
+    assert bench.results["Window 1"].trend.initial_m_s == pytest.approx(true_m_s, rel=0.05)

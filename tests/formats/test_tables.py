@@ -74,6 +74,14 @@ def test_other_shapes_of_table(tmp_path, text):
     )
 
 
+def test_a_spreadsheet_error_is_a_gap_and_a_missing_time_costs_no_rate(tmp_path):
+    text = lines()
+    text[1], text[7] = "#DIV/0!,1,2,3", "0.002930,#N/A,2,3"
+    recording = read_text(tmp_path, "\n".join(text))
+    assert (recording.fs_hz, recording.sample_count) == (2048, 400)
+    assert np.isnan(recording.samples_uv).sum() == 1
+
+
 def test_a_row_for_each_channel(tmp_path):
     text = "\n".join(f"ch{n}," + ",".join(map(str, row)) for n, row in enumerate(VALUES))
     assert read_text(tmp_path, text, fs_hz=2048).samples_uv == pytest.approx(VALUES)
@@ -97,6 +105,7 @@ def test_force_stays_beside_the_emg_and_an_empty_cell_is_a_gap(tmp_path):
         ([*lines()[:9], "0.003906,1,2,3,4", *lines()[10:]], "5 cells in line 10"),
         (["fs = 1000", *lines()], "states 1000 Hz, but its time column gives 2048"),
         (["1,234\t2,345"] * 9, "decimals or thousands"),
+        (["1.234\t345"] * 9, "decimals or thousands"),
         (["12,5", "3,25"] * 9, "one number or two"),
         (["time,a,b", *(f"{n},1.5,2.5" for n in range(20))], "--fs"),
         (["Dear colleague,", "here is the file."], "not a recording"),

@@ -36,13 +36,10 @@ def read_firings_table(path: Path, file: IO[bytes], fs_hz: float) -> Source:
         raise InputError(
             f"{path.name} needs a numeric column 'unit', and one 'sample' or 'time_s'."
         )
-    firings = (samples or times)[0]
-    known = np.isfinite(owners + firings)
-    if (
-        samples
-        and times
-        and not np.allclose(times[0][known], firings[known], 1e-3, 2 + fs_hz / 1000)
-    ):
+    both = np.array([*samples[:1], *times[:1]])
+    firings = np.where(np.isfinite(both[0]), both[0], both[-1])
+    known, gaps = np.isfinite(owners + firings), np.abs(both[-1] - firings)
+    if (gaps[np.isfinite(gaps)] > 2 + (fs_hz + firings[np.isfinite(gaps)]) / 1000).any():
         raise InputError(
             f"{path.name}'s times and samples disagree at the recording's {fs_hz:g} Hz."
         )

@@ -103,8 +103,11 @@ def _clock_hz(
     name: str, heading: Heading, times: Floats, lines: Ints, notes: list[str], is_needed: bool
 ) -> float | None:
     """The rate that a time column gives, allowing for the rounding of its figures."""
-    if times.size < 3 or not times[-1] > times[0]:
+    known = np.flatnonzero(np.isfinite(times))
+    if known.size < 3 or times[known[-1]] <= times[known[0]]:
         return None
+    rows = np.arange(known[0], known[-1] + 1)
+    times, lines = np.interp(rows, known, times[known]), lines[rows]
     steps = np.diff(times)
     step = (times[-1] - times[0]) / steps.size
     quantum = next(
@@ -117,7 +120,7 @@ def _clock_hz(
         <= max(0.5 * step, 0 if is_exact and np.median(steps) > 0 else 1.01 * quantum)
     )
     if uneven.any():
-        worst = int(np.nan_to_num(np.abs(steps - step), nan=np.inf).argmax())
+        worst = int(np.abs(steps - step).argmax())
         before, after = times[worst : worst + 2]
         fault = f"time column jumps from {before:g} to {after:g} in line {lines[worst + 1]}"
         if is_needed:

@@ -1,0 +1,241 @@
+import csv
+import errno
+import os
+import subprocess
+import sys
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
+from PySide6.QtGui import QDesktopServices, QDragEnterEvent, QDropEvent, QImage
+from PySide6.QtWidgets import QApplication, QMenu
+
+import emgbench
+from emgbench.formats.writing import write_recording
+from emgbench.ui import faults, preferences, theme
+from emgbench.ui.main_window import MainWindow
+from emgbench.ui.recovery import Copy
+from tests.formats import samples
+from tests.ui.user import CTRL, LEFT, PLAIN, SHIFT
+
+Key = Qt.Key
+EDIT_AND_HANG = """
+import sys, emgbench
+from PySide6.QtWidgets import QApplication
+from emgbench.analysis import unit_edits
+from emgbench.ui.main_window import MainWindow
+application, window = QApplication([]), MainWindow()
+controller = window.controller
+window.files.open_recording(lambda _: emgbench.simulate(duration_s=2))
+def wait(condition):
+    while not condition():
+        application.processEvents()
+wait(lambda: controller.workspace)
+for edit, *how in ((unit_edits.delete_unit, 2), (unit_edits.rename_unit, 1, "kept")):
+    edit(controller.workspace, *how)
+    wait(lambda: "recovery" in controller.worker.jobs)
+    wait(lambda: "recovery" not in controller.worker.jobs)
+print("edited", flush=True)
+sys.stdin.read()
+"""
+
+
+def recording_of(user):
+    return user.controller.workspace.state.recording
+
+
+def drop(user, path):
+    mime, at, copy = QMimeData(), QPointF(50, 50), Qt.DropAction.CopyAction
+    mime.setUrls([QUrl.fromLocalFile(str(path))])
+    QApplication.sendEvent(user.window, QDragEnterEvent(at, copy, mime, LEFT, PLAIN))
+    QApplication.sendEvent(user.window, QDropEvent(at, copy, mime, LEFT, PLAIN))
+    user.wait()
+
+
+def test_a_long_a_short_a_broken_and_the_first_file_again(user, biceps, tmp_path):
+    short = emgbench.simulate("grid", duration_s=0.5, units=3)
+    force = replace(short.force, values=short.force.values[:-10])
+    write_recording(biceps, tmp_path / "long.mat")
+    write_recording(replace(short, aux=(force,)), tmp_path / "short.mat")
+    (tmp_path / "broken.xyz").write_bytes(bytes(range(256)))
+    results = []
+    for name in ("long.mat", "short.mat", "broken.xyz", "long.mat"):
+        drop(user, tmp_path / name)
+        results.append((user.result.estimate, user.window.panes.banner.text.text()))
+    assert results[0] == results[3] and results[1][0] == results[2][0]
+    assert "broken.xyz is not a recording" in results[2][1]
+
+
+def test_a_layout_is_previewed_kept_as_a_preset_and_remembered_with_its_file(
+    user, biceps, tmp_path, qtbot
+):
+    np.save(tmp_path / "a.npy", biceps.samples_uv[[*range(8), 13, 12, 11, 10, 9, 8, 15, 14]])
+    drop(user, tmp_path / "a.npy")
+    dialog = user.window.dialogs.current
+    for field, text in (
+        (dialog.fs, "2048"),
+        (dialog.ied, "5"),
+        (dialog.channels, "1-8/14-9,16,15"),
+    ):
+        qtbot.keyClicks(field, text)
+    qtbot.keyClick(dialog.array, Key.Key_Up)
+    assert "m/s" in dialog.preview.verdict.text()
+    qtbot.keyClicks(dialog.preset, "lab")
+    user.press("Save")
+    user.press("OK")
+    assert np.array_equal(recording_of(user).samples_uv, biceps.samples_uv[8:])
+    assert np.array_equal(
+        emgbench.read(tmp_path / "a.npy", preset="lab").samples_uv, biceps.samples_uv[8:]
+    )
+    user.key(Key.Key_L, CTRL)
+    user.press("rows")
+    user.press("OK")
+    assert user.result.estimate.direction == -1
+    user.open(biceps)
+    recent = next(menu for menu in user.window.findChildren(QMenu) if "recen" in menu.title())
+    recent.aboutToShow.emit()
+    recent.actions()[0].trigger()
+    assert user.result.estimate.direction == -1 and recording_of(user).channel_count == 8
+    user.window.toolbar.array.setFocus()
+    qtbot.keyClick(user.window.toolbar.array, Key.Key_Up)
+    user.wait()
+    assert recording_of(user).file_channels == tuple(range(1, 9))
+
+
+def test_a_bare_sig_asks_for_its_channels(user, tmp_path):
+    (tmp_path / "a.sig").write_bytes(samples.COUNTS[:8].T.astype("<i2").tobytes())
+    drop(user, tmp_path / "a.sig")
+    user.window.dialogs.current.setIntValue(8)
+    user.press("OK")
+    assert "sampling rate" in user.window.dialogs.current.problem.text()
+
+
+def test_imported_firings_are_one_undo_step(user, biceps, tmp_path):
+    (tmp_path / "f.csv").write_text(
+        "unit;sample\n" + "".join(f"7;{f}\n" for f in biceps.units[1].firings)
+    )
+    user.key(Key.Key_I, CTRL)
+    user.name_file(tmp_path / "f.csv", "Open")
+    assert user.result.estimate.unit == 7 and user.result.estimate.status == "ok"
+    user.key(Key.Key_Z, CTRL)
+    assert len(user.controller.units) == 5
+
+
+def test_a_full_disk_keeps_the_old_project_and_the_work(user, tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "full")
+
+    user.key(Key.Key_S, CTRL)
+    user.name_file(tmp_path / "work")
+    before = (tmp_path / "work.emgb").read_bytes()
+    user.key(Key.Key_W)
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", full)
+        user.key(Key.Key_S, CTRL)
+    assert "space" in user.window.panes.banner.text.text() and user.window.isWindowModified()
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+    user.key(Key.Key_S, CTRL)
+    assert "Window 1" in emgbench.Workbench(tmp_path / "work.emgb").results
+    assert not user.window.isWindowModified()
+
+
+def test_a_kill_in_mid_save_leaves_the_old_project(tmp_path):
+    write_recording(emgbench.simulate(duration_s=1), tmp_path / "a.emgb")
+    before = (tmp_path / "a.emgb").read_bytes()
+    script = "import os, sys, emgbench; os.fsync = lambda _: os._exit(9)\n"
+    script += "emgbench.Workbench(emgbench.simulate(duration_s=2)).save(sys.argv[1])"
+    assert subprocess.run([sys.executable, "-c", script, tmp_path / "a.emgb"]).returncode == 9
+    assert (tmp_path / "a.emgb").read_bytes() == before
+
+
+def test_edits_survive_a_kill_and_are_offered_once_their_window_is_gone(user, home):
+    pipe = subprocess.PIPE
+    with subprocess.Popen([sys.executable, "-c", EDIT_AND_HANG], stdin=pipe, stdout=pipe) as other:
+        assert other.stdout.readline().strip() == b"edited" and Copy.abandoned() is None
+        other.kill()
+    user.window.files.offer_recovery(pytest.fail)
+    user.press("Restore")
+    assert [unit.label for unit in user.controller.units[:2]] == ["Unit 1 · kept", "Unit 3"]
+    assert len(recording_of(user).original_units) == 5 and not user.window.close()
+    user.press("Don't save")
+    assert not user.window.isVisible() and not list((home / "unsaved").iterdir())
+
+
+def test_plots_the_clipboard_and_a_report(user, tmp_path, monkeypatch):
+    for name in ("a.png", "a.svg"):
+        user.key(Key.Key_P, CTRL)
+        user.window.dialogs.current.setTextValue("Traces")
+        user.press("OK")
+        user.name_file(tmp_path / name)
+    assert QImage(str(tmp_path / "a.png")).width() == 3 * user.window.panes.traces.width()
+    assert "Electrode" in "".join(ElementTree.parse(tmp_path / "a.svg").getroot().itertext())
+    user.key(Key.Key_C, CTRL | SHIFT)
+    whole = next(csv.DictReader(QApplication.clipboard().text().splitlines(), delimiter="\t"))
+    assert float(whole["cv_m_s"]) == user.result.estimate.cv_m_s
+    shown = []
+    monkeypatch.setattr(QDesktopServices, "openUrl", shown.append)
+    user.key(Key.Key_R, CTRL)
+    user.name_file(tmp_path / "report.html")
+    assert "Unit 5" in (tmp_path / "report.html").read_text("utf-8") and len(shown) == 1
+    assert len(user.controller.measurements) == 1
+
+
+def test_fatigue_is_one_key_away(user):
+    user.key(Key.Key_F, SHIFT)
+    page, fatigue = user.window.panes.fatigue_page.content, user.result.fatigue
+    assert page.isVisible() and page.table.rowCount() == 5 and page.force.isVisible()
+    expected = 100 * fatigue.series["cv_m_s"].values / fatigue.series["cv_m_s"].line.initial
+    assert page.plot.dots["cv_m_s"].getData()[1] == pytest.approx(expected)
+
+
+def test_a_batch_of_three_files_and_a_second_as_the_first_ends(user, tmp_path, qtbot):
+    for number in range(2):
+        write_recording(
+            emgbench.simulate(seed=number, duration_s=1, known_units=0), tmp_path / f"{number}.npz"
+        )
+    (tmp_path / "2.npz").write_bytes(b"")
+    user.key(Key.Key_W)
+    user.controller.set_request(start_s=0.25, end_s=0.75)
+    user.key(Key.Key_B, CTRL)
+    dialog = user.window.dialogs.current
+    dialog.add(tmp_path)
+    qtbot.keyClicks(dialog.folder, str(tmp_path / "out"))
+    for summary in ("2 analysed, 0 unchanged, 1 failed", "0 analysed, 2 unchanged, 1 failed"):
+        user.press("Run")
+        assert summary in dialog.summary.text() and "empty" in dialog.table.item(2, 1).text()
+    rows = csv.DictReader((tmp_path / "out" / "results.csv").read_text("utf-8-sig").splitlines())
+    assert [row["start_s"] for row in rows] == ["0.25", "0.25"]
+    user.press("Close")
+
+
+def test_theme_panes_and_folder_are_remembered_until_reset(user, tmp_path, qtbot):
+    light, window = theme.paper(), user.window
+    window.menus.actions["Dark"].trigger()
+    qtbot.waitUntil(window.panes.isVisible)
+    window.panes.set_sizes([[220, 100, 250]])
+    preferences.remember(folder=str(tmp_path))
+    user.wait()
+    sizes = window.panes.sizes()[0]
+    assert window.panes.traces.backgroundBrush().color().lightness() < 60 and user.result
+    window.close()
+    theme.apply("system")
+    other = MainWindow()
+    other.resize(window.size())
+    other.show()
+    assert theme.paper().lightness() < 60 and other.panes.sizes()[0] == pytest.approx(sizes, abs=3)
+    other.menus.actions["Reset window"].trigger()
+    assert theme.paper() == light and not preferences.recall("folder", "")
+    other.close()
+
+
+def test_an_unexpected_error_is_shown_and_logged_and_the_work_stays(user, monkeypatch):
+    user.key(Key.Key_W)
+    state = user.controller.workspace.state
+    monkeypatch.setattr(sys, "excepthook", sys.excepthook)
+    faults.watch(user.window)
+    monkeypatch.setattr(user.controller, "set_view", lambda *_: 1 / 0)
+    user.key(Key.Key_Plus)
+    assert "ZeroDivisionError" in user.window.panes.banner.text.text()
+    assert "Traceback" in faults.log_path().read_text() and user.controller.workspace.state is state
