@@ -17,6 +17,7 @@ from emgbench.motor_units.infomax import (
     train_correlations,
 )
 from emgbench.motor_units.matching import MatchingParameters, find_matching
+from emgbench.parallel import one_blas_thread
 from emgbench.progress import Progress, no_progress
 from emgbench.recording.filters import filter_channel
 from emgbench.recording.signals import Signals
@@ -92,9 +93,10 @@ def find_units(
     found: Found | None = None,
 ) -> tuple[MotorUnit, ...]:
     parameters = request.parameters()
-    return FINDERS[request.method].find(
-        signals, *request.span(signals), parameters, progress, found
-    )
+    with one_blas_thread():
+        return FINDERS[request.method].find(
+            signals, *request.span(signals), parameters, progress, found
+        )
 
 
 def components_of(

@@ -59,7 +59,12 @@ def choose_for_span(signals: Signals, start: int, stop: int, wishes: Wishes) -> 
 
 def choose_for_unit(signals: Signals, windows: Ints, wishes: Wishes) -> ElectrodeChoice:
     """For the mean over n × length sample numbers; where the unit is large counts for more."""
-    return _choose(signals, evenly(windows, _MOST_FIRINGS), wishes, of_unit=True)
+    return _choose(
+        signals,
+        evenly(windows, _MOST_FIRINGS // (3 if signals.is_large else 1)),
+        wishes,
+        of_unit=True,
+    )
 
 
 def _choose(signals: Signals, windows: Ints, wishes: Wishes, of_unit: bool) -> ElectrodeChoice:
@@ -111,20 +116,31 @@ def _runs(
         & (abs(delays) < longest)
         & (correlations > LEAST_CORRELATION / 2)
     )
+    # Plain numbers, as numpy takes longer to start on so few than to finish.
+    own, alike, sizes = (
+        delays.tolist(),
+        correlations.tolist(),
+        (peak**2 * energy.astype(float)).tolist(),
+    )
     runs = []
-    for first in range(delays.size):
-        for stop in range(first + 1, min(first + _MOST_PAIRS, delays.size) + 1):
-            if not travels[stop - 1] or delays[stop - 1] * delays[first] < 0:
+    for first, leading in enumerate(own):
+        total = squares = 0.0
+        for stop in range(first + 1, min(first + _MOST_PAIRS, len(own)) + 1):
+            if not travels[stop - 1] or own[stop - 1] * leading < 0:
                 break
-            run = np.abs(delays[first:stop])
-            if run.mean() <= shortest:
+            count, total, squares = (
+                stop - first,
+                total + abs(own[stop - 1]),
+                squares + own[stop - 1] ** 2,
+            )
+            if total / count <= shortest:
                 continue
             # Length adds precision; delays that change betray an innervation zone or a tendon.
-            score = (stop - first) ** 1.5 * correlations[first:stop].mean() ** 2
-            score /= 1 + (run.std() / run.mean() / _DELAY_SCATTER) ** 2
-            upstream = first - 1 if delays[first] > 0 else stop
-            if 0 <= upstream < delays.size and delays[upstream] / delays[first] < 0.5:
+            score = count**1.5 * (sum(alike[first:stop]) / count) ** 2
+            score /= 1 + (count * squares / total**2 - 1) / _DELAY_SCATTER**2
+            upstream = first - 1 if leading > 0 else stop
+            if 0 <= upstream < len(own) and own[upstream] / leading < 0.5:
                 score *= _SCORE_BESIDE_ZONE
-            size = (peak**2 * float(energy[first:stop].mean())) ** 0.25 if of_unit else 1
-            runs.append((float(score * size), first, stop))
+            size = (sum(sizes[first:stop]) / count) ** 0.25 if of_unit else 1
+            runs.append((score * size, first, stop))
     return runs

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -67,28 +68,26 @@ def unit_request(workspace: Workspace, unit: int) -> Request:
 
 def add_all_units(workspace: Workspace) -> None:
     current = workspace.current
-    workspace.begin_gesture()
-    for unit in workspace.state.recording.units:
-        select_unit(workspace, unit_request(workspace, unit.number), unit.number)
-    if current:
-        workspace.select(current.id)
-    workspace.end_gesture()
+    with workspace.as_one_step():
+        for unit in workspace.state.recording.units:
+            select_unit(workspace, unit_request(workspace, unit.number), unit.number)
+        if current:
+            workspace.select(current.id)
 
 
 def select_firings(
     workspace: Workspace, like: Request, unit: int | None, firings: set[int]
 ) -> None:
     """Make `firings` the picked ones. Their whole unit is measured beside them."""
-    workspace.begin_gesture()
-    if unit is not None:
-        select_unit(workspace, like, unit)
-        like = like if like.unit == unit else unit_request(workspace, unit)
-    for row in workspace.state.measurements:
-        if row.request.firings is not None:
-            workspace.remove(row.id)
-    if firings:
-        put_row(workspace, _with_settings(like, unit=unit, firings=tuple(sorted(firings))))
-    workspace.end_gesture()
+    with workspace.as_one_step():
+        if unit is not None:
+            select_unit(workspace, like, unit)
+            like = like if like.unit == unit else unit_request(workspace, unit)
+        for row in workspace.state.measurements:
+            if row.request.firings is not None:
+                workspace.remove(row.id)
+        if firings:
+            put_row(workspace, _with_settings(like, unit=unit, firings=tuple(sorted(firings))))
 
 
 def add_window(
@@ -143,6 +142,7 @@ def aligned_sum(column: ColumnSignals, estimate: Estimate, fs_hz: float) -> Floa
     return np.sum(aligned, axis=0)
 
 
+@lru_cache(maxsize=2)  # asked for on every frame
 def line_offset_s(result: Result, fs_hz: float) -> float:
     """From a firing's centre to the peak of its potential, through which the line is drawn."""
     if result.potentials is None or not result.potentials.positions_mm.size:

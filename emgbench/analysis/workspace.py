@@ -1,6 +1,7 @@
 """The one owner of the user's state, with undo and redo."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -157,6 +158,18 @@ class Workspace:
         if self._gesture_start is None:
             self._record(before, after)
         self._show(after)
+
+    @contextmanager
+    def as_one_step(self) -> Iterator[None]:
+        """Several edits as one undo step, of which listeners hear only the outcome."""
+        listeners, self.listeners = self.listeners, []
+        self.begin_gesture()
+        try:
+            yield
+        finally:
+            self.end_gesture()
+            self.listeners = listeners
+            self._show(self.state)
 
     def begin_gesture(self) -> None:
         """Gestures may nest; the outermost is the undo step."""

@@ -9,6 +9,7 @@ import numpy as np
 from emgbench.arrays import Bools, Floats, Ints
 from emgbench.errors import InputError
 from emgbench.motor_units.averaging import evenly
+from emgbench.parallel import in_parallel
 from emgbench.progress import Progress
 from emgbench.recording.filters import filter_channel
 from emgbench.recording.signals import Signals
@@ -64,9 +65,12 @@ class Block:
         size = -(-(self.stop - self.start) * self.up // self.down) + 2 * MARGIN
         values = np.zeros((self.channels.size, size), np.float32)
         missing = np.ones(values.shape, bool)
-        for place, channel in enumerate(self.channels):
+
+        def fill(place: int) -> None:
             progress(place / len(values))
-            values[place], missing[place] = self._channel(channel, size)
+            values[place], missing[place] = self._channel(self.channels[place], size)
+
+        in_parallel(fill, range(len(values)))
         # A gap in one channel would upset the balance between them all, so all fall silent there.
         # A channel with much more missing than the others is left out instead.
         shares = missing.mean(axis=1)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from emgbench.arrays import Floats, Ints
+from emgbench.parallel import in_parallel
 from emgbench.progress import Progress
 
 _EXTENDED_ROWS = 1024
@@ -22,6 +23,7 @@ _TAP_STEP = 2
 _FFT_LENGTH = 256
 _ECHO = 3
 _LEAST_LOADING_SHARE = 1e-7
+_FILTERS_AT_ONCE = 16
 SMOOTHING = np.array([0.25, 0.5, 0.25])
 """Without it, a pulse's height depends on where between two samples the unit fired, and a large
 unit falls apart into two trains."""
@@ -52,11 +54,15 @@ class Extension:
 
 def extended_covariance(samples: Floats, delays: Ints, progress: Progress) -> Floats:
     """The covariance of samples × channels at evenly spaced delays, ordered by delay."""
-    values, taps = samples.astype(np.float64), len(delays)
-    lagged = []
-    for done, lag in enumerate(delays - delays[0]):
-        progress(done / taps)
-        lagged.append(values[: len(values) - lag].T @ values[lag:] / len(values))
+    # Single precision is twice as fast, and exact enough once the channels are uncorrelated.
+    axes = np.linalg.eigh((samples.T @ samples).astype(np.float64))[1]
+    values, taps = samples @ axes.astype(np.float32), len(delays)
+
+    def at_lag(lag: int) -> Floats:
+        progress(0)
+        return axes @ (values[: len(values) - lag].T @ values[lag:]) @ axes.T / len(values)
+
+    lagged = in_parallel(at_lag, (delays - delays[0]).tolist())
     both_ways = np.array([matrix.T for matrix in lagged[:0:-1]] + lagged)
     blocks = both_ways[taps - 1 + np.arange(taps) - np.arange(taps)[:, None]]
     return blocks.transpose(0, 2, 1, 3).reshape(taps * samples.shape[1], -1)
@@ -96,7 +102,7 @@ class Whitened:
         self._hop = _FFT_LENGTH - (lead + delays[-1] + reach)
         padded = np.pad(samples.T, ((0, 0), (lead, _FFT_LENGTH)))
         segments = sliding_window_view(padded, _FFT_LENGTH, axis=1)[:, :: self._hop]
-        self._spectra = np.ascontiguousarray(rfft(segments).transpose(2, 0, 1))
+        self._spectra = np.ascontiguousarray(rfft(segments, workers=2).transpose(2, 0, 1))
         turns = 2j * np.pi * np.arange(len(self._spectra))[:, None] / _FFT_LENGTH
         self._phases = np.exp(turns * (lead + delays)).astype(np.complex64)
         self._smoothing = np.exp(turns * np.arange(-reach, reach + 1)) @ SMOOTHING
@@ -144,12 +150,19 @@ class Whitened:
         from scipy.fft import irfft
 
         count, (size, channels) = len(filters), self.samples.shape
-        if not count:
-            return np.empty((0, size), np.float32)
-        taps = filters.reshape(count, -1, channels).transpose(1, 0, 2).reshape(len(self.delays), -1)
-        responses = (phases @ taps).reshape(len(phases), count, channels)
-        segments = irfft((responses @ self._spectra).transpose(1, 2, 0))
-        return segments[..., : self._hop].reshape(count, -1)[:, :size]
+        sources = np.empty((count, self._spectra.shape[2], self._hop), np.float32)
+
+        def convolve(first: int) -> None:
+            own = filters[first : first + _FILTERS_AT_ONCE]
+            taps = (
+                own.reshape(len(own), -1, channels).transpose(1, 0, 2).reshape(len(self.delays), -1)
+            )
+            responses = (phases @ taps).reshape(len(phases), len(own), channels)
+            segments = irfft((responses @ self._spectra).transpose(1, 2, 0))
+            sources[first : first + len(own)] = segments[..., : self._hop]
+
+        in_parallel(convolve, range(0, count, _FILTERS_AT_ONCE))
+        return sources.reshape(count, sources.shape[1] * self._hop)[:, :size]
 
 
 def _invert_lower(lower: Floats) -> Floats:

@@ -42,6 +42,12 @@ class Preprocessing:
                     f"The {what} at {hz:g} Hz is too high for a sampling rate of {fs_hz:g} Hz."
                 )
 
+    @property
+    def settling_s(self) -> float:
+        """After which a transient has decayed to about a ten-thousandth."""
+        band_s = 2.1 / self.band_hz[0] if self.band_hz else 0.0
+        return max(band_s, 3 / _NOTCH_WIDTH_HZ if self.notch_hz else 0.0)
+
     def describe(self) -> str:
         band = "{:g}–{:g} Hz".format(*self.band_hz) if self.band_hz else "no band-pass"
         return f"{band}, notch {self.notch_hz:g} Hz" if self.notch_hz else band

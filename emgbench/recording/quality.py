@@ -8,7 +8,7 @@ from emgbench.arrays import Bools, Floats, Ints
 from emgbench.recording.filters import Preprocessing, filter_channel
 from emgbench.recording.layout import NO_ELECTRODE
 from emgbench.recording.recording import Recording
-from emgbench.recording.signals import Signals
+from emgbench.recording.signals import WHOLE, Signals
 
 _EXCERPT_S = 4.0
 _NOISY_FACTOR = 5.0
@@ -57,11 +57,18 @@ def assess_channels(recording: Recording, preprocessing: Preprocessing) -> Chann
 
 
 def electrode_rms_uv(signals: Signals) -> Floats:
-    """Filtered RMS as rows × columns; NaN where there is no electrode."""
+    """Filtered RMS as rows × columns; NaN for no electrode. A large recording is sampled."""
+    total = signals.recording.sample_count
+    samples: slice | Ints = WHOLE
+    if signals.is_large:
+        length = min(total, round(_EXCERPT_S * signals.fs_hz / 8))
+        samples = np.linspace(0, total - length, 24).astype(int)[:, None] + np.arange(length)
     rms_uv = np.full(signals.layout.channels.shape, np.nan)
     for place, channel in np.ndenumerate(signals.layout.channels):
         if channel != NO_ELECTRODE:
-            rms_uv[place] = np.sqrt(np.mean(np.nan_to_num(signals.channel(int(channel))) ** 2))
+            rms_uv[place] = np.sqrt(
+                np.mean(np.nan_to_num(signals.part(int(channel), samples)) ** 2)
+            )
     return rms_uv
 
 

@@ -13,8 +13,8 @@ from emgbench.recording.filters import Preprocessing, filter_channel
 from emgbench.recording.layout import NO_ELECTRODE
 from emgbench.recording.recording import Recording
 
-_LEAST_CACHE_BYTES = 400_000_000
-_CACHE_SHARE_OF_SAMPLES = 0.3
+_LEAST_CACHE_BYTES = 250_000_000
+_CACHE_SHARE_OF_SAMPLES = 0.2
 
 _MOST_REMEMBERED = 400
 WHOLE = slice(None)
@@ -41,6 +41,8 @@ class Signals:
         self.fs_hz = recording.fs_hz
         self.layout = recording.layout
         self._filtered: OrderedDict[int, Floats] = OrderedDict()
+        room_bytes = max(_LEAST_CACHE_BYTES, _CACHE_SHARE_OF_SAMPLES * recording.samples_uv.nbytes)
+        self._room = int(room_bytes // recording.samples_uv[0].nbytes)
         self._memory: OrderedDict[Hashable, Any] = OrderedDict()
         self._lock = threading.Lock()
 
@@ -80,12 +82,35 @@ class Signals:
         samples = self.recording.samples_uv
         values = filter_channel(samples[channel], self.fs_hz, self.preprocessing)
         values = read_only(values, np.float32)
-        room = max(_LEAST_CACHE_BYTES, _CACHE_SHARE_OF_SAMPLES * samples.nbytes) // values.nbytes
         with self._lock:
             self._filtered[channel] = values
-            while len(self._filtered) > room:
+            while len(self._filtered) > self._room:
                 self._filtered.popitem(last=False)
         return values
+
+    @property
+    def is_large(self) -> bool:
+        return self._room < self.recording.channel_count
+
+    def part(self, channel: int, samples: slice | Ints) -> Floats:
+        """Some filtered samples: a slice, or n × length sample numbers in rows that run upwards.
+
+        Of a large recording only they are filtered, with margins in which the filters settle.
+        """
+        raw = self.recording.samples_uv[channel]
+        if not self.is_large:
+            return self.channel(channel)[samples]
+        margin = round(self.preprocessing.settling_s * self.fs_hz)
+        rows = (
+            np.arange(*samples.indices(raw.size))[None] if isinstance(samples, slice) else samples
+        )
+        length = int(np.ptp(rows[0])) + 1 + 2 * margin if rows.size else raw.size
+        if not rows.size or 2 * len(rows) * length > raw.size:
+            return self.channel(channel)[samples]
+        stretches = raw.take(rows[:, :1] - margin + np.arange(length), mode="clip")
+        filtered = filter_channel(stretches.ravel(), self.fs_hz, self.preprocessing)
+        values = filtered.reshape(stretches.shape)[:, margin + rows[0] - rows[0, 0]]
+        return values[0] if isinstance(samples, slice) else values
 
     def column(
         self, column: int, derivation: str, rows: slice = WHOLE, samples: slice | Ints = WHOLE
@@ -101,5 +126,5 @@ class Signals:
         values = np.full((*shape[:-1], channels.size, shape[-1]), np.nan, np.float32)
         for place, channel in enumerate(channels.tolist()):
             if self.is_usable(channel):
-                values[..., place, :] = self.channel(channel)[samples]
+                values[..., place, :] = self.part(channel, samples)
         return differentiate(values, order, self.layout.ied_mm, rows.start or 0)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from PySide6.QtCore import QObject, Signal
+from PySide6.QtCore import QObject, QTimer, Signal
 
 from emgbench.analysis import picking
 from emgbench.analysis.measure import measure
@@ -23,6 +23,7 @@ from emgbench.ui.worker import Job, Worker
 _FIRST_VIEW_S = 0.4
 _FEWEST_SAMPLES_IN_VIEW = 16
 _CLICK_REACH_S = 0.015
+_PATIENCE_MS = 30
 _OUTLIVING_LANES = ("save", "recovery", "batch")
 
 
@@ -31,6 +32,7 @@ class Controller(QObject):
 
     opened = Signal()
     changed = Signal()
+    drawing_changed = Signal()
     view_changed = Signal()
     message = Signal(str)
     hovered = Signal(str)
@@ -48,6 +50,10 @@ class Controller(QObject):
         self.gain = self.contrast = 1.0
         self.tool = "window"
         self.duration_s = 1.0
+        self._patience = QTimer(self, singleShot=True, interval=_PATIENCE_MS)
+        self._patience.timeout.connect(self.drawing_changed)
+        self._has_news = False
+        self.changed.connect(self._draw_soon)
         self._like = Request()
         self._stale: dict[int, Result] = {}
         self._running: dict[str, tuple[Signals, Request]] = {}
@@ -104,6 +110,12 @@ class Controller(QObject):
         if measurement and self.workspace and self.workspace.outcome(measurement) is None:
             return self._stale.get(measurement.id), True
         return self.result(measurement), False
+
+    @property
+    def electrodes(self) -> tuple[int, int] | None:
+        """Those chosen by the user, or else for the newest result."""
+        result, _ = self.shown(self.current)
+        return self.request.electrodes or (result.choice.electrodes if result else None)
 
     def whole_unit(self) -> Measurement | None:
         """The row of the unit to which the selected firings belong."""
@@ -232,6 +244,15 @@ class Controller(QObject):
         self.survey.go_on(workspace)
         self.changed.emit()
 
+    def _draw_soon(self) -> None:
+        """A quick estimate is waited for, which saves drawing one frame without it and one with."""
+        if self._has_news or "estimate" not in self.worker.jobs:
+            self._has_news = False
+            self._patience.stop()
+            self.drawing_changed.emit()
+        elif not self._patience.isActive():
+            self._patience.start()
+
     def _measure(self, lane: str, workspace: Workspace, request: Request) -> None:
         signals = workspace.signals
         ids = [m.id for m in self.measurements if m.request == request]
@@ -239,6 +260,7 @@ class Controller(QObject):
         def file(outcome: Result | str) -> None:
             if isinstance(outcome, Result):
                 self._stale.update(dict.fromkeys(ids, outcome))
+            self._has_news = True
             workspace.file(signals, request, outcome)
 
         self._running[lane] = (signals, request)

@@ -1,5 +1,9 @@
 """The column on screen, prepared on the worker so that any zoom is quick to draw."""
 
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any, TypeVar
+
 import numpy as np
 
 from emgbench.analysis.zones import compensated_column
@@ -8,8 +12,9 @@ from emgbench.progress import Progress
 from emgbench.recording.signals import Signals
 
 COMPENSATED = "compensated"
-_BLOCK = 64
+_BLOCKS = (1, 16, 256)
 _SCALE_SAMPLES = 40_000
+Answer = TypeVar("Answer")
 
 
 class Display:
@@ -32,7 +37,10 @@ class Display:
             derived = signals.column(column - 1, derivation)
         self.values, self.positions_mm = derived.values, derived.positions_mm
         self.fs_hz = signals.fs_hz
-        self._lows, self._highs = _extremes(self.values, self.values, _BLOCK)
+        self._levels = {1: (self.values, self.values)}
+        for finer, block in pairwise(_BLOCKS):
+            self._levels[block] = _extremes(*self._levels[finer], block // finer)
+        self._last: dict[object, tuple[object, Any]] = {}
         some = np.abs(self.values[:, :: 1 + self.values.shape[1] // _SCALE_SAMPLES])
         some = some[some > 0]
         # A percentile, so that one artefact does not flatten everything else.
@@ -43,13 +51,22 @@ class Display:
 
         Where there are many samples to a pixel, each block gives its lowest and highest value.
         """
+        return self.once(Display._between, start_s, end_s, pixels)
+
+    def once(self, compute: Callable[..., Answer], *arguments: object) -> Answer:
+        """`compute(self, *arguments)`, shared by the plots that ask the same within a frame."""
+        if self._last.get(compute, (None,))[0] != arguments:
+            self._last[compute] = (arguments, compute(self, *arguments))
+        return self._last[compute][1]
+
+    def _between(self, start_s: float, end_s: float, pixels: int) -> tuple[Floats, Floats, int]:
         start = max(0, int(start_s * self.fs_hz) - 1)
         stop = min(self.values.shape[1], int(end_s * self.fs_hz) + 3)
         step = -(-(stop - start) // max(pixels, 1))
         if step <= 3:
             return np.arange(start, stop) / self.fs_hz, self.values[:, start:stop], 1
-        block = _BLOCK if step >= _BLOCK else 1
-        lows, highs = (self._lows, self._highs) if block > 1 else (self.values, self.values)
+        block = max(block for block in _BLOCKS if block <= step)
+        lows, highs = self._levels[block]
         size = -(-step // block)
         step = size * block
         start -= start % step  # fixed blocks do not shimmer while panning
@@ -61,5 +78,10 @@ class Display:
 
 
 def _extremes(lows: Floats, highs: Floats, size: int) -> tuple[Floats, Floats]:
-    edges = np.arange(0, lows.shape[1], size)
-    return np.minimum.reduceat(lows, edges, axis=1), np.maximum.reduceat(highs, edges, axis=1)
+    """Strided passes, which beat `reduceat` several times over on blocks this short."""
+    least, most = lows[:, ::size].copy(), highs[:, ::size].copy()
+    for first in range(1, size):
+        count = lows[:, first::size].shape[1]
+        np.minimum(least[:, :count], lows[:, first::size], out=least[:, :count])
+        np.maximum(most[:, :count], highs[:, first::size], out=most[:, :count])
+    return least, most

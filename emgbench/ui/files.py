@@ -89,10 +89,9 @@ class Files:
             recording, array = workspace.state.recording, self.origin.options.array
 
             def done(imported: Recording) -> None:
-                workspace.begin_gesture()
-                workspace.set_units(imported.units, is_new=True)
-                self.controller.go_to_unit(imported.units[0].number)
-                workspace.end_gesture()
+                with workspace.as_one_step():
+                    workspace.set_units(imported.units, is_new=True)
+                    self.controller.select_unit(imported.units[0].number)
 
             self.controller.run(
                 "open", "Importing", lambda _: with_firings(recording, path, array), done

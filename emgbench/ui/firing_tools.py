@@ -23,16 +23,19 @@ def edit_firings(
     fs_hz = workspace.signals.fs_hz
     start, stop = (round(time_s * fs_hz) for time_s in span_s)
     sample, reach = (start + stop) // 2, max((stop - start) // 2, round(_LEAST_REACH_S * fs_hz))
-    workspace.begin_gesture()
-    try:
-        if not is_click:
-            edit = unit_edits.add_peaks if controller.tool == "add" else unit_edits.delete_between
-            edit(workspace, number, start, stop + 1, heights)
-        elif controller.tool == "add":
-            unit_edits.add_firing(workspace, number, sample, reach)
-        elif hit := picking.nearest_firing([workspace.state.recording.unit(number)], sample, reach):
-            unit_edits.delete_firings(workspace, number, hit[1:])
-        controller.select_unit(number)
-    except InputError as error:
-        controller.message.emit(str(error))
-    workspace.end_gesture()
+    with workspace.as_one_step():
+        try:
+            if not is_click:
+                edit = (
+                    unit_edits.add_peaks if controller.tool == "add" else unit_edits.delete_between
+                )
+                edit(workspace, number, start, stop + 1, heights)
+            elif controller.tool == "add":
+                unit_edits.add_firing(workspace, number, sample, reach)
+            elif hit := picking.nearest_firing(
+                [workspace.state.recording.unit(number)], sample, reach
+            ):
+                unit_edits.delete_firings(workspace, number, hit[1:])
+            controller.select_unit(number)
+        except InputError as error:
+            controller.message.emit(str(error))

@@ -9,6 +9,7 @@ from emgbench.errors import InputError
 from emgbench.formats.options import ReadOptions
 from emgbench.recording.recording import Recording
 from emgbench.ui.environment import check_display
+from emgbench.ui.interpreter import favour_the_window
 
 # A caller that does not keep the window must not see it vanish.
 _windows: list[Any] = []
@@ -33,6 +34,7 @@ def launch(
     is_ours = not application or application.applicationName() == "emgbench"
     if not application:
         application = QApplication(["emgbench"])
+        favour_the_window()
         application.setStyle("Fusion")
         application.setDesktopFileName("emgbench")
     window = MainWindow()

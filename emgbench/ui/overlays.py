@@ -80,10 +80,7 @@ class Overlays:
             return None
         lines = result.lines if result and result.choice.column == display.column else None
         if lines is None and self.shows_live_lines:
-            first, column = self._in_view(display)
-            sides = sides_of(column, self.zone_in_view_mm())
-            lines = find_lines(sides, display.fs_hz, RidgeParameters())
-            lines = replace(lines, time_s=lines.time_s + first / display.fs_hz)
+            lines = display.once(_live_lines, controller.view_s, self.zone_in_view_mm())
         if lines is None:
             return None
         shown = (lines.rejection == 0) | (lines.rejection == EXCLUDED) | self.shows_rejected
@@ -102,7 +99,7 @@ class Overlays:
         parameters = METHODS["ipe"].defaults.updated(
             dict(request.settings) if request.method == "ipe" else {}
         )
-        first, column = self._in_view(display)
+        first, column = _in_view(display, self.controller.view_s)
         span_s = (first / display.fs_hz, (first + column.values.shape[1] - 1) / display.fs_hz)
         assert isinstance(parameters, IpeParameters)
         key = (display, stage, span_s, parameters)
@@ -129,10 +126,6 @@ class Overlays:
         self.controller.set_request(excluded_lines=tuple(sorted(excluded)))
         return True
 
-    def _in_view(self, display: Display) -> tuple[int, ColumnSignals]:
-        first, stop = (round(time_s * display.fs_hz) for time_s in self.controller.view_s)
-        return first, ColumnSignals(display.values[:, first:stop], display.positions_mm)
-
     def _lazily(self, lane: str, key: object, work: Callable[[Progress], Any]) -> Any:
         """The answer for `key`, or None while the worker finds it."""
 
@@ -145,6 +138,19 @@ class Overlays:
             self.controller.run(lane, "", work, done)
         answered, answer = self._answers.get(lane, (None, None))
         return answer if answered == key else None
+
+
+def _in_view(display: Display, view_s: tuple[float, float]) -> tuple[int, ColumnSignals]:
+    first, stop = (round(time_s * display.fs_hz) for time_s in view_s)
+    return first, ColumnSignals(display.values[:, first:stop], display.positions_mm)
+
+
+def _live_lines(
+    display: Display, view_s: tuple[float, float], zone_mm: float | None
+) -> ConductionLines:
+    first, column = _in_view(display, view_s)
+    lines = find_lines(sides_of(column, zone_mm), display.fs_hz, RidgeParameters())
+    return replace(lines, time_s=lines.time_s + first / display.fs_hz)
 
 
 def describe_line(line: ConductionLines) -> str:

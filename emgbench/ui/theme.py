@@ -1,5 +1,7 @@
 """Colours that are safe for colour-blind eyes (Okabe and Ito) in the light and the dark theme."""
 
+from functools import cache
+
 import pyqtgraph as pg
 from PySide6.QtGui import QColor, QPalette
 from PySide6.QtWidgets import QApplication
@@ -57,6 +59,7 @@ def unit_colour(number: int | None) -> QColor:
     return QColor(COLOURS[(number - 1) % len(COLOURS)] if number else WINDOW)
 
 
+@cache
 def speed_colour(cv_m_s: float) -> QColor:
     low, high = SPEED_RANGE_M_S
     return QColor(pg.colormap.get("viridis").mapToQColor(float((cv_m_s - low) / (high - low))))

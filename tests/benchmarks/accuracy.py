@@ -1,93 +1,121 @@
-"""Prints the figures of docs/accuracy.md: python -m tests.benchmarks.accuracy"""
+"""What `emgbench validate` leaves out: units, single firings, set-ups and the fibre angle."""
 
-import itertools
-import timeit
+from itertools import product
 
 import numpy as np
 
 import emgbench
-from emgbench.analysis.measure import measure
-from emgbench.analysis.request import Request
-from emgbench.analysis.zones import locate_zones, measure_angle
-from emgbench.recording.signals import Signals
+from emgbench.analysis.validation.study import rms
+from emgbench.motor_units.quality import common_firings, rate_of_agreement
 from emgbench.simulation.presets import fibre_potential
-from tests.waves import noisy, pulse
+from tests.benchmarks.common import VASTUS, tell
+from tests.waves import noisy
+
+SEEDS = (21, 22, 23)
+GRIDS = (
+    {},
+    {"snr_db": 10},
+    {"units": 100, "force_percent": 50},
+    {"fs_hz": 10_240, "duration_s": 10},
+    {"duration_s": 5},
+    {"fatigue_percent_per_s": 1},
+)
 
 
-def delay_figures():
+def delays():
     errors = []
-    for fs_hz, ied_mm, cv_m_s in itertools.product(
-        (1000, 2048, 10_000), (2.5, 5, 10), (2.5, 4.5, 6.5)
-    ):
-        wave = np.diff(
-            fibre_potential(fs_hz=fs_hz, ied_mm=ied_mm, cv_m_s=cv_m_s, rows=9), 2, axis=0
-        )
+    for fs_hz, ied_mm, cv_m_s in product((1000, 2048, 10_000), (2.5, 5, 10), (2.5, 4.5, 6.5)):
+        wave = np.diff(fibre_potential(fs_hz=fs_hz, ied_mm=ied_mm, cv_m_s=cv_m_s), 2, axis=0)
         stack = np.concatenate([noisy(wave, 20, 50), noisy(wave[::-1], 20, 50, seed=1)])
-        values = [e.cv_m_s for e in emgbench.estimate_cvs(stack, fs_hz, ied_mm)]
-        errors.append(np.sqrt(np.mean((np.array(values) / cv_m_s - 1) ** 2)))
-    print(f"ML, worst RMS error at 20 dB: {100 * max(errors):.2f}%")
-    for channels in (2, 5, 9):
-        estimates = emgbench.estimate_cvs(noisy(pulse(8 * np.arange(channels)), 12, 2000), 2048, 8)
-        covered = np.mean([e.ci95_m_s[0] <= 4 <= e.ci95_m_s[1] for e in estimates])
-        noise = np.random.default_rng(0).standard_normal((2000, channels + 2, 102))
-        false = sum(
-            e.status == "ok" for e in emgbench.estimate_cvs(np.diff(noise, 2, axis=1), 2048, 8)
+        errors.append(
+            rms([e.cv_m_s / cv_m_s - 1 for e in emgbench.estimate_cvs(stack, fs_hz, ied_mm)])
         )
-        print(f"{channels} channels: coverage {100 * covered:.1f}%, ok on noise {false} of 2000")
-    stack = noisy(pulse(8 * np.arange(5)), 20, 2000)
-    single_s = timeit.timeit(lambda: emgbench.estimate_cv(stack[0], 2048, 8), number=200) / 200
-    batch_s = timeit.timeit(lambda: emgbench.estimate_cvs(stack, 2048, 8), number=1) / 2000
-    print(f"5 × 102 estimate: {1e3 * single_s:.2f} ms singly, {1e3 * batch_s:.3f} ms in a batch")
+    tell("ML at 20 dB, worst of 27 set-ups", f"{100 * max(errors):.2f}% RMS")
+    errors = [
+        emgbench.Workbench(
+            emgbench.simulate("grid", seed=seed, duration_s=2, fibre_angle_deg=angle)
+        )
+        .fibre_angle()
+        .angle_deg
+        - angle
+        for angle, seed in product(range(0, 30, 5), SEEDS)
+    ]
+    tell("fibre angle: RMS, worst", f"{rms(errors):.1f}°, {np.abs(errors).max():.1f}°")
 
 
-def rms(errors):
-    """Refusals are counted, not averaged in."""
-    errors = np.array(errors, dtype=float)
-    return (
-        f"{np.sqrt(np.nanmean(errors**2)):.3f} ({np.isnan(errors).sum()} of {errors.size} refused)"
+def units():
+    for settings in GRIDS:
+        agreements = []
+        for seed in SEEDS:
+            recording = emgbench.simulate("grid", seed=seed, **settings)
+            agreements += [
+                max(
+                    rate_of_agreement(unit.firings, true.firings, recording.fs_hz)
+                    for true in recording.truth.units
+                )
+                for unit in emgbench.Workbench(recording).find_units()
+            ]
+        true = sum(agreement >= 0.9 for agreement in agreements)
+        tell(
+            f"convolutive {settings}",
+            f"{true} of {len(agreements)} true; worst {min(agreements):.2f}",
+            true >= 0.9 * len(agreements),
+        )
+    shares = []
+    for rows, seed in product((8, 16), SEEDS):
+        recording = emgbench.simulate("biceps", seed=seed, rows=rows, units=6)
+        for unit in emgbench.Workbench(recording).find_units("matching"):
+            trains = [unit.firings, *(true.firings for true in recording.truth.units)]
+            common = common_firings(trains, 2048)[0][0, 1:]
+            shares.append(
+                (common.max() / unit.firings.size, common.max() / trains[1 + common.argmax()].size)
+            )
+    right, found = np.mean(shares, axis=0)
+    tell(
+        "matching, 36 true units",
+        f"{len(shares)} found; {right:.0%} of firings right, {found:.0%} found",
     )
 
 
-def trials(preset, count, **settings):
-    return [Signals(emgbench.simulate(preset, seed=100 + n, **settings)) for n in range(count)]
-
-
-def cv_errors(runs, method):
-    values = [measure(run, Request(method=method)).estimate.cv_m_s or np.nan for run in runs]
-    return np.array(values) - [run.recording.truth.cv_m_s.mean() for run in runs]
-
-
-def line_figures():
-    for cv_m_s, snr_db in itertools.product((3, 4, 5), (None, 12)):
-        runs = trials("soares", 10, cv_m_s=cv_m_s, snr_db=snr_db)
-        print(
-            f"{cv_m_s} m/s, {snr_db} dB, m/s:",
-            *(f"{m} {rms(cv_errors(runs, m))}" for m in ("ipe", "ridges")),
+def firings():
+    for name, change in (
+        ("4% jitter", {"cv_jitter_percent": 4}),
+        ("20% fall", {"fatigue_percent_per_s": 1}),
+    ):
+        slopes = {True: [], False: []}
+        for preset, seed in product(("grid", "biceps"), SEEDS):
+            recording = emgbench.simulate(
+                preset, seed=seed, **{"fatigue_percent_per_s": 0} | change
+            )
+            for true in recording.truth.units[:5]:
+                result = emgbench.Workbench(recording).measure(unit=true.number)
+                nearest = np.abs(result.centres_s[:, None] - true.firings / 2048).argmin(axis=1)
+                values = np.array([part.cv_m_s for part in result.parts], float)
+                known, is_sound = (
+                    np.isfinite(values),
+                    np.mean([p.status == "ok" for p in result.parts]) > 0.5,
+                )
+                slopes[is_sound].append(
+                    np.polyfit(true.cv_m_s[nearest][known], values[known], 1)[0]
+                )
+        sound, doubted = (np.round(sorted(each), 2).tolist() for each in slopes.values())
+        tell(
+            f"template slope, {name}",
+            f"{len(sound)} units {sound[0]} to {sound[-1]}; doubtful {doubted}",
+            sound[0] >= 0.9 and sound[-1] <= 1.1,
         )
-    for duration_s, method in itertools.product((1, 0.3), ("autocorrelation", "spectral-dip")):
-        runs = trials("spinelli", 20, duration_s=duration_s)
-        true_m_s = runs[0].recording.truth.cv_m_s.mean()
-        print(f"{method}, {duration_s} s, %: {rms(100 * cv_errors(runs, method) / true_m_s)}")
+    if VASTUS.exists():
+        bench = emgbench.Workbench(VASTUS)
+        for name, how in (
+            ("template", {}),
+            ("unweighted", {"usual_change_percent": None}),
+            ("mle", {"method": "mle"}),
+        ):
+            sds = [bench.measure(unit=number, **how).spread()[1] for number in range(1, 6)]
+            tell(f"vastus, SD over firings, {name}", ", ".join(f"{sd:.3f}" for sd in sds))
 
 
-def zone_figures():
-    for movement_mm, method in itertools.product((0, 20), ("model", "nom")):
-        errors, epoch_s = [], 0.25 if movement_mm else 1
-        for run in trials("kaneko", 6, iz_movement_mm=movement_mm, snr_db=15):
-            truth = run.recording.truth
-            for zone in locate_zones(run, Request(epoch_s=epoch_s, method=method)):
-                true_mm = np.interp(zone.start_s + epoch_s / 2, truth.time_s, truth.iz_mm[0, 0])
-                errors.append(((zone.position_mm or np.nan) - true_mm) / run.layout.ied_mm)
-        print(f"{method}, zone moving {movement_mm} mm, spacings: {rms(errors)}")
-    errors = [
-        measure_angle(run, Request()).angle_deg - angle_deg
-        for angle_deg in range(0, 30, 5)
-        for run in trials("grid", 3, duration_s=2, fibre_angle_deg=angle_deg)
-    ]
-    print(f"Fibre angle, degrees: {rms(errors)}, worst {np.abs(errors).max():.1f}")
-
-
-if __name__ == "__main__":
-    delay_figures()
-    line_figures()
-    zone_figures()
+def run(folder, peer):
+    delays()
+    firings()
+    units()

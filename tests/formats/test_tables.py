@@ -76,7 +76,7 @@ def test_other_shapes_of_table(tmp_path, text):
 
 def test_a_spreadsheet_error_is_a_gap_and_a_missing_time_costs_no_rate(tmp_path):
     text = lines()
-    text[1], text[7] = "#DIV/0!,1,2,3", "0.002930,#N/A,2,3"
+    text[1], text[7] = "#DIV/0!,5,2,3", "0.002930,#N/A,2,3"
     recording = read_text(tmp_path, "\n".join(text))
     assert (recording.fs_hz, recording.sample_count) == (2048, 400)
     assert np.isnan(recording.samples_uv).sum() == 1

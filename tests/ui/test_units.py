@@ -145,5 +145,5 @@ def test_the_window_and_the_command_line_agree(user, biceps, tmp_path, capsys):
 
 def test_the_truth_is_drawn_beside_the_estimates(user, biceps):
     user.key(Key.Key_G)
-    assert np.array_equal(user.window.panes.bars.truth.getData()[1], biceps.truth.units[0].cv_m_s)
-    assert set(user.window.panes.traces.true_zone.getData()[1]) == {26}
+    assert np.array_equal(user.window.panes.bars.truth.y_values[0], biceps.truth.units[0].cv_m_s)
+    assert set(user.window.panes.traces.true_zone.y_values.ravel()) == {26}

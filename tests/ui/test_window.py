@@ -48,7 +48,7 @@ def test_clicks_select_firings_and_then_the_whole_unit(user, biceps):
 def test_the_drawn_line_has_the_estimated_slope(user):
     estimate = user.result.estimate
     for plot in (user.window.panes.traces, user.window.panes.image):
-        time_s, position_mm = plot.lines.getData()
+        time_s, position_mm = plot.lines.x_values.ravel(), plot.lines.y_values.ravel()
         slope_m_s = (position_mm[1] - position_mm[0]) / (time_s[1] - time_s[0]) / 1000
         assert slope_m_s == pytest.approx(estimate.cv_m_s * estimate.direction)
 
@@ -59,7 +59,7 @@ def test_a_rubber_band_selects_firings_and_each_gets_a_bar(user, biceps):
     ends_s = inside[0] / 2048 - 0.02, inside[-1] / 2048 + 0.02
     user.drag(user.window.panes.traces, (ends_s[0], 10), (ends_s[1], 50), modifiers=SHIFT)
     assert user.controller.request.firings == inside
-    assert len(user.window.panes.bars.intervals.getData()[0]) == 2 * len(inside)
+    assert len(user.window.panes.bars.intervals.x_values) == len(inside)
 
 
 def test_without_units_a_click_snaps_to_the_potential(user, biceps):
@@ -95,7 +95,7 @@ def test_tracking_draws_the_regression_line_and_a_row_goes_to_it(user):
     user.key(Key.Key_W)
     user.key(Key.Key_T)
     assert len(user.result.parts) == 8
-    assert user.window.panes.bars.trend.getData()[1][0] == user.result.trend.initial_m_s
+    assert user.window.panes.bars.trend.y_values[0, 0] == user.result.trend.initial_m_s
     user.click_row(user.window.panes.results_table, 0)
     assert user.controller.request.unit == 1
     user.click_row(user.window.panes.results_table, 1)
@@ -156,7 +156,7 @@ def test_the_window_asks_for_what_a_file_lacks(user, qtbot, biceps, tmp_path):
     user.wait()
     dialog = user.window.dialogs.current
     ok = dialog.buttons.button(QDialogButtonBox.StandardButton.Ok)
-    assert not ok.isEnabled() and len(dialog.preview.curve.getData()[0]) == 15 * 400
+    assert not ok.isEnabled() and dialog.preview.curve.y_values.shape == (15, 400)
     qtbot.keyClicks(dialog.fs, "2048")
     qtbot.keyClicks(dialog.ied, "5")
     qtbot.mouseClick(ok, LEFT)
@@ -268,7 +268,8 @@ def test_a_click_leaves_a_line_out_and_undo_restores_it(user, qtbot):
 
 def test_the_zone_is_drawn_and_can_be_dragged(user, biceps):
     user.wait()
-    time_s, zone_mm = (axis[100] for axis in user.window.panes.traces.zone.getData())
+    zone = user.window.panes.traces.zone
+    time_s, zone_mm = zone.x_values[50, 0], zone.y_values[50, 0]
     assert zone_mm == pytest.approx(biceps.truth.iz_mm.mean(), abs=2.5)
     user.drag(user.window.panes.traces, (time_s, zone_mm), (time_s, 43))
     assert user.controller.request.zone_mm == pytest.approx(43, abs=1)
@@ -282,7 +283,7 @@ def test_live_lines_stages_and_compensation_are_shown(user):
     user.window.menus.actions["Image: thinned"].trigger()
     user.wait()
     user.wait()
-    assert set(np.unique(user.window.panes.image.image.image)) == {0, 1}
+    assert set(np.unique(user.window.panes.image.image.image)) == {0, 255}
     user.controller.show_derivation("compensated")
     user.wait()
     assert np.corrcoef(user.controller.display.values[[2, 12]])[0, 1] > 0.7

@@ -17,6 +17,7 @@ from emgbench.errors import InputError, describe_unexpected
 from emgbench.formats.atomic import atomic_write
 from emgbench.formats.reading import files_behind
 from emgbench.formats.writing import write_recording
+from emgbench.parallel import one_blas_thread
 from emgbench.version import __version__
 
 
@@ -50,11 +51,8 @@ class Outcome:
 
 
 def run_task(task: Task) -> Outcome:
-    from threadpoolctl import threadpool_limits
-
     try:
-        # One thread, so that the numbers do not depend on the machine's cores.
-        with threadpool_limits(1):
+        with one_blas_thread():
             return _analyse(task)
     except InputError as error:
         return Outcome([], [], str(error))

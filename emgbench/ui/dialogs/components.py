@@ -22,7 +22,7 @@ def components_dialog(components: Components, parent: QWidget) -> QDialog:
     plot.box.invertY()
     plot.box.setMouseEnabled(True, count > _MOST_IN_VIEW)
     plot.box.setLimits(xMin=time_s[0], xMax=time_s[-1], yMin=0, yMax=count + 1)
-    plot.getPlotItem().getAxis("left").setTicks([[(n, str(n)) for n in range(1, count + 1)]])
+    plot.set_ticks("left", [(n, str(n)) for n in range(1, count + 1)])
     for number, values in enumerate(components.values, 1):
         heights = number - 0.8 * values / (np.abs(values).max() or 1)
         curve = plot.add(pg.PlotDataItem(time_s, heights, pen=theme.ink()))

@@ -14,7 +14,7 @@ from emgbench.formats.options import ReadOptions
 from emgbench.formats.source import Source
 from emgbench.recording.signals import Signals
 from emgbench.ui import theme
-from emgbench.ui.views.plot import Canvas, draw_rows
+from emgbench.ui.views.plot import Canvas
 from emgbench.ui.widgets import configured, in_a_row, plain_label
 
 _SHOWN_SAMPLES, _JUDGED_SAMPLES = 400, 2048
@@ -52,6 +52,7 @@ class LayoutPreview(QWidget):
             options, fs_hz=2048, ied_mm=1, montage=options.montage or array.montage or "monopolar"
         )
         recording = assemble(self._source.excerpt(start, _SHOWN_SAMPLES), neutral)
+        self.plot.viewport().update()
         self._order, layout = options, recording.layout
         if layout.columns != columns:
             self.column.blockSignals(True)
@@ -62,12 +63,12 @@ class LayoutPreview(QWidget):
         sizes = np.abs(column.values[np.isfinite(column.values)])
         scale = np.percentile(sizes, 99) if sizes.any() else 1
         heights = 1 + column.positions_mm[:, None] - 0.7 * column.values / (scale or 1)
-        draw_rows(self.curve, start + np.arange(heights.shape[1]), heights)
+        self.curve.set_rows(start + np.arange(heights.shape[1]), heights)
         numbers = np.array([*recording.file_channels, "none"])[
             layout.channels[:, self.column.value() - 1]
         ]
         ticks = [(row, f"{row} ({number})") for row, number in enumerate(numbers, 1)]
-        self.plot.getPlotItem().getAxis("left").setTicks([ticks[:: 1 + layout.rows // 28]])
+        self.plot.set_ticks("left", ticks[:: 1 + layout.rows // 28])
         self.plot.fit_to(
             start + np.array([0, recording.sample_count]), np.array([0.5, layout.rows + 0.5])
         )

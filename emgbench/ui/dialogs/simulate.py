@@ -18,7 +18,7 @@ from emgbench.simulation.presets import PRESETS, preview_potential
 from emgbench.ui import theme
 from emgbench.ui.dialogs.host import allow, dialog_buttons
 from emgbench.ui.panels.form import ParameterForm
-from emgbench.ui.views.plot import Canvas, draw_rows
+from emgbench.ui.views.plot import Canvas
 from emgbench.ui.widgets import configured, plain_label
 
 
@@ -77,7 +77,8 @@ class SimulateDialog(QDialog):
             values = np.diff(rows, axis=0) if len(rows) > 1 else rows
             heights = 1.5 + np.arange(len(values))[:, None] - values / (np.abs(values).max() or 1)
             time_ms = 1000 * np.arange(values.shape[1]) / fs_hz
-            draw_rows(self.curve, time_ms, heights)
+            self.curve.set_rows(time_ms, heights)
             self.plot.fit_to(time_ms, heights)
+            self.plot.viewport().update()
         self.note.setText(problem or PRESETS[name].help)
         allow(self.buttons, not problem)

@@ -149,11 +149,10 @@ def _rename(window: "MainWindow", workspace: Workspace, unit: MotorUnit) -> None
 def _delete(window: "MainWindow", workspace: Workspace, unit: MotorUnit) -> None:
     """The next unit is selected, so that a review can go on."""
     units = window.controller.units
-    workspace.begin_gesture()
-    unit_edits.delete_unit(workspace, unit.number)
-    if left := window.controller.units:
-        window.controller.select_unit(left[min(units.index(unit), len(left) - 1)].number)
-    workspace.end_gesture()
+    with workspace.as_one_step():
+        unit_edits.delete_unit(workspace, unit.number)
+        if left := window.controller.units:
+            window.controller.select_unit(left[min(units.index(unit), len(left) - 1)].number)
 
 
 def _restore(window: "MainWindow", workspace: Workspace, unit: MotorUnit) -> None:

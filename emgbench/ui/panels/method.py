@@ -113,7 +113,7 @@ class MethodPanel(QWidget):
             return
         result, stale = controller.shown(controller.current)
         rows = controller.workspace.signals.layout.rows
-        chosen = request.electrodes or (result.choice.electrodes if result else (1, rows))
+        chosen = controller.electrodes or (1, rows)
         self._showing = True
         self.method.setCurrentIndex(self.method.findData(request.method))
         self.method.setToolTip(METHODS[request.method].help)

@@ -10,6 +10,7 @@ from emgbench.recording.layout import NO_ELECTRODE
 from emgbench.ui import theme
 from emgbench.ui.controller import Controller
 
+_SHADES = 64
 _MARGIN = 20
 _WIDEST_CELL = 34
 
@@ -18,7 +19,7 @@ class ElectrodeMap(QWidget):
     def __init__(self, controller: Controller) -> None:
         super().__init__()
         self.controller = controller
-        self._colours = pg.colormap.get("viridis")
+        self._colours = pg.colormap.get("viridis").getLookupTable(nPts=_SHADES, mode="qcolor")
         self._pressed: tuple[int, int] | None = None
         self.setAccessibleName("Electrodes")
         self.setMinimumSize(130, 200)
@@ -26,8 +27,9 @@ class ElectrodeMap(QWidget):
             "Click a column to use it; drag along it to choose the electrodes.\n"
             "Right-click an electrode to mark it as bad, or as good again."
         )
-        controller.changed.connect(self.update)
-        controller.view_changed.connect(self.update)
+        self._shown: object = None
+        controller.changed.connect(self._follow)
+        controller.view_changed.connect(self._follow)
 
     def cell(self, row: float, column: float) -> QRectF:
         """Where an electrode is drawn; rows and columns count from 1."""
@@ -57,7 +59,7 @@ class ElectrodeMap(QWidget):
                         painter.drawLine(cell.center() - arm, cell.center() + arm)
                 elif channel != NO_ELECTRODE:
                     share = (rms_uv[row, column] - low_uv) / (high_uv - low_uv or 1)
-                    painter.setBrush(self._colours.mapToQColor(float(share)))
+                    painter.setBrush(self._colours[round(float(share) * (_SHADES - 1))])
                     painter.drawEllipse(cell.center(), radius, radius)
             if (zone_mm := self.controller.overlays.zone_in_view_mm()) is not None:
                 cell = self.cell(
@@ -90,11 +92,25 @@ class ElectrodeMap(QWidget):
         if pressed and self.controller.workspace:
             self.controller.workspace.end_gesture()
 
+    def _follow(self) -> None:
+        """Painting every electrode takes too long to do on every frame."""
+        controller, zone_mm = self.controller, self.controller.overlays.zone_in_view_mm()
+        bad = controller.workspace and controller.workspace.state.bad_channels
+        now = (
+            id(controller.rms_uv),
+            bad,
+            controller.column,
+            controller.electrodes,
+            zone_mm and round(zone_mm),
+        )
+        if now != self._shown:
+            self._shown = now
+            self.update()
+
     def _paint_choice(self, painter: QPainter) -> None:
         column, (rows, _) = self.controller.column, self._shape()
         painter.fillRect(self.cell(1, column).united(self.cell(rows, column)), theme.ink(20))
-        result, _ = self.controller.shown(self.controller.current)
-        if chosen := self.controller.request.electrodes or (result and result.choice.electrodes):
+        if chosen := self.controller.electrodes:
             painter.setPen(QPen(theme.faded(theme.WINDOW, 255), 2))
             painter.setBrush(theme.faded(theme.WINDOW, 50))
             area = self.cell(chosen[0], column).united(self.cell(chosen[1], column))

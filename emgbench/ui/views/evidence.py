@@ -5,7 +5,7 @@ import pyqtgraph as pg
 
 from emgbench.ui import theme
 from emgbench.ui.controller import Controller
-from emgbench.ui.views.plot import Plot, draw_rows
+from emgbench.ui.views.plot import Plot
 
 _BIN_EDGES_M_S = np.arange(1.5, 8.01, 0.125)
 
@@ -25,7 +25,7 @@ class EvidenceView(Plot):
         self.histogram.setVisible(lines is not None)
         if curve:
             x, y, marks, labels = curve.x, curve.y, curve.marks, (curve.x_label, curve.y_label)
-            self.curve.setData(x, y)
+            self.curve.set_rows(x, y)
         elif lines and result:
             counts, x = np.histogram(
                 np.abs(lines.velocity_m_s[lines.rejection == 0]), _BIN_EDGES_M_S
@@ -42,6 +42,6 @@ class EvidenceView(Plot):
             marks = np.array([result.estimate.cv_m_s] if result.estimate.cv_m_s else [])
         else:
             return
-        draw_rows(self.marks, marks[:, None], [y.min(), y.max()])
+        self.marks.set_rows(marks[:, None], [y.min(), y.max()])
         self.getPlotItem().setLabels(bottom=labels[0], left=labels[1])
         self.box.setRange(xRange=(x[0], x[-1]), yRange=(y.min(), y.max()))

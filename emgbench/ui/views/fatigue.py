@@ -54,7 +54,7 @@ class FatigueView(Plot):
                 )
                 every.append(series.percent * series.values[known])
                 self.dots[key].setData(fatigue.time_s[known], every[-1])
-                self.lines[key].setData(
+                self.lines[key].set_rows(
                     ends_s, 100 + series.percent * series.line.slope * (ends_s - ends_s[0])
                 )
         if fatigue:
@@ -73,5 +73,5 @@ class ForceView(Plot):
         self.curve.setVisible(bool(fatigue and force))
         if fatigue and force:
             time_s = np.linspace(fatigue.start_s, fatigue.end_s, 800)
-            self.curve.setData(time_s, values := force.at(time_s), connect="finite")
+            self.curve.set_rows(time_s, values := force.at(time_s))
             self.fit_to(time_s, np.r_[values, 0])

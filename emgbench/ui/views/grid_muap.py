@@ -7,7 +7,7 @@ from emgbench.recording.derivations import differences_needed
 from emgbench.ui import theme
 from emgbench.ui.controller import Controller
 from emgbench.ui.display import COMPENSATED
-from emgbench.ui.views.plot import Plot, draw_rows
+from emgbench.ui.views.plot import Plot
 
 
 class GridMuapView(Plot):
@@ -37,12 +37,12 @@ class GridMuapView(Plot):
         peak_uv = float(np.abs(np.nan_to_num(values)).max(initial=0)) or 1.0
         x = 1 + np.arange(columns)[:, None, None] + np.linspace(-0.46, 0.46, length)
         levels = 1 + order / 2 + np.arange(values.shape[1])[:, None]
-        self.curves.setPen(pg.mkPen(theme.unit_colour(summary.unit.number), width=1.5))
-        draw_rows(self.curves, x, levels - 0.9 * values / peak_uv)
-        draw_rows(self.absent, x[..., [0, -1]], np.where(np.isnan(values[..., :2]), levels, np.nan))
+        self.curves.set_pen(pg.mkPen(theme.unit_colour(summary.unit.number), width=1.5))
+        self.curves.set_rows(x, levels - 0.9 * values / peak_uv)
+        self.absent.set_rows(x[..., [0, -1]], np.where(np.isnan(values[..., :2]), levels, np.nan))
         for side, count in (("bottom", columns), ("left", rows)):
             ticks = [(n, str(n)) for n in range(1, count + 1, 1 + count // 24)]
-            self.getPlotItem().getAxis(side).setTicks([ticks])
+            self.set_ticks(side, ticks)
         length_ms = 1000 * length / workspace.signals.fs_hz
         self.scale.setText(f"{length_ms:.0f} ms each, peak {peak_uv:.3g} µV")
         self.scale.setPos(columns + 0.5, -0.3)

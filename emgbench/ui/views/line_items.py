@@ -7,7 +7,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import Qt
 
 from emgbench.ui import theme
-from emgbench.ui.views.plot import Plot, draw_rows
+from emgbench.ui.views.plot import Plot
 from emgbench.velocity.lines import ConductionLines
 
 _COLOUR_STEPS = 17
@@ -32,11 +32,17 @@ class LineItems:
             self.colour_bar.setParentItem(plot.box)
 
     def draw(self, lines: ConductionLines | None) -> None:
-        for item in (*self.curves, self.colour_bar):
-            item.setVisible(lines is not None)
+        self.colour_bar.setVisible(lines is not None)
         if lines is None:
+            for curve in self.curves:
+                curve.setVisible(False)
             return
         nearest = np.abs(np.abs(lines.velocity_m_s)[:, None] - self._speeds_m_s).argmin(axis=1)
-        steps = np.where(lines.rejection == 0, nearest, _COLOUR_STEPS)
+        steps, (times_s, positions_mm) = (
+            np.where(lines.rejection == 0, nearest, _COLOUR_STEPS),
+            lines.ends(),
+        )
         for step, curve in enumerate(self.curves):
-            draw_rows(curve, *lines.where(steps == step).ends())
+            curve.setVisible(is_used := step in steps)
+            if is_used:
+                curve.set_rows(times_s[steps == step], positions_mm[steps == step])

@@ -1,18 +1,18 @@
 """Firing marks: one row and one colour for each unit."""
 
-from typing import Any
-
 import numpy as np
 import pyqtgraph as pg
 
+from emgbench.arrays import Floats
 from emgbench.recording.units import MotorUnit
 from emgbench.ui import theme
 from emgbench.ui.controller import Controller
-from emgbench.ui.views.plot import draw_rows
+from emgbench.ui.views.items import Curves
 from emgbench.ui.views.time_plot import TimePlot
 
 _ROW_PIXELS = 13
 _MOST_PIXELS = 130
+_MOST_LINES = 2000
 
 
 class MarksView(TimePlot):
@@ -23,7 +23,8 @@ class MarksView(TimePlot):
     def __init__(self, controller: Controller, is_strip: bool = True) -> None:
         super().__init__(controller, "Firings", "Unit")
         self.box.invertY()
-        self._curves: list[Any] = []
+        self._curves: dict[tuple[int, int], Curves] = {}
+        self.dense = self.add(pg.ImageItem(axisOrder="row-major"), z=2)
         self.picked = self.add(pg.ScatterPlotItem(size=10, pen=theme.ink()), z=4)
         if is_strip:
             controller.changed.connect(self._fit_units)
@@ -39,6 +40,9 @@ class MarksView(TimePlot):
     def readout(self, time_s: float, y: float) -> str:
         return f"{time_s:.4f} s   unit {self.unit_at(y)}"
 
+    def inputs(self) -> object:
+        return self.controller.units, self.controller.request.unit, self.controller.request.firings
+
     def redraw(self) -> None:
         units, request, workspace = (
             self.controller.units,
@@ -48,23 +52,52 @@ class MarksView(TimePlot):
         if not workspace:
             return
         fs_hz, (start_s, end_s) = workspace.signals.fs_hz, self.controller.view_s
-        self.box.setYRange(-0.7, max(len(units), 1) - 0.3, padding=0)
+        self.set_heights(-0.7, max(len(units), 1) - 0.3)
         every = 1 + int(len(units) * (_ROW_PIXELS - 1) / max(self.height(), 1))
-        self.left_axis.setTicks([[(row, str(u.number)) for row, u in enumerate(units)][::every]])
-        while len(self._curves) < len(units):
-            self._curves.append(self.add_curve(z=2))
-        for curve in self._curves[len(units) :]:
-            curve.setData([], [])
-        self.picked.clear()
-        for row, (unit, curve) in enumerate(zip(units, self._curves, strict=False)):
-            times_s, colour = unit.firings / fs_hz, theme.unit_colour(unit.number)
-            times_s = times_s[(times_s >= start_s) & (times_s <= end_s)]
-            selected = unit.number == request.unit
-            curve.setPen(pg.mkPen(colour, width=1 if times_s.size > 150 else 4 if selected else 2))
-            draw_rows(curve, times_s[:, None], row + np.array([-0.3, 0.3]))
-            if selected and request.firings:
-                picked_s = np.array(request.firings) / fs_hz
-                self.picked.setData(picked_s, np.full(picked_s.size, row), brush=colour)
+        self.set_ticks("left", [(row, str(u.number)) for row, u in enumerate(units)][::every])
+        bounds = np.array([start_s, end_s]) * fs_hz
+        firings = [
+            each.firings[slice(*each.firings.searchsorted(bounds.astype(int)))] for each in units
+        ]
+        is_dense = sum(map(len, firings)) > _MOST_LINES
+        self.dense.setVisible(is_dense)
+        self._draw_lines([] if is_dense else [own / fs_hz for own in firings])
+        if is_dense:
+            self._draw_pixels(fs_hz)
+        unit, picked_s = self.controller.unit, np.array(request.firings or ()) / fs_hz
+        self.picked.setVisible(bool(unit and picked_s.size))
+        if unit and picked_s.size:
+            rows = np.full(picked_s.size, units.index(unit))
+            self.picked.setData(picked_s, rows, brush=theme.unit_colour(unit.number))
+
+    def _draw_lines(self, times_s: list[Floats]) -> None:
+        """One item for each colour and width."""
+        marks: dict[tuple[int, int], list[Floats]] = {}
+        for row, (unit, own_s) in enumerate(zip(self.controller.units, times_s, strict=False)):
+            width = (
+                1 if own_s.size > 150 else 4 if unit.number == self.controller.request.unit else 2
+            )
+            style = (1 + (unit.number - 1) % len(theme.COLOURS), width)
+            marks.setdefault(style, []).append(np.column_stack([own_s, np.full(own_s.size, row)]))
+        for style in marks.keys() - self._curves.keys():
+            self._curves[style] = self.add_curve(
+                z=2, pen=pg.mkPen(theme.unit_colour(style[0]), width=style[1])
+            )
+        for style, curve in self._curves.items():
+            curve.setVisible(style in marks)
+            if style in marks:
+                own = np.concatenate(marks[style])
+                curve.set_rows(own[:, :1], own[:, 1:] + np.array([-0.3, 0.3]))
+
+    def _draw_pixels(self, fs_hz: float) -> None:
+        units, (start_s, end_s) = self.controller.units, self.controller.view_s
+        edges = (np.linspace(start_s, end_s, 2 + int(self.box.width()) // 2) * fs_hz).astype(int)
+        fires = np.diff([unit.firings.searchsorted(edges) for unit in units]) > 0
+        colours = np.array([theme.unit_colour(unit.number).getRgb() for unit in units], np.uint8)
+        pixels = np.zeros((len(units), 3, edges.size - 1), np.uint32)
+        pixels[:, :2] = (fires * colours.view(np.uint32))[:, None]
+        self.dense.setImage(pixels.view(np.uint8).reshape(3 * len(units), -1, 4), autoLevels=False)
+        self.dense.setRect(start_s, -1 / 3, end_s - start_s, len(units))
 
     def _fit_units(self) -> None:
         count = len(self.controller.units)

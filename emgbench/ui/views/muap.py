@@ -7,7 +7,7 @@ from emgbench.analysis.picking import delays_s, line_offset_s
 from emgbench.motor_units.averaging import finite_mean
 from emgbench.ui import theme
 from emgbench.ui.controller import Controller
-from emgbench.ui.views.plot import Plot, draw_rows
+from emgbench.ui.views.plot import Plot
 
 _MOST_FIRINGS_DRAWN = 20
 
@@ -21,6 +21,10 @@ class MuapView(Plot):
         self.mean = self.add_curve(z=2, antialias=True)
         self.line = self.add_curve(z=3, pen=pg.mkPen(theme.FITTED_LINE, width=2), antialias=True)
         self.scale = self.add(pg.TextItem(color=theme.ink(200), anchor=(1, 0)), z=4)
+
+    def inputs(self) -> object:
+        result = self.controller.result(self.controller.current)
+        return result and result.potentials
 
     def redraw(self) -> None:
         result, workspace = (
@@ -43,13 +47,13 @@ class MuapView(Plot):
         peak_uv = float(np.abs(np.nan_to_num(mean)).max()) or 1.0
         mm_per_uv = 0.8 * ied_mm / peak_uv
         some = values[:: 1 + len(values) // _MOST_FIRINGS_DRAWN]
-        draw_rows(self.firings, time_ms, positions_mm[:, None] - some * mm_per_uv)
-        self.mean.setPen(pg.mkPen(theme.unit_colour(result.estimate.unit), width=2))
-        draw_rows(self.mean, time_ms, positions_mm[:, None] - mean * mm_per_uv)
+        self.firings.set_rows(time_ms, positions_mm[:, None] - some * mm_per_uv)
+        self.mean.set_pen(pg.mkPen(theme.unit_colour(result.estimate.unit), width=2))
+        self.mean.set_rows(time_ms, positions_mm[:, None] - mean * mm_per_uv)
         ends_mm = positions_mm[[0, -1]] + np.array([-1.2, 1.2]) * ied_mm
         line_ms = 1000 * (line_offset_s(result, fs_hz) + delays_s(result.estimate, ends_mm))
         self.line.setVisible(result.estimate.cv_m_s is not None)
-        draw_rows(self.line, line_ms, ends_mm)
+        self.line.set_rows(line_ms, ends_mm)
         self.scale.setText(f"peak {peak_uv:.3g} µV")
         self.scale.setPos(time_ms[-1], ends_mm[0])
         self.box.setRange(xRange=time_ms[[0, -1]], yRange=ends_mm, padding=0)

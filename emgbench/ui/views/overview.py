@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-import pyqtgraph as pg
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QMouseEvent
 
@@ -14,7 +13,7 @@ from emgbench.ui.controller import Controller
 from emgbench.ui.display import Display
 from emgbench.ui.views.time_plot import TimePlot
 
-_POINTS = 400
+_POINTS = 300
 
 
 class OverviewView(TimePlot):
@@ -24,12 +23,11 @@ class OverviewView(TimePlot):
         self.setToolTip(
             "The whole recording, with force in orange. Click or drag to move the view."
         )
-        self.left_axis.setTicks([[]])
-        self.box.setYRange(0, 1.1, padding=0)
-        self.amplitude = self.add_curve(pen=None, brush=theme.ink(60), fillLevel=0)
+        self.set_ticks("left", [])
+        self.set_heights(0, 1.1)
+        self.amplitude = self.add_curve(fill=theme.ink(60))
         self.force = self.add_curve(z=2, pen=theme.STATUS["refused"], antialias=True)
-        frame = pg.LinearRegionItem(movable=False, brush=theme.ink(50), pen=theme.ink())
-        self.frame = self.add(frame, z=3)
+        self.frame = self.add_rectangles(z=3)
         self._drawn: Display | None = None
 
     def time_range_s(self) -> tuple[float, float]:
@@ -46,19 +44,20 @@ class OverviewView(TimePlot):
         return lambda at: self.controller.centre_on(self.data_at(at)[0])
 
     def redraw(self) -> None:
-        super().redraw()
-        self.frame.setRegion(self.controller.view_s)
+        self.draw_windows()
+        self.frame.set_rows((*self.controller.view_s, -1, 2), theme.ink(), theme.ink(50))
         display = self.controller.display
         if display is None or display is self._drawn:
             return
         self._drawn = display
         time_s, values, _ = display.between(0, self.controller.duration_s, _POINTS)
-        self.amplitude.setData(time_s, _unit_height(np.nansum(np.abs(values), axis=0)))
+        heights = _unit_height(np.nansum(np.abs(values), axis=0))
+        self.amplitude.set_rows(np.pad(time_s[::2], 1, "edge"), np.pad(heights[::2], 1))
         force = display.signals.recording.force
         self.force.setVisible(force is not None and force.values.size > 0)
         if force and force.values.size:
-            samples = np.arange(0, force.values.size, 1 + force.values.size // (4 * _POINTS))
-            self.force.setData(samples / force.fs_hz, _unit_height(force.values[samples]))
+            samples = np.arange(0, force.values.size, 1 + force.values.size // (2 * _POINTS))
+            self.force.set_rows(samples / force.fs_hz, _unit_height(force.values[samples]))
 
 
 def _unit_height(values: Floats) -> Floats:

@@ -6,10 +6,12 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QPainter, QPaintEvent
+from PySide6.QtWidgets import QGraphicsScene
 
 from emgbench.arrays import Floats
 from emgbench.ui import theme
 from emgbench.ui.controller import Controller
+from emgbench.ui.views.items import Curves, Rectangles
 
 
 class Canvas(pg.PlotWidget):
@@ -22,11 +24,13 @@ class Canvas(pg.PlotWidget):
         self.box.disableAutoRange()
         self.getPlotItem().hideButtons()
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self._ticks: dict[str, list[tuple[Any, str]]] = {}
         self.setBackground(theme.paper())
         for side, label in (("bottom", x_label), ("left", y_label)):
             axis = self.getPlotItem().getAxis(side)
             axis.setPen(theme.ink(90))
             axis.setTextPen(theme.ink(200))
+            axis.setStyle(maxTickLevel=1)
             axis.enableAutoSIPrefix(False)
             if label:
                 axis.setLabel(label)
@@ -36,8 +40,21 @@ class Canvas(pg.PlotWidget):
         self.box.addItem(item, ignoreBounds=True)
         return item
 
-    def add_curve(self, z: float = 0, **style: Any) -> Any:
-        return self.add(pg.PlotCurveItem(**style), z)
+    def add_curve(self, z: float = 0, **style: Any) -> Curves:
+        return self.add(Curves(self.box, **style), z)
+
+    def add_rectangles(self, z: float = 0) -> Rectangles:
+        return self.add(Rectangles(self.box), z)
+
+    def set_ticks(self, side: str, ticks: list[tuple[Any, str]]) -> None:
+        """An axis draws itself anew whenever it is given ticks, even the same ones."""
+        if self._ticks.get(side) != ticks:
+            self._ticks[side] = ticks
+            self.set_ticks(side, ticks)
+
+    def set_heights(self, low: float, high: float) -> None:
+        if self.box.state["targetRange"][1] != [low, high]:
+            self.box.setYRange(low, high, padding=0)
 
     def set_title(self, text: str) -> None:
         title = self.getPlotItem().titleLabel
@@ -72,13 +89,26 @@ class Plot(Canvas):
         super().__init__(x_label, y_label)
         self.controller = controller
         self.setAccessibleName(name)
+        # Or the changes made while painting would ask for a second frame.
+        self.setViewportUpdateMode(self.ViewportUpdateMode.NoViewportUpdate)
+        self.scene().setItemIndexMethod(QGraphicsScene.ItemIndexMethod.NoIndex)
         self.hint = pg.TextItem(color=theme.ink(150), anchor=(0.5, 0.5))
         self.hint.setParentItem(self.box)
-        controller.changed.connect(self.outdate)
+        self._inputs: object = None
+        controller.drawing_changed.connect(self._follow)
         self.box.sigResized.connect(self.outdate)
 
     def redraw(self) -> None:
         raise NotImplementedError
+
+    def inputs(self) -> object:
+        """A plot that shows little of the workspace names it, to be redrawn only for that."""
+        return object()
+
+    def _follow(self) -> None:
+        if (inputs := self.inputs()) != self._inputs:
+            self._inputs = inputs
+            self.outdate()
 
     def outdate(self) -> None:
         self._outdated = True
@@ -89,16 +119,5 @@ class Plot(Canvas):
             self._outdated = False
             self.hint.setPos(self.box.rect().center())
             self.redraw()
+            self.getPlotItem().layout.activate()
         super().paintEvent(event)
-
-
-def draw_rows(curve: Any, x: Any, y: Any) -> None:
-    """Draw each row of `x` against that of `y` as one curve item, far quicker than many items."""
-    x, y = np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(y, dtype=float))
-    if not y.size:
-        curve.setData([], [])
-        return
-    known = np.isfinite(y)
-    joined = known & np.roll(known, -1, axis=-1)
-    joined[..., -1] = False
-    curve.setData(x.ravel(), np.nan_to_num(y).ravel(), connect=joined.ravel(), skipFiniteCheck=True)

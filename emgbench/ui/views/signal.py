@@ -17,7 +17,6 @@ from emgbench.ui.controller import Controller
 from emgbench.ui.display import Display
 from emgbench.ui.overlays import WIDEST_VIEW_S, describe_line
 from emgbench.ui.views.line_items import LineItems
-from emgbench.ui.views.plot import draw_rows
 from emgbench.ui.views.time_plot import TimePlot
 
 _GRIP_PIXELS = 4
@@ -32,11 +31,8 @@ class _SignalPlot(TimePlot):
         super().__init__(controller, name, label)
         self.box.invertY()
         self.lines = self.add_curve(z=5, pen=pg.mkPen(theme.FITTED_LINE, width=2), antialias=True)
-        self.lines.setSegmentedLineMode("on")
         self.conduction_lines = LineItems(self, with_colour_bar=isinstance(self, ImageView))
-        self.zone = self.add_curve(
-            z=5, pen=pg.mkPen(theme.ZONE, width=2, style=Qt.PenStyle.DashLine)
-        )
+        self.zone = self.add_curve(z=5, pen=pg.mkPen(theme.ZONE, width=2))
         self.zone_label = self.add(
             pg.TextItem("IZ", theme.ZONE, anchor=(0, 1), fill=theme.faded(theme.paper(), 200)), z=6
         )
@@ -76,15 +72,21 @@ class _SignalPlot(TimePlot):
         raise NotImplementedError
 
     def redraw(self) -> None:
-        super().redraw()
         display = self.controller.display
         self.hint.setText("" if display else "Open a recording with File ▸ Open, or drop one here.")
         if display and self.controller.workspace:
             pixels = int(self.box.width())
             self.draw_signal(display, *display.between(*self.controller.view_s, pixels))
-            draw_rows(self.lines, *self._fitted_lines(display))
+            self.lines.set_rows(
+                *display.once(
+                    _fitted_lines,
+                    self.controller.result(self.controller.current),
+                    self.controller.view_s,
+                )
+            )
             self.conduction_lines.draw(self.controller.overlays.lines())
             self._draw_zone(display)
+            self.draw_windows()
 
     def _draw_zone(self, display: Display) -> None:
         time_s = np.linspace(*self.controller.view_s, 200)
@@ -93,18 +95,18 @@ class _SignalPlot(TimePlot):
             item.setVisible(track[0].size > 0)
         if track[0].size:
             zone_mm = np.interp(time_s, *track)
-            self.zone.setData(time_s, zone_mm)
+            # Dashes as rows of their own, since a dashed pen is slow.
+            self.zone.set_rows(time_s.reshape(-1, 2), zone_mm.reshape(-1, 2))
             self.zone_label.setPos(time_s[0], zone_mm[0])
         truth = self.controller.overlays.truth()
         zones_mm = (
             truth.iz_mm[:, display.column - 1 : display.column] if truth else np.empty((0, 0))
         )
-        draw_rows(self.true_zone, truth.time_s if truth else [], zones_mm)
+        self.true_zone.set_rows(truth.time_s if truth else [], zones_mm)
         self.lost.setVisible(display.lost is not None)
         if display.lost is not None:
             samples = np.minimum(time_s * display.fs_hz, display.lost.shape[1] - 1).astype(int)
-            draw_rows(
-                self.lost,
+            self.lost.set_rows(
                 time_s,
                 np.where(display.lost[:, samples], display.positions_mm[:, None], np.nan),
             )
@@ -121,40 +123,43 @@ class _SignalPlot(TimePlot):
         value_uv = display.values[channel, int(time_s * display.fs_hz)]
         return f"{time_s:.4f} s   {rows}   {display.positions_mm[channel]:g} mm   {value_uv:.1f} µV"
 
-    def _fitted_lines(self, display: Display) -> tuple[Floats, Floats]:
-        result = self.controller.result(self.controller.current)
-        start_s, end_s = self.controller.view_s
-        if result is None or result.choice.column != display.column or display.lost is not None:
-            return np.empty(0), np.empty(0)
-        estimate = result.estimate
-        if not estimate.direction or result.lines or end_s - start_s > WIDEST_VIEW_S:
-            return np.empty(0), np.empty(0)
-        if result.centres_s is not None:
-            times_s = result.centres_s + line_offset_s(result, display.fs_hz)
-            times_s = times_s[(times_s > start_s - 0.05) & (times_s < end_s + 0.05)]
-        else:
-            span_s = max(start_s, estimate.start_s or 0), min(end_s, estimate.end_s or end_s)
-            times_s = self._strongest_waves_s(display, result, *span_s)
-        ends_mm = (np.array(result.choice.electrodes) - 1) * display.signals.layout.ied_mm
-        return times_s[:, None] + delays_s(estimate, ends_mm), ends_mm
 
-    @staticmethod
-    def _strongest_waves_s(
-        display: Display, result: Result, start_s: float, end_s: float
-    ) -> Floats:
-        """A window has no firings, so its line is drawn through its largest potentials."""
-        first, last = result.choice.electrodes
-        ied_mm, fs_hz = display.signals.layout.ied_mm, display.fs_hz
-        used = np.abs(display.positions_mm / ied_mm + 1 - (first + last) / 2) <= (last - first) / 2
-        start, reach = int(start_s * fs_hz), max(1, round(_LINE_SPACING_S * fs_hz))
-        values = display.values[used, start : max(start, int(end_s * fs_hz))]
-        if not values.size:
-            return np.empty(0)
-        column = ColumnSignals(values, display.positions_mm[used])
-        total = np.abs(aligned_sum(column, result.estimate, fs_hz))
-        around = np.lib.stride_tricks.sliding_window_view(np.pad(total, reach), 2 * reach + 1)
-        peaks = np.flatnonzero((total == around.max(axis=1)) & (total > 0.4 * total.max()))
-        return (start + peaks) / fs_hz
+def _fitted_lines(
+    display: Display, result: Result | None, view_s: tuple[float, float]
+) -> tuple[Floats, Floats]:
+    start_s, end_s = view_s
+    if result is None or result.choice.column != display.column or display.lost is not None:
+        return np.empty(0), np.empty(0)
+    estimate = result.estimate
+    if not estimate.direction or result.lines or end_s - start_s > WIDEST_VIEW_S:
+        return np.empty(0), np.empty(0)
+    if result.centres_s is not None:
+        times_s = result.centres_s + line_offset_s(result, display.fs_hz)
+        times_s = times_s[(times_s > start_s - 0.05) & (times_s < end_s + 0.05)]
+    else:
+        span_s = max(start_s, estimate.start_s or 0), min(end_s, estimate.end_s or end_s)
+        times_s = _strongest_waves_s(display, result, *span_s)
+    ends_mm = (np.array(result.choice.electrodes) - 1) * display.signals.layout.ied_mm
+    return times_s[:, None] + delays_s(estimate, ends_mm), ends_mm
+
+
+def _strongest_waves_s(display: Display, result: Result, start_s: float, end_s: float) -> Floats:
+    """A window has no firings, so its line is drawn through its largest potentials."""
+    from scipy.ndimage import maximum_filter1d
+
+    first, last = result.choice.electrodes
+    ied_mm, fs_hz = display.signals.layout.ied_mm, display.fs_hz
+    used = np.abs(display.positions_mm / ied_mm + 1 - (first + last) / 2) <= (last - first) / 2
+    start, reach = int(start_s * fs_hz), max(1, round(_LINE_SPACING_S * fs_hz))
+    values = display.values[used, start : max(start, int(end_s * fs_hz))]
+    if not values.size:
+        return np.empty(0)
+    column = ColumnSignals(values, display.positions_mm[used])
+    total = np.abs(aligned_sum(column, result.estimate, fs_hz))
+    peaks = np.flatnonzero(
+        (total == maximum_filter1d(total, 2 * reach + 1)) & (total > 0.4 * total.max())
+    )
+    return (start + peaks) / fs_hz
 
 
 class TracesView(_SignalPlot):
@@ -169,10 +174,10 @@ class TracesView(_SignalPlot):
     def draw_signal(self, display: Display, time_s: Floats, values: Floats, step: int) -> None:
         layout = display.signals.layout
         ied_mm, bottom_mm = layout.ied_mm, (layout.rows - 0.4) * layout.ied_mm
-        self.box.setYRange(-0.6 * ied_mm, bottom_mm, padding=0)
+        self.set_heights(-0.6 * ied_mm, bottom_mm)
         every = 1 + int(layout.rows * 13 / max(self.box.height(), 1))
         ticks = [(row * ied_mm, str(row + 1)) for row in range(0, layout.rows, every)]
-        self.left_axis.setTicks([ticks])
+        self.set_ticks("left", ticks)
         # Envelopes fill their whole height, and would merge at the size of single potentials.
         mm_per_uv = (
             (0.8 if step < _ENVELOPE_STEP else 0.4)
@@ -181,15 +186,13 @@ class TracesView(_SignalPlot):
             / display.scale_uv
         )
         heights_mm = display.positions_mm[:, None] - values * mm_per_uv
-        result, _ = self.controller.shown(self.controller.current)
-        chosen = self.controller.request.electrodes or (result and result.choice.electrodes)
-        first, last = chosen or (1, layout.rows)
+        first, last = self.controller.electrodes or (1, layout.rows)
         order = differences_needed(display.signals.recording.montage, display.derivation)
         lowest_row = 1 + np.arange(len(values))
         used = (lowest_row >= first) & (lowest_row + order <= last)
         for curve, which in ((self.bright, used), (self.dim, ~used)):
-            curve.opts["antialias"] = step == 1 and values.size < 16_000
-            draw_rows(curve, time_s, heights_mm[which])
+            curve.antialias = step == 1 and values.size < 12_000
+            curve.set_rows(time_s, heights_mm[which])
         self._draw_scale(mm_per_uv, ied_mm, bottom_mm)
 
     def _draw_scale(self, mm_per_uv: float, ied_mm: float, bottom_mm: float) -> None:
@@ -198,8 +201,9 @@ class TracesView(_SignalPlot):
         bar_uv = max(step * decade for step in (1, 2, 5) if step == 1 or step * decade <= most_uv)
         start_s, end_s = self.controller.view_s
         at_s, low_mm = end_s - 0.004 * (end_s - start_s), bottom_mm - 0.2 * ied_mm
-        self.scale_bar.setData([at_s, at_s], [low_mm, low_mm - bar_uv * mm_per_uv])
-        self.scale_text.setText(f"{bar_uv:g} µV")
+        self.scale_bar.set_rows([at_s, at_s], [low_mm, low_mm - bar_uv * mm_per_uv])
+        if self.scale_text.toPlainText() != (text := f"{bar_uv:g} µV"):
+            self.scale_text.setText(text)
         self.scale_text.setPos(at_s, low_mm - bar_uv * mm_per_uv / 2)
 
 
@@ -207,6 +211,7 @@ class ImageView(_SignalPlot):
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller, "Image", "Position (mm)")
         self.image = self.add(pg.ImageItem(axisOrder="row-major"))
+        self._drawn: object = None
         self.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
 
     def amplify(self, factor: float) -> None:
@@ -214,24 +219,33 @@ class ImageView(_SignalPlot):
 
     def draw_signal(self, display: Display, time_s: Floats, values: Floats, step: int) -> None:
         self.image.setVisible(values.size > 0)
-        if not values.size:
+        staged = self.controller.overlays.stage_image()
+        if not values.size or self._drawn == (
+            drawn := (id(values), id(staged), self.controller.contrast)
+        ):
             return
+        self._drawn, self._kept = drawn, (values, staged)  # kept, so that their ids stay theirs
         if step > 1:
             lows, highs = values[:, ::2], values[:, 1::2]
             larger = np.where(highs > -lows, highs, lows)
             # Too far out to see polarity, so brightness shows amplitude.
             values = larger if step < _ENVELOPE_STEP else highs - lows - display.scale_uv
-        grey = np.nan_to_num(values) * (127 * self.controller.contrast / display.scale_uv) + 128
-        self.image.setImage(np.clip(grey, 0, 255).astype(np.uint8), levels=(0, 255))
+        grey = (
+            np.where(np.isnan(values), 0, values)
+            * (127 * self.controller.contrast / display.scale_uv)
+            + 128
+        )
+        self.image.setImage(np.clip(grey, 0, 255).astype(np.uint8), autoLevels=False, levels=None)
         ied_mm, width_s = display.signals.layout.ied_mm, values.shape[1] * step / display.fs_hz
         left_s = time_s[0] - width_s / time_s.size / 2
         top_mm, height_mm = display.positions_mm[0] - ied_mm / 2, len(values) * ied_mm
         self.image.setRect(QRectF(left_s, top_mm, width_s, height_mm))
-        self.box.setYRange(top_mm, top_mm + height_mm, padding=0)
-        if staged := self.controller.overlays.stage_image():
+        self.set_heights(top_mm, top_mm + height_mm)
+        if staged:
             image, start_s, end_s = staged
             peak = float(np.percentile(np.abs(image[::3, ::3]), 99.7)) or 1.0
-            self.image.setImage(image, levels=(-peak if image.min() < 0 else 0, peak))
+            grey = np.interp(image, (-peak if image.min() < 0 else 0, peak), (0, 255))
+            self.image.setImage(grey.astype(np.uint8), autoLevels=False, levels=None)
             self.image.setRect(
                 QRectF(start_s, top_mm + ied_mm / 2, end_s - start_s, height_mm - ied_mm)
             )

@@ -1,9 +1,7 @@
 """Plots on the shared time axis: their windows, and what the mouse does in them."""
 
 from collections.abc import Callable
-from typing import Any
 
-import pyqtgraph as pg
 from PySide6.QtCore import QPoint, QPointF, QRect, Qt
 from PySide6.QtGui import QMouseEvent, QWheelEvent
 from PySide6.QtWidgets import QApplication, QRubberBand
@@ -30,10 +28,9 @@ class TimePlot(Plot):
         self, controller: Controller, name: str, label: str, shows_time: bool = False
     ) -> None:
         super().__init__(controller, name, y_label=label)
-        self.left_axis = self.getPlotItem().getAxis("left")
-        self.left_axis.setWidth(_AXIS_WIDTH)
+        self.getPlotItem().getAxis("left").setWidth(_AXIS_WIDTH)
         self.getPlotItem().showAxis("bottom", shows_time)
-        self._regions: list[Any] = []
+        self._regions = [self.add_rectangles(z=1) for _ in range(2)]
         self._band = QRubberBand(QRubberBand.Shape.Rectangle, self.viewport())
         self._pressed: QPointF | None = None
         self._drag: Callable[[QPointF], None] | None = None
@@ -59,18 +56,18 @@ class TimePlot(Plot):
     def readout(self, time_s: float, y: float) -> str:
         return f"{time_s:.4f} s"
 
-    def redraw(self) -> None:
-        windows = self._windows()
-        while len(self._regions) < len(windows):
-            self._regions.append(self.add(pg.LinearRegionItem(movable=False), z=1))
-        for index, region in enumerate(self._regions):
-            region.setVisible(index < len(windows))
-        for region, (id, start_s, end_s) in zip(self._regions, windows, strict=False):
-            selected = self.controller.current is not None and id == self.controller.current.id
-            region.setRegion((start_s, end_s))
-            region.setBrush(theme.faded(theme.WINDOW, 34 if selected else 14))
-            for edge in region.lines:
-                edge.setPen(theme.faded(theme.WINDOW, 255 if selected else 110))
+    def draw_windows(self) -> None:
+        """Once the heights are set."""
+        current, (low, high) = self.controller.current, self.box.viewRange()[1]
+        beyond = (2 * low - high, 2 * high - low)
+        for item, is_selected, edge, inside in zip(
+            self._regions, (False, True), (110, 255), (14, 34), strict=True
+        ):
+            own = [
+                w for w in self._windows() if is_selected == bool(current and w[0] == current.id)
+            ]
+            colours = theme.faded(theme.WINDOW, edge), theme.faded(theme.WINDOW, inside)
+            item.set_rows([(*window[1:], *beyond) for window in own], *colours)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         up, sideways = event.angleDelta().y() / 120, event.angleDelta().x() / 120
@@ -202,5 +199,6 @@ class TimePlot(Plot):
         return float((end_s - start_s) / max(self.box.width(), 1))
 
     def _follow_view(self) -> None:
-        self.box.setXRange(*self.time_range_s(), padding=0)
         self.outdate()
+        if self.box.state["targetRange"][0] != list(self.time_range_s()):
+            self.box.setXRange(*self.time_range_s(), padding=0)

@@ -68,10 +68,10 @@ class SourceView(_UnitPlot):
         if step > 1:
             extremes = [reduce.reduceat(values, edges) for reduce in (np.minimum, np.maximum)]
             time_s, values = time_s.repeat(2), np.column_stack(extremes).ravel()
-        self.curve.setData(time_s, values)
+        self.curve.set_rows(time_s, values)
         heights = source_at(unit, unit.firings)
         top = float(np.percentile(heights, 98)) if heights.any() else 1.0
-        self.box.setYRange(-0.15 * top, 1.3 * top, padding=0)
+        self.set_heights(-0.15 * top, 1.3 * top)
         self.draw_dots(unit.firings, heights, fs_hz)
 
 

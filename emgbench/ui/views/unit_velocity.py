@@ -7,7 +7,7 @@ from emgbench.analysis.trend import fit_line
 from emgbench.analysis.units import firing_table
 from emgbench.ui import theme
 from emgbench.ui.controller import Controller
-from emgbench.ui.views.plot import Plot, draw_rows
+from emgbench.ui.views.plot import Plot
 
 _BIN_M_S = 0.1
 _NO_UNITS = "There are no measured units yet.\nFind some in the Units menu."
@@ -42,7 +42,7 @@ class FiringScatter(Plot):
         self.set_title("")
         if line and summary:
             ends = np.array([x.min(), x.max()])
-            self.line.setData(ends, line.initial + line.slope * ends)
+            self.line.set_rows(ends, line.initial + line.slope * ends)
             low, high = line.slope_ci95
             self.set_title(
                 f"Unit {summary.unit.number}: {line.slope:+.4f} m/s per {self._per} "
@@ -73,7 +73,7 @@ class CvDistribution(Plot):
             self.every.setOpts(x=edges[:-1] + _BIN_M_S / 2, height=counts)
             self.sound.setOpts(x=edges[:-1] + _BIN_M_S / 2, height=np.histogram(sound, edges)[0])
             ticks = range(0, counts.max() + 1, 1 + counts.max() // 6)
-            self.getPlotItem().getAxis("left").setTicks([[(n, str(n)) for n in ticks]])
+            self.set_ticks("left", [(n, str(n)) for n in ticks])
             self.fit_to(edges, np.array([0, counts.max()]))
 
 
@@ -96,7 +96,7 @@ class UnitSpread(Plot):
         places = np.arange(len(measured))
         means, sds, _ = np.array([spread for *_, spread in measured]).reshape(-1, 3).T
         ends = means[:, None] + np.array([-1, 1]) * sds[:, None]
-        draw_rows(self.whiskers, places[:, None], ends)
+        self.whiskers.set_rows(places[:, None], ends)
         self.means.setData(
             places,
             means,
@@ -105,5 +105,5 @@ class UnitSpread(Plot):
         )
         every = 1 + int(len(measured) * 20 / max(self.box.width(), 1))
         ticks = [(place, str(number)) for place, (number, *_) in enumerate(measured)]
-        self.getPlotItem().getAxis("bottom").setTicks([ticks[::every]])
+        self.set_ticks("bottom", ticks[::every])
         self.fit_to(np.array([-0.5, len(measured) - 0.5]), ends)

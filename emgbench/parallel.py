@@ -1,0 +1,26 @@
+"""Several cores, with numbers that do not depend on how many there are."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+_MOST_THREADS = 4
+
+
+def one_blas_thread() -> Any:
+    """From now on, or for a `with` block. Its sums would otherwise vary with the cores."""
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")
+
+
+def in_parallel(work: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
+    """For work that is mostly in numpy, which lets other threads run."""
+    threads = min(os.cpu_count() or 1, _MOST_THREADS, len(items))
+    if threads <= 1:
+        return [work(item) for item in items]
+    with ThreadPoolExecutor(threads, "emgbench-parallel") as pool:
+        return list(pool.map(work, items))

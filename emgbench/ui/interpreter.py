@@ -1,0 +1,25 @@
+"""Keeps the interpreter from stalling the window, in a process that the window owns."""
+
+import gc
+import sys
+
+from emgbench.parallel import one_blas_thread
+
+_SWITCH_INTERVAL_S = 0.0005
+_frozen_modules = 0
+
+
+def favour_the_window() -> None:
+    # Qt calls into Python hundreds of times a frame, and each call would wait out a job's 5 ms.
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    one_blas_thread()  # its idle threads spin, on the core that the window needs
+    if _freeze_imports not in gc.callbacks:
+        gc.callbacks.append(_freeze_imports)
+
+
+def _freeze_imports(phase: str, facts: dict[str, int]) -> None:
+    """A full collection would walk scipy's and matplotlib's objects for over 100 ms."""
+    global _frozen_modules
+    if phase == "stop" and len(sys.modules) > _frozen_modules:
+        _frozen_modules = len(sys.modules)
+        gc.freeze()
