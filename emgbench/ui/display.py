@@ -14,6 +14,7 @@ from emgbench.recording.signals import Signals
 COMPENSATED = "compensated"
 _BLOCKS = (1, 16, 256)
 _SCALE_SAMPLES = 40_000
+_SCALE_STRETCHES, _SHORTEST_STRETCH_S, _ARTEFACT_FACTOR = 24, 0.08, 30
 Answer = TypeVar("Answer")
 
 
@@ -41,10 +42,7 @@ class Display:
         for finer, block in pairwise(_BLOCKS):
             self._levels[block] = _extremes(*self._levels[finer], block // finer)
         self._last: dict[object, tuple[object, Any]] = {}
-        some = np.abs(self.values[:, :: 1 + self.values.shape[1] // _SCALE_SAMPLES])
-        some = some[some > 0]
-        # A percentile, so that one artefact does not flatten everything else.
-        self.scale_uv = float(np.percentile(some, 99.7)) if some.size else 1.0
+        self.scale_uv = _usual_peak_uv(self.values, self.fs_hz)
 
     def between(self, start_s: float, end_s: float, pixels: int) -> tuple[Floats, Floats, int]:
         """Times, channels × values, and the samples that a pair of values stands for (or 1).
@@ -75,6 +73,17 @@ class Display:
         count = 2 * pairs.shape[1]
         time_s = (start + (np.arange(count) + 0.5) * step / 2) / self.fs_hz
         return time_s, pairs.reshape(len(pairs), count), step
+
+
+def _usual_peak_uv(values: Floats, fs_hz: float) -> float:
+    """A high percentile, without the few stretches in which an artefact dwarfs all the others."""
+    some = np.nan_to_num(np.abs(values[:, :: 1 + values.shape[1] // _SCALE_SAMPLES]))
+    if some.size and values.shape[1] >= _SCALE_STRETCHES * max(_SHORTEST_STRETCH_S * fs_hz, 1):
+        stretches = np.array_split(some, _SCALE_STRETCHES, axis=1)
+        most_uv = _ARTEFACT_FACTOR * sorted(stretch.max() for stretch in stretches)[-5] or np.inf
+        some = np.hstack([stretch for stretch in stretches if stretch.max() <= most_uv])
+    some = some[some > 0]
+    return float(np.percentile(some, 99.7)) if some.size else 1.0
 
 
 def _extremes(lows: Floats, highs: Floats, size: int) -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import emgbench
 from emgbench.errors import InputError
 from emgbench.recording.filters import Preprocessing, filter_channel
 from emgbench.recording.grids import grid_catalogue
@@ -81,3 +82,13 @@ def test_a_gap_spoils_no_other_sample():
 def test_bad_input_names_its_cause(make, cause):
     with pytest.raises(InputError, match=cause):
         make()
+
+
+def test_parts_of_a_large_recording_equal_those_of_whole_channels(monkeypatch):
+    recording = emgbench.simulate(duration_s=20, units=3)
+    whole = Signals(recording).channel(3)
+    monkeypatch.setattr("emgbench.recording.signals._LEAST_CACHE_BYTES", 1)
+    large = Signals(recording)
+    large.channel = None  # nothing may be filtered whole
+    for samples in (slice(9000, 9500), np.array([[5000], [30_000]]) + np.arange(100)):
+        assert np.abs(large.part(3, samples) - whole[samples]).max() < 1e-3 * whole.std()

@@ -1,6 +1,7 @@
 import threading
 
 import pytest
+from PySide6.QtCore import QTimer
 
 import emgbench
 from emgbench.ui.main_window import MainWindow
@@ -25,5 +26,6 @@ def user(qtbot, biceps):
     yield user
     window.files.mark_saved()
     window.close()
+    assert not [t for t in window.findChildren(QTimer) if t.isActive() and not t.isSingleShot()]
     window.deleteLater()
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("emgbench")]

@@ -1,50 +1,112 @@
 import numpy as np
+import pytest
 from PySide6.QtCore import QPointF, Qt
+from PySide6.QtWidgets import QApplication, QFileDialog
 
+import emgbench
 from emgbench.analysis.measure import measure
-from emgbench.analysis.methods import METHODS
-from tests.ui.user import CTRL, PLAIN, SHIFT
+from emgbench.recording.signals import Signals
+from emgbench.ui.views.time_plot import TimePlot
+from tests.ui.user import CTRL, LEFT, PLAIN, SHIFT
 
-KEYS = [
-    (getattr(Qt.Key, f"Key_{name}"), PLAIN)
-    for name in [*"UNPWTALR0123", "Delete", "Plus", "Minus", "Left"]
-]
-KEYS += [(Qt.Key.Key_Z, CTRL), (Qt.Key.Key_Y, CTRL), (Qt.Key.Key_Delete, SHIFT)]
+Key, RIGHT = Qt.Key, Qt.MouseButton.RightButton
+LEAVING = {"Quit", "Batch"}
+SLOW = {"Find units", "Find units with", "Simulate", "Layout", "Compare methods", "Update filter"}
+SLOW |= {"Innervation zone", "Reset window", "Light", "Dark", "System"}
 
 
-def test_random_actions_raise_nothing_and_leave_no_stale_result(user, caplog):
-    random, window = np.random.default_rng(0), user.window
-    plots = (
-        window.panes.marks,
-        window.panes.traces,
-        window.panes.image,
-        window.panes.bars,
-        window.panes.overview,
-    )
-    targets = [*(plot.viewport() for plot in plots), window.panes.electrode_map]
+class RandomUser:
+    """Rarely waits for the window, so that actions meet jobs that are still running."""
 
-    def pick(items):
-        return items[random.integers(len(items))]
+    def __init__(self, user, seed):
+        self.user, self.window, self.random = user, user.window, np.random.default_rng(seed)
+        self.wait = user.wait
+        user.wait = QApplication.processEvents
 
-    for _ in range(100):
-        target, kind = pick(targets), random.random()
-        start, end = (
-            QPointF(*(random.uniform(-0.05, 1.05, 2) * target.size().toTuple())) for _ in range(2)
-        )
-        if kind < 0.4:
-            user.key(*pick(KEYS))
-        elif kind < 0.5:
-            user.controller.set_request(method=pick(list(METHODS)), settings=())
+    def pick(self, items):
+        return items[self.random.integers(len(items))]
+
+    def act(self):
+        kinds = (self.use_menu, self.use_mouse, self.turn_wheel, self.choose, self.click_row)
+        kinds[self.random.choice(len(kinds), p=(0.5, 0.3, 0.06, 0.07, 0.07))]()
+        self.user.wait()
+        self.answer()
+
+    def use_menu(self):
+        name, action = self.pick(list(self.window.menus.actions.items()))
+        if name in LEAVING or (name in SLOW and self.random.random() < 0.8):
+            self.use_menu()
+        elif action.shortcuts():
+            keys = action.shortcut()[0]
+            self.user.qtbot.keyClick(self.window.panes, keys.key(), keys.keyboardModifiers())
         else:
-            button = pick([Qt.MouseButton.LeftButton] * 4 + [Qt.MouseButton.RightButton])
-            user.gesture(
-                target, start, pick([start, end]), pick([PLAIN, PLAIN, CTRL, SHIFT]), button
-            )
-    user.wait()
-    workspace = user.controller.workspace
-    shown = [
-        (row, result) for row in workspace.state.measurements if (result := workspace.result(row))
-    ]
-    assert shown and not caplog.records
-    for row, result in shown:
-        assert result.estimate == measure(workspace.signals, row.request).estimate
+            action.trigger()
+
+    def plot(self):
+        return self.pick([p for p in self.window.panes.findChildren(TimePlot) if p.isVisible()])
+
+    def use_mouse(self):
+        target = self.pick([self.plot().viewport()] * 5 + [self.window.panes.electrode_map])
+        start, end = (
+            QPointF(*(self.random.uniform(-0.05, 1.05, 2) * target.size().toTuple()))
+            for _ in range(2)
+        )
+        modifiers, button = self.pick([PLAIN, PLAIN, CTRL, SHIFT]), self.pick([LEFT] * 4 + [RIGHT])
+        self.user.gesture(target, start, self.pick([start, end]), modifiers, button)
+
+    def turn_wheel(self):
+        notches, modifiers = int(self.random.integers(-6, 7)), self.pick([PLAIN, CTRL, SHIFT])
+        self.user.wheel(self.plot(), (self.random.uniform(0, 2), 1), notches, modifiers)
+
+    def choose(self):
+        toolbar = self.window.toolbar
+        box = self.pick([self.window.panes.method_panel.method, toolbar.notch, toolbar.derivation])
+        self.user.step(box, self.pick([Key.Key_Up, Key.Key_Down]))
+
+    def click_row(self):
+        panes = self.window.panes
+        table = self.pick([panes.units_table, panes.windows_table, panes.results_table])
+        if table.rowCount():
+            self.user.click_row(table, self.pick(range(table.rowCount())))
+
+    def answer(self):
+        self.user.qtbot.waitUntil(self.is_back_in_window, timeout=20_000)
+
+    def is_back_in_window(self):
+        dialog = self.window.dialogs.current
+        if not (dialog and dialog.isVisible()):
+            if self.window.isActiveWindow():
+                return True
+            self.window.activateWindow()
+        elif isinstance(dialog, QFileDialog) or self.random.random() < 0.4:
+            dialog.reject()
+        else:
+            self.user.qtbot.keyClick(dialog, Key.Key_Return)
+        return False
+
+    def results_checked(self):
+        """Each result in the window must equal one computed afresh, without any cache."""
+        self.wait()
+        self.answer()
+        self.wait()
+        workspace = self.user.controller.workspace
+        state, count = workspace.state, 0
+        afresh = Signals(state.recording, state.preprocessing, state.bad_channels)
+        for row in state.measurements:
+            assert workspace.outcome(row) is not None
+            if result := workspace.result(row):
+                assert result.estimate == measure(afresh, row.request).estimate
+                count += 1
+        return count
+
+
+@pytest.mark.timeout(400)
+@pytest.mark.parametrize(("seed", "preset"), [(0, "biceps"), (1, "grid"), (2, "biceps")])
+def test_random_actions_raise_nothing_and_leave_no_stale_result(user, caplog, seed, preset):
+    user.open(emgbench.simulate(preset, seed=seed, duration_s=2, units=4))
+    stranger, checked = RandomUser(user, seed), 0
+    for _ in range(10):
+        for _ in range(100):
+            stranger.act()
+        checked += stranger.results_checked()
+    assert checked >= 10 and not caplog.records

@@ -74,6 +74,12 @@ class User:
             dialog.activateWindow()
             self.qtbot.waitUntil(dialog.isActiveWindow)
 
+    def step(self, box, key=Qt.Key.Key_Down):
+        """Choose the next entry of a combo box, and give the keys back to the plots."""
+        box.setFocus()
+        self.qtbot.keyClick(box, key)
+        self.window.panes.setFocus()
+
     def look_at(self, start_s, end_s):
         self.controller.set_view(start_s, end_s)
         self.wait()

@@ -12,7 +12,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import emgbench
 from emgbench.analysis.batch import task as task_module
 from emgbench.analysis.batch.task import Outcome, Task, run_task
 from emgbench.errors import InputError, needs_extra
@@ -29,7 +28,7 @@ def local_processes(jobs: int) -> Iterator[Submit]:
     """A crash costs one file. Unlike multiprocessing's, these never import the caller's script."""
     own, closed = threading.local(), threading.Event()
     processes: list[subprocess.Popen[str]] = []
-    paths = (str(Path(emgbench.__file__).parents[1]), os.environ.get("PYTHONPATH"))
+    paths = (str(Path(__file__).parents[3]), os.environ.get("PYTHONPATH"))
     environment = os.environ | {
         "PYTHONPATH": os.pathsep.join(filter(None, paths)),
         "OPENBLAS_NUM_THREADS": "1",

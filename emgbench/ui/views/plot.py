@@ -50,7 +50,7 @@ class Canvas(pg.PlotWidget):
         """An axis draws itself anew whenever it is given ticks, even the same ones."""
         if self._ticks.get(side) != ticks:
             self._ticks[side] = ticks
-            self.set_ticks(side, ticks)
+            self.getPlotItem().getAxis(side).setTicks([ticks])
 
     def set_heights(self, low: float, high: float) -> None:
         if self.box.state["targetRange"][1] != [low, high]:

@@ -1,0 +1,203 @@
+"""Where viewers of this kind tend to break: at the ends, with gaps, and on doing things twice."""
+
+import csv
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QDialog
+
+import emgbench
+from emgbench.formats.options import ReadOptions
+from emgbench.recording.layout import NO_ELECTRODE, ElectrodeLayout
+from tests.ui.test_window import run_python, span
+from tests.ui.user import CTRL, SHIFT
+
+Key = Qt.Key
+PAGE_KEYS = (Key.Key_2, Key.Key_3, Key.Key_4, Key.Key_1)
+
+
+def test_each_dialog_opened_twice_is_there_once(user):
+    user.key(Key.Key_K)
+    names = [name for name, action in user.window.menus.actions.items() if "…" in action.text()]
+    names = [name for name in names if name != "Components"] + ["Keys", "Methods", "About"]
+    for name in names:
+        for _ in range(2):
+            user.window.menus.actions[name].trigger()
+            user.wait()
+        shown = [dialog for dialog in user.window.findChildren(QDialog) if dialog.isVisible()]
+        assert len(shown) == 1, name
+        shown[0].reject()
+
+
+@pytest.mark.parametrize("absent", [(0, 0), (9, 2)])
+def test_a_grid_with_an_absent_electrode_is_drawn_in_every_view(user, absent):
+    grid = emgbench.simulate("grid", duration_s=1.5, units=3)
+    present = np.ones((13, 5), bool)
+    present[absent] = False
+    channels = np.where(present, present.cumsum().reshape(13, 5) - 1, NO_ELECTRODE)
+    layout = ElectrodeLayout.from_map(channels, grid.layout.ied_mm)
+    user.open(
+        replace(grid, samples_uv=grid.samples_uv[grid.layout.channels[present]], layout=layout)
+    )
+    row, column = absent
+    user.controller.set_request(column=column + 1)
+    for order, derivation in enumerate(("monopolar", "sd", "dd")):
+        user.controller.show_derivation(derivation)
+        for key in PAGE_KEYS:
+            user.key(key, CTRL)
+        gaps = np.flatnonzero(np.isnan(user.controller.display.values[:, 0]))
+        assert gaps.tolist() == list(range(max(row - order, 0), row + 1))
+    first, last = user.result.estimate.electrodes
+    assert not first <= row + 1 <= last
+
+
+def test_units_found_in_a_span_keep_their_samples_through_delete_and_save(user, biceps, tmp_path):
+    user.open(replace(biceps, units=()))
+    user.key(Key.Key_D, CTRL | SHIFT)
+    user.window.dialogs.current.start.setValue(1)
+    user.window.dialogs.current.end.setValue(5)
+    user.answer(Key.Key_Return)
+    user.key(Key.Key_N)
+    user.key(Key.Key_Delete, SHIFT)
+    before = {unit.number: unit.firings.tolist() for unit in user.controller.units}
+    user.window.files.save_to(tmp_path / "span.emgb")
+    user.wait()
+    user.window.files.open_path(tmp_path / "span.emgb", ReadOptions())
+    user.wait()
+    assert before and before == {u.number: u.firings.tolist() for u in user.controller.units}
+    for firings in map(np.array, before.values()):
+        assert firings.min() >= 2048 and firings.max() <= 5 * 2048
+        lags = [np.abs(firings[:, None] - unit.firings).min(axis=1) for unit in biceps.truth.units]
+        assert any(np.median(lag) < 40 and np.median(abs(lag - np.median(lag))) < 2 for lag in lags)
+
+
+def test_one_artefact_flattens_neither_traces_nor_image(user, biceps):
+    user.look_at(1, 1.4)
+    panes = user.window.panes
+    clean = np.ptp(panes.traces.bright.y_values[0]), panes.image.image.image.std()
+    samples_uv = biceps.samples_uv.copy()
+    samples_uv[7, 9000:9020] = 1000 * np.abs(samples_uv).max()
+    user.open(replace(biceps, samples_uv=samples_uv))
+    user.look_at(1, 1.4)
+    spoilt = np.ptp(panes.traces.bright.y_values[0]), panes.image.image.image.std()
+    assert np.all(np.array(spoilt) > 0.5 * np.array(clean))
+
+
+def test_drags_stop_at_both_ends_and_a_window_wider_than_the_view_is_drawn(user):
+    user.look_at(0, 6)
+    traces = user.window.panes.traces
+    user.drag(traces, (4, 30), (9, 30))
+    assert span(user)[1] == 6
+    user.drag(traces, (2, 30), (-3, 30))
+    assert span(user)[0] == 0
+    user.drag(traces, (1, 30), (-3, 30))
+    assert span(user) == pytest.approx((0, 2), abs=0.02)
+    user.look_at(0.9, 1.1)
+    middle = user.at(traces, 1, -2.5).toPoint()
+    inside = traces.grab().toImage().pixelColor(middle)
+    user.key(Key.Key_Delete)
+    assert traces.grab().toImage().pixelColor(middle) != inside
+
+
+def test_a_window_of_one_sample_and_a_firing_at_the_start_are_refused(user, biceps):
+    user.look_at(1, 1.01)
+    user.drag(user.window.panes.traces, (1.005, 30), (1.0056, 30))
+    assert user.result.estimate.status == "refused"
+    early = replace(biceps.units[0], firings=np.r_[4, biceps.units[0].firings[1:]])
+    user.open(replace(biceps, units=(early,)))
+    user.look_at(0, 0.1)
+    user.click(user.window.panes.traces, (0.002, 30))
+    assert user.controller.request.firings == (4,) and user.result.estimate.status == "refused"
+
+
+def test_two_windows_with_one_start_stay_apart(user):
+    for end_s in (2, 3):
+        user.look_at(1, end_s)
+        user.key(Key.Key_W)
+    user.look_at(0, 6)
+    user.drag(user.window.panes.traces, (1.5, 30), (3.5, 30))
+    user.click_row(user.window.panes.windows_table, 0)
+    user.key(Key.Key_Delete)
+    (left,) = [row.request for row in user.controller.measurements if row.request.is_span]
+    assert (left.start_s, left.end_s) == pytest.approx((3, 5), abs=0.03)
+
+
+def test_the_last_filtered_samples_are_drawn_as_they_are_measured(user):
+    user.step(user.window.toolbar.notch)
+    user.look_at(5.9, 99)
+    user.look_at(5.9, 6)
+    whole = user.controller.workspace.signals.column(0, "sd").values
+    curve, first = user.window.panes.traces.bright, user.controller.electrodes[0] - 1
+    assert curve.x_values.max() == pytest.approx(6 - 1 / 2048)
+    assert np.corrcoef(curve.y_values[0, -200:], whole[first, -200:])[0, 1] < -0.9999
+
+
+def test_edits_reach_the_average_the_velocity_and_the_export(user, tmp_path):
+    def exported():
+        user.key(Key.Key_E, CTRL)
+        user.name_file(path := tmp_path / f"{len(list(tmp_path.iterdir()))}.csv")
+        row = next(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
+        assert float(row["cv_m_s"]) == user.result.estimate.cv_m_s
+        return float(row["cv_m_s"]), user.result.potentials.values.mean(axis=0).std()
+
+    seen = [exported()]
+    for key in (Key.Key_K, Key.Key_D, Key.Key_U):
+        user.key(key)
+    seen.append(exported())
+    user.step(user.window.toolbar.notch)
+    seen.append(exported())
+    assert [len(set(values)) for values in zip(*seen, strict=True)] == [3, 3]
+    user.key(Key.Key_L, CTRL)
+    user.window.dialogs.current.ied.setText("6")
+    user.press("OK")
+    user.key(Key.Key_N)
+    assert user.result.estimate.cv_m_s > 1.1 * seen[-1][0]
+
+
+def test_an_empty_channel_is_mid_grey_at_any_zoom_and_size(user, biceps):
+    samples_uv = biceps.samples_uv.copy()
+    samples_uv[11] = np.nan
+    user.open(replace(biceps, samples_uv=samples_uv))
+    for width_s, pixels in ((0.01, 1366), (0.7, 1101), (2.3, 1500), (6, 1203)):
+        user.window.resize(pixels, 700)
+        user.look_at(0, width_s)
+        image = user.window.panes.image.image.image
+        assert (image[10:12] == 128).all() and image[8].std() > 5
+
+
+def test_an_impulse_is_drawn_and_read_where_it_is(user):
+    samples_uv = np.zeros((8, 2048))
+    samples_uv[2, 100] = 1000
+    user.open(emgbench.Recording(samples_uv, 2048, ElectrodeLayout.regular(8, 1, 5)))
+    user.controller.workspace.edit(bad_channels=frozenset())
+    user.wait()
+    user.controller.show_derivation("monopolar")
+    user.controller.amplify(gain=0.01, contrast=0.01)
+    user.look_at(80 / 2048, 120 / 2048)
+    traces, image = user.window.panes.traces, user.window.panes.image
+    (curve,) = [c for c in (traces.bright, traces.dim) if np.diff(c.y_values).any()]
+    row = np.ptp(curve.y_values, axis=1).argmax()
+    assert curve.y_values[row, 0] == pytest.approx(10, abs=1)
+    assert curve.x_values[row, curve.y_values[row].argmin()] == 100 / 2048
+    picture = image.grab().toImage().scaled(image.size())
+    greys = {
+        (mm, sample): picture.pixelColor(user.at(image, sample / 2048, mm).toPoint()).lightness()
+        for mm in range(0, 40, 5)
+        for sample in range(90, 110)
+    }
+    assert max(greys, key=greys.get) == (10, 100)
+    for plot in (traces, image):
+        assert "row 3   10 mm" in plot.readout(*plot.data_at(user.at(plot, 100.4 / 2048, 10)))
+
+
+def test_the_traces_are_numbered_by_electrode(user):
+    (ticks,) = user.window.panes.traces.getPlotItem().getAxis("left")._tickLevels
+    assert ticks[0] == (0, "1") and all(mm == 5 * (int(label) - 1) for mm, label in ticks)
+
+
+def test_at_double_scale_the_image_is_where_the_mouse_is():
+    tests = f"{__file__}::test_an_impulse_is_drawn_and_read_where_it_is"
+    finished = run_python(f"import pytest; exit(pytest.main([{tests!r}]))", QT_SCALE_FACTOR="2")
+    assert finished.returncode == 0, finished.stdout
