@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import emgbench
+from emgbench.analysis.recipe import parse_recipe
+from emgbench.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 WITHOUT_QT = "import runpy, sys; sys.modules['PySide6'] = None; runpy.run_path(sys.argv.pop())"
@@ -81,3 +83,15 @@ def test_a_script_asks_what_the_window_can():
     ):
         with pytest.raises(emgbench.InputError):
             wrong()
+
+
+def test_the_commands_and_the_recipe_in_the_manual_run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    commands = re.findall(
+        r"^\.venv/bin/emgbench (.+)", (ROOT / "README.md").read_text("utf-8"), re.M
+    )
+    assert len(commands) >= 3 and not any(main(command.split()) for command in commands)
+    assert re.search(r"^ *1 .* 4\.\d\d .* ok", capsys.readouterr().out, re.M)
+    studies = (ROOT / "docs" / "studies.md").read_text("utf-8")
+    recipe = parse_recipe(re.search(r"```toml(.*?)```", studies, re.S)[1])
+    assert recipe.windows[0].plateau and recipe.filters["band_hz"] == (20, 450)

@@ -8,8 +8,3 @@ def pulse(positions_mm, cv_m_s=4.0, fs_hz=2048, duration_s=0.05, width_ms=1.5):
     positions_mm = np.asarray(positions_mm, dtype=float)
     phase = (time_ms - (positions_mm - positions_mm.mean())[:, None] / cv_m_s) / width_ms
     return (1 - phase**2) * np.exp(-(phase**2) / 2)
-
-
-def noisy(signals, snr_db, count, seed=0):
-    noise = np.random.default_rng(seed).standard_normal((count, *signals.shape))
-    return signals + noise * signals.std() * 10 ** (-snr_db / 20)

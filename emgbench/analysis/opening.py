@@ -50,7 +50,7 @@ def open_recording(
     signals, quality = prepare(recording, preprocessing)
     workspace = Workspace(signals)
     if state:
-        restore_state(workspace, state, keep_filters=True)
+        restore_state(workspace, state)
         workspace.undo_steps.clear()
         faults = {c: quality.faults.get(c, "marked as bad") for c in workspace.state.bad_channels}
         quality = replace(quality, faults=faults)

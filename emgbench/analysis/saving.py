@@ -49,9 +49,8 @@ def without_electrodes(plain: Mapping[str, Any]) -> dict[str, Any]:
     return {**plain, "bad_channels": None, "measurements": rows}
 
 
-def restore_state(
-    workspace: Workspace, plain: Mapping[str, Any], keep_filters: bool = False
-) -> None:
+def restore_state(workspace: Workspace, plain: Mapping[str, Any]) -> None:
+    """All but the filters, which are needed before there is a workspace."""
     recording, changes = workspace.state.recording, dict[str, Any]()
     numbers = {None} | {unit.number for unit in recording.units}
     with _undamaged():
@@ -61,8 +60,6 @@ def restore_state(
         ]
         for row in rows:
             method_named(row.request.method).defaults.updated(dict(row.request.settings))
-        if not keep_filters:
-            changes["preprocessing"] = saved_filters(plain)
         if (bad := plain["bad_channels"]) is not None:
             changes["bad_channels"] = frozenset(
                 c - 1 for c in bad if 0 < c <= recording.channel_count

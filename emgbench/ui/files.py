@@ -57,6 +57,7 @@ class Files:
         self.project: Path | None = None
         self.recovery = Recovery(controller, self.has_unsaved_work)
         self._saved: State | None = None
+        self._given_up: State | None = None
 
     def choose(self) -> None:
         self.dialogs.choose_to_open("Open", RECORDINGS, self.open_as_before)
@@ -76,6 +77,7 @@ class Files:
         self.unless_unsaved(lambda: self.open_recording(make))
 
     def open_recording(self, make: Callable[[Progress], Recording]) -> None:
+        self._give_up()
         self._open(lambda progress: open_recording(make(progress), self.filters), Origin())
 
     def open_array(self, number: int) -> None:
@@ -185,10 +187,7 @@ class Files:
         self._saved = self.controller.workspace.state if self.controller.workspace else None
 
     def has_unsaved_work(self) -> bool:
-        workspace, saved = self.controller.workspace, self._saved
-        return bool(
-            workspace and (not saved or replace(workspace.state, current=saved.current) != saved)
-        )
+        return self._has_changed_since(self._saved)
 
     def unless_unsaved(self, go_on: Then) -> None:
         """Go on at once, or after the user has saved their work or agreed to give it up."""
@@ -200,11 +199,21 @@ class Files:
             if button == _Button.Save:
                 self.save(go_on)
             elif button == _Button.Discard:
+                self._give_up()
                 go_on()
 
         question = "Save your units, windows and settings as a project first?"
         buttons = {_Button.Save: "Save", _Button.Discard: "Don't save", _Button.Cancel: "Cancel"}
         self.dialogs.question("Unsaved work", question, buttons, answered)
+
+    def _give_up(self) -> None:
+        self._given_up = self.controller.workspace.state if self.controller.workspace else None
+
+    def _has_changed_since(self, state: State | None) -> bool:
+        workspace = self.controller.workspace
+        return bool(
+            workspace and (not state or replace(workspace.state, current=state.current) != state)
+        )
 
     def _load(self, path: Path, options: ReadOptions) -> None:
         def load(progress: Progress) -> Origin | None:
@@ -271,10 +280,18 @@ class Files:
             if origin.path:
                 # A project's layout is saved in it, and must not be applied a second time.
                 preferences.add_recent(origin.path, ReadOptions() if is_project else origin.options)
+            self._given_up = None
             self.controller.open(workspace)
             self.controller.message.emit(" ".join(opened.warnings))
 
-        self.controller.run("open", "Opening", make, show)
+        def made(opened: Opened) -> None:
+            # The user may have worked on while a large file was loading.
+            if is_saved and self._has_changed_since(self._given_up):
+                self.unless_unsaved(lambda: show(opened))
+            else:
+                show(opened)
+
+        self.controller.run("open", "Opening", make, made)
 
 
 def _ask_first_estimate(workspace: Workspace) -> None:

@@ -5,22 +5,17 @@ import pytest
 
 import emgbench
 from emgbench.analysis.measure import measure
-from emgbench.analysis.saving import restore_state
-from emgbench.analysis.workspace import Workspace
+from emgbench.analysis.opening import open_file
 from emgbench.formats import project
 from emgbench.formats.options import ReadOptions
-from emgbench.formats.reading import load_source
 from emgbench.recording.filters import Preprocessing
-from emgbench.recording.signals import Signals
 
 VERSION_1 = Path(__file__).with_name("version_1.emgb")
 
 
 def test_a_version_1_project_opens_whole():
-    recording = emgbench.read(VERSION_1)
-    workspace = Workspace(Signals(recording))
-    restore_state(workspace, load_source(VERSION_1, ReadOptions()).state)
-    state = workspace.state
+    workspace = open_file(VERSION_1, ReadOptions(), {}).workspace
+    state, recording = workspace.state, workspace.state.recording
     assert (recording.samples_uv.shape, len(recording.units)) == ((8, 1638), 2)
     assert (state.preprocessing, state.bad_channels) == (Preprocessing((10, 450), 50), {0})
     assert [m.label for m in state.measurements] == ["Unit 1", "2 firings of unit 1", "Window 1"]

@@ -5,11 +5,10 @@ from itertools import product
 import numpy as np
 
 import emgbench
-from emgbench.analysis.validation.study import rms
+from emgbench.analysis.validation.study import noisy, rms
 from emgbench.motor_units.quality import common_firings, rate_of_agreement
 from emgbench.simulation.presets import fibre_potential
 from tests.benchmarks.common import VASTUS, tell
-from tests.waves import noisy
 
 SEEDS = (21, 22, 23)
 GRIDS = (

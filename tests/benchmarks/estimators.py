@@ -4,10 +4,11 @@ import numpy as np
 
 import emgbench
 from emgbench.analysis.request import Request
+from emgbench.analysis.validation.study import noisy
 from emgbench.analysis.zones import locate_zones
 from emgbench.recording.signals import Signals
 from tests.benchmarks.common import ask_peer, tell
-from tests.waves import noisy, pulse
+from tests.waves import pulse
 
 
 def best_s(work, number=1):

@@ -57,6 +57,19 @@ def test_a_project_in_the_output_folder_is_never_overwritten(tmp_path):
     assert [row["part"] for row in rows_in(tmp_path)] == ["whole", "epoch", "epoch"]
 
 
+def test_a_rerun_sets_aside_a_project_that_was_corrected(tmp_path, capsys):
+    simulate(tmp_path / "trial.npz", 4)
+    command = ["batch", str(tmp_path), "-o", str(tmp_path), "--epoch"]
+    assert main([*command, "1"]) == main([*command, "0.5"]) == 0
+    assert not (tmp_path / "edited").exists()
+    bench = emgbench.Workbench(tmp_path / "trial.emgb")
+    bench.bad_channels = [2]
+    bench.save(tmp_path / "trial.emgb")
+    assert main([*command, "1"]) == 0 and "was moved to" in capsys.readouterr().err
+    assert emgbench.Workbench(tmp_path / "edited" / "trial.emgb").bad_channels == [2]
+    assert main([*command, "1"]) == 0 and "0 analysed, 1 unchanged" in capsys.readouterr().out
+
+
 def test_a_recipe_repeats_the_workbenchs_numbers(tmp_path):
     source = simulate(tmp_path / "a.npz", 4, known_units=1, duration_s=4, ramp_s=1)
     bench = emgbench.Workbench(source, flip_rows=True, band=(25.5, 450), notch_hz=None)

@@ -3,6 +3,7 @@ import errno
 import os
 import subprocess
 import sys
+import threading
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -239,3 +240,14 @@ def test_an_unexpected_error_is_shown_and_logged_and_the_work_stays(user, monkey
     user.key(Key.Key_Plus)
     assert "ZeroDivisionError" in user.window.panes.banner.text.text()
     assert "Traceback" in faults.log_path().read_text() and user.controller.workspace.state is state
+
+
+def test_work_done_while_a_file_loads_is_not_dropped_unasked(user, biceps):
+    loaded = threading.Event()
+    user.window.files.open_recording(lambda _: loaded.wait(20) and replace(biceps, name="next"))
+    user.qtbot.keyClick(user.window.panes, Key.Key_W)
+    loaded.set()
+    user.wait()
+    assert recording_of(user).name != "next" and len(user.controller.measurements) == 2
+    user.press("Don't save")
+    assert recording_of(user).name == "next"

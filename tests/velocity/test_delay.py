@@ -3,11 +3,12 @@ import pytest
 from scipy.signal import butter, sosfiltfilt
 
 import emgbench
+from emgbench.analysis.validation.study import noisy
 from emgbench.simulation.presets import fibre_potential
 from emgbench.velocity.delay import estimate_delays, estimate_mean_delay
 from emgbench.velocity.delay_parameters import MleParameters
 from emgbench.velocity.shape import distance_matrix
-from tests.waves import noisy, pulse
+from tests.waves import pulse
 
 POSITIONS_MM = 8.0 * np.arange(5)
 DELAY_METHODS = ["mle", "beamforming", "spectral-matching", "cross-correlation"]

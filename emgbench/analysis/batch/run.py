@@ -8,7 +8,7 @@ from itertools import count
 from pathlib import Path
 
 from emgbench.analysis.batch.runners import CRASHED, dask_cluster, local_processes
-from emgbench.analysis.batch.task import Outcome, Task, read_record, write_record
+from emgbench.analysis.batch.task import EDITED, Outcome, Task, read_record, write_record
 from emgbench.analysis.output.tables import RESULT_HEADERS, Table, write_tables
 from emgbench.analysis.recipe import Recipe, parse_recipe
 from emgbench.errors import InputError
@@ -111,12 +111,15 @@ def _within(folder: Path, output: Path) -> list[Path]:
     ):
         return [path for path in bids if "derivatives" not in path.relative_to(folder).parts]
     made = {f"{name}.emgb" for name in _claims(folder).values()}
+    made |= {EDITED} if made else set()
     made |= {"results.csv", "failures.csv"} if made or folder.resolve() == output else set()
     found = []
     for path in sorted(each for each in folder.iterdir() if each.name[0] not in ".~"):
+        if path.name in made:
+            continue
         if path.is_dir():
             found += [] if path.is_symlink() else _within(path, output)
-        elif path.suffix.lower() in EXTENSIONS and path.name not in made:
+        elif path.suffix.lower() in EXTENSIONS:
             found.append(path)
     return found
 

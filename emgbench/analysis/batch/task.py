@@ -5,6 +5,7 @@ import json
 import sys
 from contextlib import suppress
 from dataclasses import asdict, dataclass
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,8 @@ from emgbench.formats.reading import files_behind
 from emgbench.formats.writing import write_recording
 from emgbench.parallel import one_blas_thread
 from emgbench.version import __version__
+
+EDITED = "edited"
 
 
 @dataclass(frozen=True)
@@ -79,20 +82,41 @@ def _analyse(task: Task) -> Outcome:
     digest = hashlib.sha256((__version__ + task.recipe).encode())
     firings = [Path(recipe.read.firings)] if recipe.read.firings else []
     for path in files_behind(Path(task.source)) + firings:
-        with path.open("rb") as file:
-            digest.update(hashlib.file_digest(file, "sha256").digest())
+        digest.update(bytes.fromhex(_digest_of(path)))
     if record.get("digest") == digest.hexdigest() and project.exists() and report.exists():
         return Outcome(record["rows"], record["warnings"], was_skipped=True)
     opened = open_file(Path(task.source), recipe.read, recipe.filters)
     workspace = opened.workspace
     recipe.apply(workspace)
+    notes = _set_aside(project) if _was_edited(project, record) else []
     write_recording(workspace.state.recording, project, plain_state(workspace))
+    write_record(
+        Path(task.record), record := record | {"project": _digest_of(project), "digest": ""}
+    )
     write_report(workspace, report)
     rows = results_table(workspace, recipe.list_epochs, recipe.list_firings)[1:]
     # The record comes last, so that a file is never taken for finished too soon.
     done = {"digest": digest.hexdigest(), "rows": rows, "warnings": opened.warnings}
     write_record(Path(task.record), record | done)
-    return Outcome(rows, opened.warnings)
+    return Outcome(rows, opened.warnings + notes)
+
+
+def _digest_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _was_edited(project: Path, record: dict[str, Any]) -> bool:
+    return project.exists() and record.get("project") != _digest_of(project)
+
+
+def _set_aside(project: Path) -> list[str]:
+    """In a folder that no batch searches, so that it is not taken for another recording."""
+    folder = project.parent / EDITED
+    folder.mkdir(exist_ok=True)
+    names = (folder / f"{project.stem}{f'-{n}' * (n > 1)}.emgb" for n in count(1))
+    kept = project.rename(next(name for name in names if not name.exists()))
+    return [f"{project.name} had been changed since the last run, and was moved to {kept}."]
 
 
 if __name__ == "__main__":

@@ -9,16 +9,14 @@ from emgbench.recording.derivations import DERIVATION_NAMES
 from emgbench.version import __version__
 
 REFERENCES = {
-    "Farina et al. 2001": "Farina D, Muhammad W, Fortunato E, Meste O, Merletti R, Rix "
-    "H. Estimation "
-    "of single motor unit conduction velocity from surface electromyogram signals detected with "
-    "linear electrode arrays. Med Biol Eng Comput 2001;39:225–236.",
+    "Farina et al. 2001": "Farina D, Muhammad W, Fortunato E, Meste O, Merletti R, Rix H. "
+    "Estimation of single motor unit conduction velocity from surface electromyogram signals "
+    "detected with linear electrode arrays. Med Biol Eng Comput 2001;39:225–236.",
     "Kaneko et al. 1996": "Kaneko H, Kiryu T, Saitoh Y. Compensation for the distortion of bipolar "
     "surface EMG signals caused by innervation zone movement. IEICE Trans Inf Syst 1996.",
-    "Soares et al. 2015": "Soares FA, Carvalho JLA, Miosso CJ, de Andrade MM, da Rocha "
-    "AF. Motor unit "
-    "action potential conduction velocity estimated from surface electromyographic signals using "
-    "image processing techniques. Biomed Eng Online 2015.",
+    "Soares et al. 2015": "Soares FA, Carvalho JLA, Miosso CJ, de Andrade MM, da Rocha AF. "
+    "Motor unit action potential conduction velocity estimated from surface electromyographic "
+    "signals using image processing techniques. Biomed Eng Online 2015.",
     "Spinelli et al. 2001": "Spinelli E, Felice CJ, Mayosky M, Politti JC, Valentinuzzi ME. "
     "Propagation velocity measurement: autocorrelation technique applied to the electromyogram. "
     "Med Biol Eng Comput 2001;39:590–593.",

@@ -59,11 +59,6 @@ def simulated(preset: str, seed: int, **settings: Any) -> Signals:
     return Signals(simulate(preset, seed, **settings))
 
 
-def true_cv_m_s(signals: Signals) -> float:
-    assert signals.recording.truth is not None
-    return float(np.nanmean(signals.recording.truth.cv_m_s))
-
-
 def noisy(wave: Floats, snr_db: float, count: int, seed: int = 0) -> Floats:
     """Copies in white noise that is independent between channels, as in Farina's equation 1."""
     noise = np.random.default_rng(seed).standard_normal((count, *wave.shape))

@@ -75,3 +75,5 @@ class ForceView(Plot):
             time_s = np.linspace(fatigue.start_s, fatigue.end_s, 800)
             self.curve.set_rows(time_s, values := force.at(time_s))
             self.fit_to(time_s, np.r_[values, 0])
+            peak = max(np.nan_to_num(values).tolist(), key=abs)
+            self.set_ticks("left", [(level, f"{level:.3g}") for level in sorted({0, peak})])
