@@ -18,6 +18,7 @@ from emgbench.velocity.estimate import Estimate
 
 _SNAP_REACH_S = 0.02
 _SNAP_STEPS = 30
+_OWN_PEAK_S = 0.01
 
 
 def nearest_firing(
@@ -149,4 +150,7 @@ def line_offset_s(result: Result, fs_hz: float) -> float:
         return 0.0
     mean = ColumnSignals(finite_mean(result.potentials.values, 0), result.potentials.positions_mm)
     total = aligned_sum(mean, result.estimate, fs_hz)
-    return float((np.abs(total).argmax() - total.size // 2) / fs_hz)
+    offsets_s = (np.arange(total.size) - total.size // 2) / fs_hz
+    # A unit's window is centred on its potential; a larger one further out is another unit's.
+    near = np.abs(offsets_s) <= (_OWN_PEAK_S if result.estimate.unit else np.inf)
+    return float(offsets_s[(np.abs(total) * near).argmax()])

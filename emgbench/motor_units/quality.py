@@ -67,7 +67,8 @@ def common_firings(trains: Sequence[Ints], fs_hz: float) -> tuple[Ints, Ints]:
     tolerance = max(1, round(_TOLERANCE_S * fs_hz))
     reach = round(_LARGEST_LAG_S * fs_hz) + tolerance
     exact = _lag_histograms(trains, reach)
-    near = np.lib.stride_tricks.sliding_window_view(exact, 2 * tolerance + 1, axis=-1).sum(axis=-1)
+    width = exact.shape[-1] - 2 * tolerance
+    near = np.sum([exact[..., n : n + width] for n in range(2 * tolerance + 1)], axis=0)
     # Among lags that tie, take the one with most exact coincidences.
     best = np.argmax(near + exact[..., tolerance:-tolerance] / (near + 1), axis=-1)
     sizes = np.array([len(train) for train in trains], dtype=np.int64)
@@ -81,14 +82,15 @@ def _lag_histograms(trains: Sequence[Ints], reach: int) -> Ints:
     order = np.argsort(times, kind="stable")
     times = times[order]
     owners = np.repeat(np.arange(count), [len(train) for train in trains])[order]
-    later = np.zeros(count * count * (reach + 1), np.int64)
+    firsts, cells = np.arange(times.size), [np.empty(0, np.int64)]
     for step in range(1, times.size):
-        lags = times[step:] - times[:-step]
-        close = lags <= reach
-        if not close.any():
+        firsts = firsts[: np.searchsorted(firsts, times.size - step)]
+        lags = times[firsts + step] - times[firsts]
+        firsts, lags = firsts[lags <= reach], lags[lags <= reach]
+        if not firsts.size:
             break
-        cells = (owners[:-step] * count + owners[step:]) * (reach + 1) + lags
-        later += np.bincount(cells[close], minlength=later.size)
+        cells.append((owners[firsts] * count + owners[firsts + step]) * (reach + 1) + lags)
+    later = np.bincount(np.concatenate(cells), minlength=count * count * (reach + 1))
     after = later.reshape(count, count, reach + 1)
     before = after.transpose(1, 0, 2)[..., ::-1]
     return np.concatenate([before[..., :-1], before[..., -1:] + after[..., :1], after[..., 1:]], -1)

@@ -12,6 +12,7 @@ from emgbench.motor_units.pulses import EDGE, Train, fires_like_a_unit, highest_
 from emgbench.motor_units.quality import DUPLICATE_SHARE, shared_fractions
 from emgbench.motor_units.regrouping import joined, split_train
 from emgbench.motor_units.separation import Separation
+from emgbench.parallel import in_parallel
 
 CANDIDATES_PER_ROUND = 48
 _GROWTH = (4, 8, 16, 32, 64)
@@ -84,7 +85,8 @@ class Search:
 
     def polish(self) -> None:
         """Find every train anew, with the others out of the way."""
-        for key, train in [(key, self.separation.redetect(key)) for key in self.detected]:
+        keys = list(self.detected)
+        for key, train in zip(keys, in_parallel(self.separation.redetect, keys), strict=True):
             if train.firings.size:
                 self._peel(key, train)
 
@@ -134,24 +136,23 @@ class Search:
             trains = self._distinct(separation.refined(candidates))
             candidates = [train.firings for train in trains]
             if step in _CENTRING_STEPS:
-                candidates = [
-                    separation.shifted(c, separation.centring_shift(c)) for c in candidates
-                ]
+                candidates = self._centred(candidates, 1.0)
         return trains
 
     def _early(self, trains: Sequence[Train]) -> list[Train]:
         """Marks nearer the onset, which a change of CV moves less, where they cost little."""
-        separation = self.separation
-        moved = [
-            separation.shifted(
-                train.firings, separation.centring_shift(train.firings, _EARLY_SHARE)
-            )
-            for train in trains
-        ]
+        moved = self._centred([train.firings for train in trains], _EARLY_SHARE)
         return [
             early if _is_as_good(early, train) else train
-            for train, early in zip(trains, separation.refined(moved), strict=True)
+            for train, early in zip(trains, self.separation.refined(moved), strict=True)
         ]
+
+    def _centred(self, trains: list[Ints], share: float) -> list[Ints]:
+        separation = self.separation
+        return in_parallel(
+            lambda firings: separation.shifted(firings, separation.centring_shift(firings, share)),
+            trains,
+        )
 
     def _distinct(self, trains: Sequence[Train]) -> list[Train]:
         """The best of each group of candidates that have met, and none that met a peeled train."""

@@ -3,6 +3,7 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
+from contextlib import nullcontext
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,6 +18,7 @@ _LEAST_CACHE_BYTES = 250_000_000
 _CACHE_SHARE_OF_SAMPLES = 0.2
 
 _MOST_REMEMBERED = 400
+_one_filter_at_a_time = threading.Lock()
 WHOLE = slice(None)
 Answer = TypeVar("Answer")
 
@@ -75,10 +77,20 @@ class Signals:
 
     def channel(self, channel: int) -> Floats:
         """One whole filtered channel, bad or not."""
+        if (known := self._known(channel)) is not None:
+            return known
+        # Jobs that start together want the same channels, and would all filter each of them.
+        with nullcontext() if self.is_large else _one_filter_at_a_time:
+            known = self._known(channel)
+            return self._filter(channel) if known is None else known
+
+    def _known(self, channel: int) -> Floats | None:
         with self._lock:
             if channel in self._filtered:
                 self._filtered.move_to_end(channel)
-                return self._filtered[channel]
+            return self._filtered.get(channel)
+
+    def _filter(self, channel: int) -> Floats:
         samples = self.recording.samples_uv
         values = filter_channel(samples[channel], self.fs_hz, self.preprocessing)
         values = read_only(values, np.float32)

@@ -58,6 +58,7 @@ class Controller(QObject):
         self._stale: dict[int, Result] = {}
         self._running: dict[str, tuple[Signals, Request]] = {}
         self._wanted_display: tuple[Signals, int, str, float | None] | None = None
+        self._mapped: Signals | None = None
 
     def open(self, workspace: Workspace) -> None:
         for lane in [lane for lane in self.worker.jobs if not lane.startswith(_OUTLIVING_LANES)]:
@@ -67,7 +68,7 @@ class Controller(QObject):
         self.display = self.rms_uv = None
         self.overlays.reset()
         self.survey.reset()
-        self._wanted_display = None
+        self._wanted_display = self._mapped = None
         self.column, self.gain, self.contrast = (recording.layout.columns + 1) // 2, 1.0, 1.0
         self.derivation = recording.differential
         self._like, self._stale = Request(), {}
@@ -271,13 +272,17 @@ class Controller(QObject):
         if self._wanted_display and self._wanted_display[0].has_samples_of(signals):
             signals = self._wanted_display[0]  # only the units changed, which it does not show
         zone_mm = self.request.zone_mm if self.derivation == COMPENSATED else None
-        before, wanted = self._wanted_display, (signals, self.column, self.derivation, zone_mm)
-        if wanted == before:
+        wanted = (signals, self.column, self.derivation, zone_mm)
+        if wanted == self._wanted_display:
             return
         self._wanted_display = wanted
 
         def show(display: Display) -> None:
             self.display = display
+            # Only now, as a third thread at work would keep the window waiting for a core.
+            if self._mapped is not signals:
+                self._mapped = signals
+                self.run("map", "", lambda _: electrode_rms_uv(signals), show_map)
             self.changed.emit()
 
         def show_map(rms_uv: Floats) -> None:
@@ -291,5 +296,3 @@ class Controller(QObject):
 
         title = "Compensating" if self.derivation == COMPENSATED else ""
         self.worker.submit(Job("display", title, lambda p: Display(*wanted, p), show, fail))
-        if before is None or before[0] is not signals:
-            self.run("map", "", lambda _: electrode_rms_uv(signals), show_map)

@@ -151,9 +151,9 @@ class MethodPanel(QWidget):
             str(estimate).split(", doubtful")[0] if estimate.cv_m_s else "No estimate"
         )
         heading = ", ".join(filter(None, (estimate.status, DIRECTIONS[estimate.direction])))
-        self.status.setText(
-            heading + (f", r = {estimate.correlation:.2f}" if estimate.correlation else "")
-        )
+        # A template sees past other units, so a firing's plain correlation says little of it.
+        has_r = estimate.correlation and estimate.method != "template"
+        self.status.setText(heading + (f", r = {estimate.correlation:.2f}" if has_r else ""))
         style = f"font-weight: bold; color: {theme.STATUS[estimate.status]}"
         if style != self.status.styleSheet():
             self.status.setStyleSheet(style)
