@@ -1,4 +1,5 @@
 import json
+import timeit
 
 import numpy as np
 
@@ -36,9 +37,12 @@ def run(folder, peer):
         seconds <= 15 and megabytes < 1000 and len(ours) >= 22,
     )
     tell("agreement with the file's five", ", ".join(f"{a:.3f}" for a in agreements))
+    benches = [emgbench.Workbench(VASTUS) for _ in range(3)]
+    alone_s = np.median([timeit.timeit(bench.find_units, number=1) for bench in benches])
+    tell("without starting and reading, as openhdemg is timed", f"{alone_s:.1f} s")
     if peer:
         theirs = ask_peer(peer, "decompose", VASTUS)
-        count, ratio = len(real_units(theirs["trains"])), theirs["seconds"] / seconds
+        count, ratio = len(real_units(theirs["trains"])), theirs["seconds"] / alone_s
         figure = (
             f"{theirs['seconds']:.0f} s, {theirs['megabytes']:.0f} MB, {count} units: {ratio:.0f}×"
         )

@@ -102,6 +102,8 @@ def test_validate_gives_findings_figures_and_plots(tmp_path, answer):
     (study,) = answer("validate", "ours-bound", f"-o {tmp_path}")["studies"]
     assert study["passed"] and max(study["figures"][0]["series"]["ML"]) <= 1.1
     assert (tmp_path / "ours-bound.png").exists()
+    answer("validate", "farina-channels", f"-o {tmp_path}")
+    assert ">0.001<" in (tmp_path / "farina-channels.svg").read_text("utf-8")
     assert main(["validate", "nobody"]) == 2
 
 

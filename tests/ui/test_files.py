@@ -171,7 +171,8 @@ def test_plots_the_clipboard_and_a_report(user, tmp_path, monkeypatch):
         user.press("OK")
         user.name_file(tmp_path / name)
     assert QImage(str(tmp_path / "a.png")).width() == 3 * user.window.panes.traces.width()
-    assert "Electrode" in "".join(ElementTree.parse(tmp_path / "a.svg").getroot().itertext())
+    text = "".join(ElementTree.parse(tmp_path / "a.svg").getroot().itertext())
+    assert "Electrode" in text and "Time (s)" in text
     user.key(Key.Key_C, CTRL | SHIFT)
     whole = next(csv.DictReader(QApplication.clipboard().text().splitlines(), delimiter="\t"))
     assert float(whole["cv_m_s"]) == user.result.estimate.cv_m_s

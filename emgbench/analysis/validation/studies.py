@@ -71,7 +71,11 @@ def write_plots(name: str, outcome: Outcome, folder: Path) -> None:
                 axes.set(title=chart.title, xlabel=chart.y_label)
                 continue
             axes.set(title=chart.title, xlabel=chart.x_label, ylabel=chart.y_label)
-            axes.set_yscale("log" if chart.is_logarithmic else "linear")
+            if chart.is_logarithmic:
+                axes.set_yscale("log")
+                # The usual labels are mathematical text, which the style leaves unparsed.
+                axes.yaxis.set_major_formatter("{x:g}")
+                axes.tick_params(which="minor", labelleft=False)
             axes.legend(fontsize=6, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.2))
     for extension in (".png", ".svg"):
         write_figure(figure, folder / f"{name}{extension}")

@@ -89,7 +89,9 @@ class Curves(_Item):
         count = round(self._pen.widthF() * scale)
         is_screen = painter.paintEngine().type() == QPaintEngine.Type.Raster and scale <= 2
         if not is_screen or self._pen.widthF() > _WIDEST_BY_HAIRLINES:
-            return self._pen, [(0, 0)]
+            wide = QPen(self._pen)
+            wide.setCosmetic(False)
+            return wide, [(0, 0)]
         hairline = QPen(self._pen)
         hairline.setWidth(0)
         steps = [(step - (count - 1) // 2) / scale for step in range(count)]

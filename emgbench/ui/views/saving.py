@@ -34,7 +34,8 @@ def save_plot(plot: QWidget, path: Path) -> None:
         _paint(plot, image)
         image.save(content, "PNG")  # type: ignore[call-overload]
     with atomic_write(path) as file:
-        file.write(content.data().data())
+        # Qt's name for the default font means nothing to other programs.
+        file.write(bytes(content.data().data()).replace(b'"Sans Serif"', b'"sans-serif"'))
 
 
 def _paint(plot: QWidget, device: QPaintDevice) -> None:

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from PySide6.QtCore import QPoint, QPointF, QRect, Qt
-from PySide6.QtGui import QMouseEvent, QWheelEvent
+from PySide6.QtCore import QPoint, QPointF, QRect, QRectF, Qt
+from PySide6.QtGui import QMouseEvent, QPainter, QWheelEvent
 from PySide6.QtWidgets import QApplication, QRubberBand
 
 from emgbench.analysis.picking import add_window
@@ -68,6 +68,16 @@ class TimePlot(Plot):
             ]
             colours = theme.faded(theme.WINDOW, edge), theme.faded(theme.WINDOW, inside)
             item.set_rows([(*window[1:], *beyond) for window in own], *colours)
+
+    def draw_onto(self, painter: QPainter, target: QRectF) -> None:
+        """By itself, a plot needs the time axis that on screen it shares with those below."""
+        item = self.getPlotItem()
+        shows_time = item.getAxis("bottom").isVisible()
+        item.setLabel("bottom", "Time (s)")
+        item.layout.activate()
+        super().draw_onto(painter, target)
+        item.showLabel("bottom", False)
+        item.showAxis("bottom", shows_time)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         up, sideways = event.angleDelta().y() / 120, event.angleDelta().x() / 120
