@@ -21,7 +21,7 @@ def save_plot(plot: QWidget, path: Path) -> None:
     if check_extension(path, PLOT_FORMATS) == ".svg":
         from PySide6.QtSvg import QSvgGenerator
 
-        drawing = QSvgGenerator(QSvgGenerator.SvgVersion.Svg11)  # the default cannot clip
+        drawing = QSvgGenerator()
         drawing.setOutputDevice(content)
         drawing.setSize(plot.size())
         drawing.setViewBox(plot.rect())
