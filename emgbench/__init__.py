@@ -3,13 +3,7 @@
 The names in `__all__` are the public interface; the modules beneath them may change.
 """
 
-# ruff: noqa: E402
-
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
-
-# The package comes first, or its first import would take the place of the function `batch`.
-import_module("emgbench.batch")
 
 from emgbench.api import (
     batch,

@@ -18,7 +18,7 @@ from emgbench.recording.recording import Recording
 from emgbench.velocity.estimate import Estimate
 
 if TYPE_CHECKING:
-    from emgbench.batch.run import BatchSummary
+    from emgbench.study.run import BatchSummary
     from emgbench.workbench import Workbench
 
     Subject: TypeAlias = Recording | Workbench | str | PathLike[str]
@@ -50,8 +50,8 @@ def read(
     """
     from emgbench.formats import reading
     from emgbench.formats.assembly import chosen_recording
+    from emgbench.formats.layouts.presets import with_preset
     from emgbench.formats.options import options_from
-    from emgbench.formats.presets import with_preset
 
     given = with_preset(options_from(options, "read"))
     source, chosen = chosen_recording(reading.load_source(_path(path), given), given)
@@ -143,7 +143,7 @@ def estimate_cvs(
     -------
     n estimates.
     """
-    from emgbench.measure.estimators import estimate_stack
+    from emgbench.measure.cv.estimators import estimate_stack
 
     for name, value in (("fs_hz", fs_hz), ("ied_mm", ied_mm)):
         if not (isinstance(value, Real | np.ndarray) and 0 < value < np.inf):
@@ -235,10 +235,10 @@ def batch(
     A summary with the paths of the `results` and the `overview`, and the files `analysed`,
     `skipped` and, with their reasons, the `failures`.
     """
-    from emgbench.batch.run import run_batch
+    from emgbench.formats.layouts.presets import with_preset
     from emgbench.formats.options import options_from
-    from emgbench.formats.presets import with_preset
     from emgbench.project.recipe import Recipe, load_recipe
+    from emgbench.study.run import run_batch
 
     plan = load_recipe(Path(recipe)) if recipe else Recipe()
     filters = filter_choices(

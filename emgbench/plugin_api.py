@@ -81,7 +81,7 @@ def cv_method(
             parameters: Parameters,
             skip_blank: bool = False,
         ) -> Sequence[Estimate]:
-            from emgbench.measure.estimators import cross_checked, likelihood
+            from emgbench.measure.cv.estimators import cross_checked, likelihood
 
             estimates = []
             for values in stack:
@@ -130,7 +130,7 @@ def iz_method(
             progress: Progress = no_progress,
         ) -> Zone:
             from emgbench.innervation.model import locate_zone
-            from emgbench.motor_units.averaging import finite_mean
+            from emgbench.motor_units.potentials.averaging import finite_mean
 
             values = finite_mean(column.values, 0) if column.values.ndim == 3 else column.values
             rows = _longest_sound_run(values)

@@ -145,7 +145,7 @@ class Registry(Mapping[str, Record], Generic[Record]):
 
     def _import_built_in(self) -> None:
         for package in self._packages:
-            for module in pkgutil.iter_modules(import_module(package).__path__, f"{package}."):
+            for module in pkgutil.walk_packages(import_module(package).__path__, f"{package}."):
                 import_module(module.name)
 
 

@@ -12,26 +12,26 @@ import numpy as np
 
 from emgbench.arrays import Floats
 from emgbench.errors import InputError, needs_extra
-from emgbench.formats.atomic import check_writable
+from emgbench.formats.layouts.presets import with_preset
 from emgbench.formats.options import ReadOptions, channel_groups, options_from
-from emgbench.formats.presets import with_preset
-from emgbench.formats.writing import check_target
+from emgbench.formats.writers.atomic import check_writable
+from emgbench.formats.writers.writing import check_target
 from emgbench.innervation.angle import FibreAngle
 from emgbench.innervation.zone import Zone
 from emgbench.measure import resolve
+from emgbench.measure.cv.fatigue import force_plateau
 from emgbench.measure.decomposition import components_of, find_units
-from emgbench.measure.fatigue import force_plateau
-from emgbench.measure.recruitment import Recruitment
+from emgbench.measure.experiments.recruitment import Recruitment
+from emgbench.measure.experiments.tracked import Tracks
 from emgbench.measure.request import Request, UnitRequest
 from emgbench.measure.result import DeferredResult, Result
 from emgbench.measure.run import IDLE_IN_COMPARISON, compare_methods, measure
-from emgbench.measure.tracked import Tracks
 from emgbench.measure.units import Difference, UnitSummary, compare_units, summarise_unit
 from emgbench.measure.zones import locate_zones, measure_angle
-from emgbench.motor_units.editing import with_firings
-from emgbench.motor_units.refit import refit_unit
-from emgbench.motor_units.similar import find_similar
-from emgbench.motor_units.tracking import Link
+from emgbench.motor_units.editing.corrections import with_firings
+from emgbench.motor_units.editing.refit import refit_unit
+from emgbench.motor_units.editing.similar import find_similar
+from emgbench.motor_units.tracking.matches import Link
 from emgbench.output.analysis import Analysis, complete
 from emgbench.output.experiments.tables import track_sheets
 from emgbench.output.export import export

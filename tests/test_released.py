@@ -9,8 +9,8 @@ import emgbench
 from emgbench.cli.main import main
 from emgbench.project.recipe import parse_recipe
 from emgbench.registry import CV_METHODS, IZ_METHODS, UNIT_FINDERS
-from tests.batch.conftest import quickly  # noqa: F401
-from tests.batch.helpers import rows_in
+from tests.study.conftest import quickly  # noqa: F401
+from tests.study.helpers import rows_in
 
 FUNCTIONS = {
     "read": "path band notch_hz",

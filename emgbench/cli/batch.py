@@ -3,12 +3,12 @@
 import argparse
 from pathlib import Path
 
-from emgbench.batch.finding import recordings_in
-from emgbench.batch.run import WAIT_FOR_WORKER_S, run_batch
-from emgbench.batch.task import Outcome
 from emgbench.cli import options
 from emgbench.cli.output import progress_bar, warn
 from emgbench.cli.recipe import add_recipe, recipe_from
+from emgbench.study.finding import recordings_in
+from emgbench.study.run import WAIT_FOR_WORKER_S, run_batch
+from emgbench.study.task import Outcome
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 from emgbench.cli import options, questions
 from emgbench.cli.output import print_json, print_table, progress_bar, warn
 from emgbench.errors import InputError
-from emgbench.measure.force import against_force_as_dict
+from emgbench.measure.experiments.force import against_force_as_dict
 from emgbench.measure.request import Request
 from emgbench.measure.resolve import check, without_effect
 from emgbench.measure.result import Result

@@ -8,7 +8,7 @@ from emgbench.cli.output import print_json, print_table, progress_bar, warn
 from emgbench.measure.decomposition import components_of, find_units
 from emgbench.measure.request import DEFAULT_FINDER, UnitRequest
 from emgbench.measure.resolve import check, resolve
-from emgbench.motor_units.diagnosis import why_no_units
+from emgbench.motor_units.finders.diagnosis import why_no_units
 from emgbench.output.wording import UNIT_HEADERS, correlation_table, unit_cells
 from emgbench.registry import UNIT_FINDERS
 

@@ -7,8 +7,8 @@ from typing import Any
 from emgbench.arrays import Floats
 from emgbench.cli import options
 from emgbench.cli.output import print_json, print_table
-from emgbench.formats.presets import with_preset
-from emgbench.formats.proposed_options import as_flags, proposed_changes
+from emgbench.formats.layouts.presets import with_preset
+from emgbench.formats.layouts.proposed_options import as_flags, proposed_changes
 from emgbench.formats.reading import load_source
 from emgbench.output.wording import recording_facts
 from emgbench.recording.arrangement.proposal import propose_layouts

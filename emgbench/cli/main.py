@@ -10,7 +10,7 @@ from typing import NoReturn
 from emgbench import plugins
 from emgbench.cli.output import allow_legacy_encodings, warn
 from emgbench.errors import InputError
-from emgbench.formats.atomic import LACK_OF_SPACE
+from emgbench.formats.writers.atomic import LACK_OF_SPACE
 from emgbench.parallel import switch_threads_often
 from emgbench.version import __version__
 

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from emgbench.cli.output import progress_bar, warn
 from emgbench.errors import InputError
-from emgbench.formats.atomic import check_writable
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.reading import files_behind
-from emgbench.formats.writing import WRITABLE, check_extension, write_recording
+from emgbench.formats.writers.atomic import check_writable
+from emgbench.formats.writers.writing import WRITABLE, check_extension, write_recording
 from emgbench.recording.filters import Preprocessing, filter_choices
 from emgbench.recording.recording import MONTAGES, Recording
 

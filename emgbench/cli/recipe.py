@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from emgbench.cli import options, questions
-from emgbench.formats.presets import stated, with_preset
+from emgbench.formats.layouts.presets import stated, with_preset
 from emgbench.measure.request import Request, UnitRequest
 from emgbench.project.recipe import Recipe, load_recipe
 from emgbench.registry import CV_METHODS, UNIT_FINDERS

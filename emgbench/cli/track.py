@@ -9,9 +9,9 @@ from emgbench.cli import options
 from emgbench.cli.output import print_json, print_table, progress_bar, warn
 from emgbench.errors import InputError
 from emgbench.formats.reading import load_source
-from emgbench.formats.writing import check_extension, check_target
-from emgbench.measure.tracked import Tracks
-from emgbench.motor_units.tracking import Matching
+from emgbench.formats.writers.writing import check_extension, check_target
+from emgbench.measure.experiments.tracked import Tracks
+from emgbench.motor_units.tracking.matches import Matching
 from emgbench.output.experiments import wording
 from emgbench.output.experiments.tracking import TRACK_FORMATS, write_tracks
 from emgbench.project.links import find_links, put_links, tracks_of

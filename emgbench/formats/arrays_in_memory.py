@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from emgbench.errors import InputError, MissingSettingError
-from emgbench.formats.matrices import read_matrix
+from emgbench.formats.containers.matrices import read_matrix
+from emgbench.formats.layouts.presets import with_preset
 from emgbench.formats.options import options_from
-from emgbench.formats.presets import with_preset
 from emgbench.formats.reading import recording_from
 from emgbench.recording.recording import Recording
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from emgbench.arrays import Ints
 from emgbench.errors import InputError, MissingSettingError
-from emgbench.formats.candidates import choice_note
 from emgbench.formats.options import (
     MICROVOLTS_PER,
     ReadOptions,
@@ -15,6 +14,7 @@ from emgbench.formats.options import (
     channel_groups,
     grid_map,
 )
+from emgbench.formats.signals.candidates import choice_note
 from emgbench.formats.source import Array, Source, line_of
 from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.recording import Recording

@@ -9,12 +9,12 @@ import numpy as np
 
 from emgbench.arrays import Floats, Ints
 from emgbench.errors import InputError
-from emgbench.formats.gaps import LOST, PAUSE, moved, moved_unit
-from emgbench.formats.headings import read_headings
-from emgbench.formats.numeric_table import numeric_tables
-from emgbench.formats.signal_names import SECONDS_PER
+from emgbench.formats.signals.gaps import LOST, PAUSE, moved, moved_unit
+from emgbench.formats.signals.names import SECONDS_PER
 from emgbench.formats.source import Gap, Source, firings_alone
-from emgbench.formats.text import table_lines
+from emgbench.formats.tables.headings import read_headings
+from emgbench.formats.tables.numeric_table import numeric_tables
+from emgbench.formats.tables.text import table_lines
 from emgbench.recording.recording import Recording
 from emgbench.recording.units import MotorUnit
 

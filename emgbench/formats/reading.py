@@ -11,11 +11,11 @@ from typing import IO, Any
 
 from emgbench.errors import InputError
 from emgbench.formats.assembly import assemble, chosen_recording
-from emgbench.formats.candidates import choice_note, numbered_otherwise
 from emgbench.formats.failures import cause_of, foreign_format
-from emgbench.formats.gaps import with_time_kept
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.recognition import CATCH_ALL_RANK, SeveralFilesReader, first_bytes
+from emgbench.formats.signals.candidates import choice_note, numbered_otherwise
+from emgbench.formats.signals.gaps import with_time_kept
 from emgbench.formats.source import Source
 from emgbench.progress import Cancelled, Progress, no_progress
 from emgbench.recording.recording import Recording

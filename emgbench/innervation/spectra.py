@@ -7,7 +7,7 @@ import numpy as np
 from emgbench.arrays import Complexes, Floats
 from emgbench.reasons import Reason, rule
 from emgbench.recording.derivations import ColumnSignals
-from emgbench.velocity.delay_fit import SILENT
+from emgbench.velocity.delay.fit import SILENT
 from emgbench.velocity.gaps import fullest_items, usable_channels
 from emgbench.velocity.jackknife import with_each_group_left_out
 

@@ -9,8 +9,8 @@ from emgbench.arrays import Floats
 from emgbench.errors import InputError
 from emgbench.measure.request import UnitRequest
 from emgbench.measure.resolve import resolve
-from emgbench.motor_units.assembly import Found
-from emgbench.motor_units.infomax import (
+from emgbench.motor_units.finders.assembly import Found
+from emgbench.motor_units.finders.infomax import (
     train_correlations,
 )
 from emgbench.parallel import one_blas_thread

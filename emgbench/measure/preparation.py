@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from emgbench.motor_units.scores import scored
+from emgbench.motor_units.editing.scores import scored
 from emgbench.recording.damage import STIMULUS, describe_damage
 from emgbench.recording.filters import Preprocessing
 from emgbench.recording.quality import ChannelQuality, assess_channels

@@ -8,7 +8,7 @@ from numbers import Integral, Real
 from typing import Any, Generic, TypeVar
 
 from emgbench.errors import InputError
-from emgbench.measure.fatigue import force_plateau
+from emgbench.measure.cv.fatigue import force_plateau
 from emgbench.measure.request import (
     DEFAULT_FINDER,
     Request,

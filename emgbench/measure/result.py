@@ -8,16 +8,16 @@ import numpy as np
 
 from emgbench.arrays import Floats
 from emgbench.innervation.zone import Zone
-from emgbench.measure.electrodes import ElectrodeChoice
-from emgbench.measure.fatigue import Fatigue
-from emgbench.measure.m_waves import MWaves
-from emgbench.measure.regression import Regression
-from emgbench.measure.trend import Trend
+from emgbench.measure.cv.fatigue import Fatigue
+from emgbench.measure.cv.regression import Regression
+from emgbench.measure.cv.trend import Trend
+from emgbench.measure.electrodes.runs import ElectrodeChoice
+from emgbench.measure.experiments.m_waves import MWaves
 from emgbench.recording.derivations import ColumnSignals
 from emgbench.velocity.estimate import Estimate
 from emgbench.velocity.fibre_model import FibreFit
-from emgbench.velocity.lines import ConductionLines
-from emgbench.velocity.single_channel import Curve
+from emgbench.velocity.lines.conduction_lines import ConductionLines
+from emgbench.velocity.one_channel.bipolar import Curve
 
 
 @dataclass(frozen=True, eq=False)

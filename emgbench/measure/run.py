@@ -6,10 +6,10 @@ from itertools import count
 from typing import Any
 
 from emgbench.errors import InputError
-from emgbench.measure.answer import answer
-from emgbench.measure.bursts import measure_bursts
-from emgbench.measure.evoked import measure_evoked
-from emgbench.measure.force import against_force
+from emgbench.measure.cv.answer import answer
+from emgbench.measure.experiments.bursts import measure_bursts
+from emgbench.measure.experiments.evoked import measure_evoked
+from emgbench.measure.experiments.force import against_force
 from emgbench.measure.request import Request
 from emgbench.measure.resolve import resolve
 from emgbench.measure.result import Result

@@ -7,14 +7,14 @@ from itertools import combinations
 import numpy as np
 
 from emgbench.arrays import Floats
+from emgbench.measure.cv.unit_signals import signals_for, unit_windows
 from emgbench.measure.request import Request
 from emgbench.measure.result import Result
 from emgbench.measure.run import measure
-from emgbench.measure.unit_signals import signals_for, unit_windows
-from emgbench.motor_units.averaging import evenly, finite_mean
-from emgbench.motor_units.potentials import unit_potentials
+from emgbench.motor_units.finders.rhythm import DOUBLET_S
+from emgbench.motor_units.potentials.averaging import evenly, finite_mean
+from emgbench.motor_units.potentials.joint import unit_potentials
 from emgbench.motor_units.quality import instantaneous_rates_hz
-from emgbench.motor_units.rhythm import DOUBLET_S
 from emgbench.progress import Progress, no_progress
 from emgbench.recording.derivations import differences_needed
 from emgbench.recording.signals import Signals

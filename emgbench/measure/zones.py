@@ -16,11 +16,11 @@ from emgbench.innervation.angle import (
 )
 from emgbench.innervation.compensation import compensate
 from emgbench.innervation.zone import Zone
-from emgbench.measure.electrodes import Constraints, choose_for_span
+from emgbench.measure.cv.unit_signals import signals_for, unit_windows
+from emgbench.measure.electrodes.runs import Constraints, choose_for_span
 from emgbench.measure.request import ZoneRequest
 from emgbench.measure.resolve import DEFAULT_IZ_METHOD, resolve
-from emgbench.measure.unit_signals import signals_for, unit_windows
-from emgbench.motor_units.averaging import finite_mean
+from emgbench.motor_units.potentials.averaging import finite_mean
 from emgbench.parameters import Parameters
 from emgbench.progress import Progress, no_progress, progress_part
 from emgbench.reasons import rule
@@ -29,10 +29,10 @@ from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.recording import AuxTrack, Recording
 from emgbench.recording.signals import Signals
 from emgbench.registry import IZ_METHODS, IzMethod
+from emgbench.velocity.delay.mle import MleParameters, maximum_likelihood
 from emgbench.velocity.estimate import Estimate
 from emgbench.velocity.fibre_model import GridSignals, fit_fibres
 from emgbench.velocity.gaps import fullest_items, usable_channels
-from emgbench.velocity.mle import MleParameters, maximum_likelihood
 
 _TRACK_EPOCH_S = 0.25
 _MOST_TRACK_EPOCHS = 120

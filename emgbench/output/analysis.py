@@ -3,15 +3,15 @@
 from functools import cached_property
 
 from emgbench.innervation.zone import Zone
-from emgbench.measure.recruitment import Recruitment, recruitment
+from emgbench.measure.experiments.recruitment import Recruitment, recruitment
 from emgbench.measure.request import Request, ZoneRequest
 from emgbench.measure.resolve import checked_span
 from emgbench.measure.result import Result
 from emgbench.measure.run import measure
 from emgbench.measure.units import UnitSummary, summarise_unit
 from emgbench.measure.zones import locate_zones
-from emgbench.motor_units.diagnosis import why_no_units
-from emgbench.motor_units.editing import duplicates
+from emgbench.motor_units.editing.corrections import duplicates
+from emgbench.motor_units.finders.diagnosis import why_no_units
 from emgbench.parallel import in_parallel
 from emgbench.progress import Progress, no_progress
 from emgbench.project import picking

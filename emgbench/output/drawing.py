@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from emgbench.formats.atomic import atomic_write
-from emgbench.formats.writing import check_extension
+from emgbench.formats.writers.atomic import atomic_write
+from emgbench.formats.writers.writing import check_extension
 from emgbench.output.sketch import Sketch
 
 FIGURE_FORMATS = {".png": "PNG image", ".svg": "SVG drawing", ".pdf": "PDF"}

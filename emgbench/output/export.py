@@ -3,7 +3,12 @@
 from pathlib import Path
 
 from emgbench.errors import InputError
-from emgbench.formats.writing import WRITABLE, check_extension, check_target, write_recording
+from emgbench.formats.writers.writing import (
+    WRITABLE,
+    check_extension,
+    check_target,
+    write_recording,
+)
 from emgbench.output.analysis import Analysis, complete, compute_all
 from emgbench.output.drawing import FIGURE_FORMATS, write_figure
 from emgbench.output.experiments.tracking import write_tracks

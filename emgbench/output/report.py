@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from emgbench.formats.atomic import atomic_write
-from emgbench.formats.writing import check_extension, check_target
+from emgbench.formats.writers.atomic import atomic_write
+from emgbench.formats.writers.writing import check_extension, check_target
 from emgbench.measure.request import ZoneRequest
 from emgbench.measure.result import Result
 from emgbench.measure.units import compare_units

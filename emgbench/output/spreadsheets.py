@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from emgbench.errors import InputError
-from emgbench.formats.atomic import atomic_write
+from emgbench.formats.writers.atomic import atomic_write
 
 Table = list[list[object]]
 """The first row holds the headers."""
@@ -34,7 +34,7 @@ def table_bytes(table: Table, delimiter: str = ",") -> bytes:
 
 def write_tables(sheets: Mapping[str, Table], path: Path) -> None:
     """Write every sheet to a workbook, or the first to a text file."""
-    from emgbench.formats.writing import check_extension
+    from emgbench.formats.writers.writing import check_extension
 
     extension = check_extension(path, TABLE_FORMATS)
     with atomic_write(path) as file:

@@ -6,9 +6,9 @@ import numpy as np
 
 from emgbench.errors import InputError
 from emgbench.measure.result import Result
-from emgbench.motor_units.potentials import unit_potentials
+from emgbench.motor_units.editing.scores import weak_firings
+from emgbench.motor_units.potentials.joint import unit_potentials
 from emgbench.motor_units.quality import firing_rate_hz, interval_variation
-from emgbench.motor_units.scores import weak_firings
 from emgbench.output import columns
 from emgbench.output.analysis import NOT_COMPUTED, Analysis
 from emgbench.output.experiments.tables import activity_cells, part_cells, window_cells

@@ -7,11 +7,11 @@ import numpy as np
 from emgbench.arrays import Floats
 from emgbench.innervation.angle import FibreAngle
 from emgbench.innervation.zone import Zone
-from emgbench.measure.fatigue import VARIABLES, Fatigue
+from emgbench.measure.cv.fatigue import VARIABLES, Fatigue
 from emgbench.measure.result import Result
 from emgbench.measure.units import Difference, UnitSummary
+from emgbench.motor_units.editing.scores import weak_firings
 from emgbench.motor_units.quality import firing_rate_hz, interval_variation
-from emgbench.motor_units.scores import weak_firings
 from emgbench.recording.recording import Recording
 from emgbench.recording.units import MotorUnit
 from emgbench.velocity.estimate import Estimate

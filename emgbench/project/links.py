@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Literal
 
 from emgbench.errors import InputError
-from emgbench.measure.tracked import Tracks
-from emgbench.motor_units.fingerprints import Fingerprints, fingerprints
-from emgbench.motor_units.tracking import Link, Matching, match_units
+from emgbench.measure.experiments.tracked import Tracks
+from emgbench.motor_units.tracking.fingerprints import Fingerprints, fingerprints
+from emgbench.motor_units.tracking.matches import Link, Matching, match_units
 from emgbench.progress import Progress, no_progress, progress_part
 from emgbench.project.project import Project
 from emgbench.project.unit_activity import recruitment_of

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from emgbench.errors import InputError
+from emgbench.formats.layouts.presets import with_preset
 from emgbench.formats.options import ReadOptions
-from emgbench.formats.presets import with_preset
 from emgbench.formats.reading import load_source, recording_from
 from emgbench.formats.source import Source
 from emgbench.measure.preparation import prepare, warnings_about

@@ -9,7 +9,7 @@ from emgbench.arrays import Floats
 from emgbench.measure.request import Request
 from emgbench.measure.resolve import retargeted, with_defaults
 from emgbench.measure.result import Result
-from emgbench.motor_units.averaging import finite_mean
+from emgbench.motor_units.potentials.averaging import finite_mean
 from emgbench.project.workspace import Workspace
 from emgbench.recording.derivations import ColumnSignals
 from emgbench.recording.signals import Signals

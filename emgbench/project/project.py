@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 from emgbench.errors import InputError
-from emgbench.motor_units.tracking import Link
+from emgbench.motor_units.tracking.matches import Link
 from emgbench.project.history import History, Part
 from emgbench.project.workspace import Workspace
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from emgbench.errors import InputError
-from emgbench.formats.atomic import atomic_write
 from emgbench.formats.options import ReadOptions
-from emgbench.formats.text import decoded
+from emgbench.formats.tables.text import decoded
+from emgbench.formats.writers.atomic import atomic_write
+from emgbench.measure.cv.fatigue import force_plateau
 from emgbench.measure.decomposition import find_units
-from emgbench.measure.fatigue import force_plateau
 from emgbench.measure.request import Request, UnitRequest
 from emgbench.measure.resolve import PLATEAU_OR_SPAN, check, with_span
 from emgbench.measure.result import Result

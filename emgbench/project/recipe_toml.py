@@ -6,8 +6,8 @@ from dataclasses import fields, replace
 from typing import Any
 
 from emgbench.errors import InputError
+from emgbench.formats.layouts.presets import stated
 from emgbench.formats.options import ReadOptions
-from emgbench.formats.presets import stated
 from emgbench.measure.request import Request, UnitRequest
 from emgbench.measure.resolve import check, request_from
 from emgbench.project.setup import Setup

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from emgbench.errors import InputError
-from emgbench.formats.project import project_arrays
-from emgbench.formats.writing import check_target, write_arrays
+from emgbench.formats.containers.project import project_arrays
+from emgbench.formats.writers.writing import check_target, write_arrays
 from emgbench.measure.request import Request, UnitRequest
-from emgbench.motor_units.tracking import Link
+from emgbench.motor_units.tracking.matches import Link
 from emgbench.progress import Progress, no_progress
 from emgbench.project.project import Project
 from emgbench.project.workspace import Measurement, Workspace

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 from emgbench.errors import InputError
 from emgbench.formats.options import channel_groups
-from emgbench.formats.signal_names import kind_named
-from emgbench.measure.force import resting_level, with_force
+from emgbench.formats.signals.names import kind_named
+from emgbench.measure.experiments.force import resting_level, with_force
 from emgbench.project.workspace import Workspace
 from emgbench.recording.damage import mark_damaged, mark_sound
 from emgbench.recording.recording import Recording

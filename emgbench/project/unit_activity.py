@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from functools import partial
 
-from emgbench.measure.recruitment import Recruitment, recruitment
+from emgbench.measure.experiments.recruitment import Recruitment, recruitment
 from emgbench.measure.units import summarise_unit
 from emgbench.progress import Progress, no_progress, progress_part
 from emgbench.project.picking import unit_request

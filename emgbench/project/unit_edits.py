@@ -7,8 +7,8 @@ import numpy as np
 
 from emgbench.arrays import Ints
 from emgbench.errors import InputError
-from emgbench.motor_units import editing
-from emgbench.motor_units.averaging import potential_offset
+from emgbench.motor_units.editing import corrections as editing
+from emgbench.motor_units.potentials.averaging import potential_offset
 from emgbench.project.workspace import Workspace
 from emgbench.recording.units import MotorUnit
 

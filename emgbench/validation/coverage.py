@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from emgbench.measure.estimators import estimate_stack
+from emgbench.measure.cv.estimators import estimate_stack
 from emgbench.measure.request import Request, ZoneRequest
 from emgbench.measure.run import measure
 from emgbench.measure.zones import locate_zones, measure_angle

@@ -9,11 +9,11 @@ from emgbench.arrays import Floats
 from emgbench.progress import Progress
 from emgbench.simulation.presets import fibre_potential
 from emgbench.validation.study import Chart, Finding, Outcome, noisy
-from emgbench.velocity import beamforming, mle, spectral_matching
-from emgbench.velocity.beamforming import BeamformingParameters
-from emgbench.velocity.delay_fit import fitted_velocities
-from emgbench.velocity.mle import MleParameters
-from emgbench.velocity.spectral_matching import SpectralMatchingParameters
+from emgbench.velocity.delay import beamforming, mle, spectral_matching
+from emgbench.velocity.delay.beamforming import BeamformingParameters
+from emgbench.velocity.delay.fit import fitted_velocities
+from emgbench.velocity.delay.mle import MleParameters
+from emgbench.velocity.delay.spectral_matching import SpectralMatchingParameters
 
 Estimator = Callable[[Floats, float], Floats]
 """From a stack and its spacing in mm to the CV at which each search ends, as the paper counts."""

@@ -16,8 +16,8 @@ from emgbench.recording.signals import Signals
 from emgbench.simulation.presets import simulate, unit_trains
 from emgbench.validation.farina import CV_M_S, FS_HZ, IED_MM, bound_m2_s2, fibre_wave
 from emgbench.validation.study import Chart, Finding, Outcome, noisy, simulated, values_of
+from emgbench.velocity.delay.mle import MleParameters, maximum_likelihood, mle_velocities
 from emgbench.velocity.estimate import Estimate
-from emgbench.velocity.mle import MleParameters, maximum_likelihood, mle_velocities
 
 _ROWS = (8, 14)
 _MUSCLE: dict[str, Any] = {

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from emgbench.arrays import Floats
-from emgbench.measure.estimators import estimate_stack
+from emgbench.measure.cv.estimators import estimate_stack
 from emgbench.progress import Progress
 from emgbench.validation.study import Chart, Finding, Outcome, refusals, rms, simulated, values_of
 

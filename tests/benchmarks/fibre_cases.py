@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emgbench.motor_units.potentials import own_signals
+from emgbench.motor_units.potentials.joint import own_signals
 from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.recording import Recording
 from emgbench.recording.units import MotorUnit

@@ -9,7 +9,7 @@ import numpy as np
 
 import emgbench
 from emgbench.formats.options import ReadOptions
-from emgbench.formats.writing import write_recording
+from emgbench.formats.writers.writing import write_recording
 from tests.benchmarks.common import repeated, tell, timed_process
 
 

@@ -8,7 +8,7 @@ import shutil
 import sys
 
 import emgbench
-from emgbench.formats.writing import write_recording
+from emgbench.formats.writers.writing import write_recording
 from tests.benchmarks.common import repeated, tell, timed_process
 
 COMMANDS = (

@@ -3,7 +3,7 @@ import pytest
 
 import emgbench
 from emgbench.cli.main import main
-from emgbench.formats.writing import write_recording
+from emgbench.formats.writers.writing import write_recording
 from emgbench.recording.filters import Preprocessing
 from emgbench.recording.quality import assess_channels
 from tests.real_data import real_file

@@ -17,7 +17,7 @@ from emgbench import InputError
 from emgbench.cli.main import main
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.reading import load_source
-from emgbench.formats.writing import write_recording
+from emgbench.formats.writers.writing import write_recording
 from emgbench.progress import Cancelled
 from emgbench.recording.grids import grid_catalogue
 from emgbench.recording.stretch import Stretch

@@ -12,7 +12,7 @@ from scipy.sparse import csc_matrix
 
 import emgbench
 from emgbench import InputError
-from emgbench.formats.containers import cells, load_variables
+from emgbench.formats.containers.variables import cells, load_variables
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.reading import load_source
 from tests.formats.samples import cell, mat_7_3

@@ -7,8 +7,8 @@ from scipy.io import savemat
 
 import emgbench
 from emgbench.errors import InputError
-from emgbench.formats.atomic import atomic_write
-from emgbench.formats.writing import WRITABLE, write_recording
+from emgbench.formats.writers.atomic import atomic_write
+from emgbench.formats.writers.writing import WRITABLE, write_recording
 from tests.real_data import real_file
 
 SAMPLES = np.random.default_rng(0).standard_normal((6, 500)).astype(np.float32)

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 import emgbench
 from emgbench import InputError
+from emgbench.formats.layouts.presets import save_preset
 from emgbench.formats.options import ReadOptions
-from emgbench.formats.presets import save_preset
 
 VALUES = np.random.default_rng(0).normal(0, 50, (3, 400)).round(3)
 

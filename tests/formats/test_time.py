@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import emgbench
-from emgbench.formats.clock import clock_of, counter_gaps
+from emgbench.formats.signals.clock import clock_of, counter_gaps
 from emgbench.recording.stretch import Stretch
 from tests.formats import samples
 from tests.formats.waves import (

@@ -11,7 +11,7 @@ import pytest
 
 import emgbench
 from emgbench.errors import InputError
-from emgbench.formats.writing import WRITABLE, write_recording
+from emgbench.formats.writers.writing import WRITABLE, write_recording
 from emgbench.progress import Cancelled
 from emgbench.recording.damage import mark_damaged
 from emgbench.recording.events import Event

@@ -7,7 +7,7 @@ import pytest
 import emgbench
 from emgbench.cli.main import main
 from emgbench.errors import InputError
-from emgbench.measure.m_waves import wave_indices
+from emgbench.measure.experiments.m_waves import wave_indices
 from emgbench.measure.request import Request
 from emgbench.measure.run import measure
 from emgbench.recording.events import Event

@@ -5,15 +5,15 @@ import pytest
 from scipy.stats import linregress, t
 
 import emgbench
-from emgbench.measure.electrodes import ElectrodeChoice
-from emgbench.measure.fatigue import measure_fatigue
-from emgbench.measure.gaps import ELECTRODE_LOST
-from emgbench.measure.trend import fit_line
+from emgbench.measure.cv.fatigue import measure_fatigue
+from emgbench.measure.cv.gaps import ELECTRODE_LOST
+from emgbench.measure.cv.trend import fit_line
+from emgbench.measure.electrodes.runs import ElectrodeChoice
 from emgbench.progress import no_progress
 from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.recording import AuxTrack
 from emgbench.recording.signals import Signals
-from emgbench.velocity.evidence import PAIRS_DISAGREE
+from emgbench.velocity.delay.evidence import PAIRS_DISAGREE
 from tests.real_data import real_file
 
 

@@ -7,8 +7,8 @@ import pytest
 import emgbench
 from emgbench.cli.main import main
 from emgbench.errors import InputError
-from emgbench.measure.force import against_force, force_at, force_unit, with_force
-from emgbench.measure.recruitment import recruitment, smoothed_rate
+from emgbench.measure.experiments.force import against_force, force_at, force_unit, with_force
+from emgbench.measure.experiments.recruitment import recruitment, smoothed_rate
 from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.recording import AuxTrack, Recording
 from emgbench.recording.units import MotorUnit

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import emgbench
-from emgbench.measure import bias
-from emgbench.measure.estimators import cross_checked, likelihood
-from emgbench.measure.mean_potential import estimate_mean
+from emgbench.measure.cv import bias
+from emgbench.measure.cv.estimators import cross_checked, likelihood
+from emgbench.measure.cv.mean_potential import estimate_mean
 from emgbench.measure.result import DeferredResult
-from emgbench.motor_units import potentials
+from emgbench.motor_units.potentials import joint as potentials
 from emgbench.recording.units import MotorUnit
 from emgbench.velocity.estimate import Estimate
 
@@ -162,7 +162,7 @@ def test_four_electrodes_are_ok_on_a_clean_wave_and_never_wrongly_so_near_a_tend
 
 
 def test_a_unit_that_the_model_cannot_fit_is_doubted(biceps, monkeypatch):
-    from emgbench.measure import fibres
+    from emgbench.measure.cv import fibres
 
     fit = fibres.FibreFit(Estimate.refusal("fibre-model", "No fit."), None)
     monkeypatch.setattr(fibres, "potential_model", lambda *_: fit)
@@ -186,7 +186,7 @@ def test_a_grid_gives_every_column_and_their_pooled_value():
 
 
 def test_columns_that_disagree_widen_the_interval():
-    from emgbench.measure.least_error import Candidate
+    from emgbench.measure.electrodes.least_error import Candidate
 
     own = reading(4.0)
     alike, unlike = (

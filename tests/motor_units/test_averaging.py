@@ -1,7 +1,11 @@
 import numpy as np
 import pytest
 
-from emgbench.motor_units.averaging import finite_mean, potential_offset, potential_windows
+from emgbench.motor_units.potentials.averaging import (
+    finite_mean,
+    potential_offset,
+    potential_windows,
+)
 from emgbench.recording.filters import Preprocessing
 from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.recording import Recording

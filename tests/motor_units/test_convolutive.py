@@ -7,12 +7,13 @@ from scipy.signal.windows import tukey
 import emgbench
 from emgbench.measure.decomposition import find_units
 from emgbench.measure.request import UnitRequest
-from emgbench.motor_units import blocks, editing
-from emgbench.motor_units.diagnosis import why_no_units
+from emgbench.motor_units.editing import corrections as editing
+from emgbench.motor_units.editing.refit import refit_unit
+from emgbench.motor_units.editing.scores import source_scores, weak_firings
+from emgbench.motor_units.finders import blocks
+from emgbench.motor_units.finders.diagnosis import why_no_units
+from emgbench.motor_units.finders.rhythm import fires_like_a_unit
 from emgbench.motor_units.quality import firing_rate_hz, interval_variation, rate_of_agreement
-from emgbench.motor_units.refit import refit_unit
-from emgbench.motor_units.rhythm import fires_like_a_unit
-from emgbench.motor_units.scores import source_scores, weak_firings
 from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.signals import Signals
 from tests.motor_units.trains import agreements, best_agreement, doublets, true_train

@@ -5,12 +5,12 @@ import pytest
 
 import emgbench
 from emgbench.cli.main import main
-from emgbench.formats.writing import write_recording
+from emgbench.formats.writers.writing import write_recording
 from emgbench.measure.decomposition import UnitRequest, components_of, find_units
-from emgbench.motor_units.editing import duplicates
+from emgbench.motor_units.editing.corrections import duplicates
+from emgbench.motor_units.editing.refit import refit_unit
+from emgbench.motor_units.editing.similar import find_similar
 from emgbench.motor_units.quality import interval_variation
-from emgbench.motor_units.refit import refit_unit
-from emgbench.motor_units.similar import find_similar
 from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.signals import Signals
 from emgbench.registry import UNIT_FINDERS

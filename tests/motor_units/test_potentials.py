@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from emgbench.motor_units import potentials as module
-from emgbench.motor_units.potentials import own_signals, unit_potentials
+from emgbench.motor_units.potentials import joint as module
+from emgbench.motor_units.potentials.joint import own_signals, unit_potentials
 from emgbench.recording.filters import Preprocessing
 from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.recording import Recording

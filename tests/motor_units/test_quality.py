@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from emgbench.motor_units.editing.scores import scored
 from emgbench.motor_units.quality import (
     firing_rate_hz,
     interval_variation,
     rate_of_agreement,
 )
-from emgbench.motor_units.scores import scored
 from emgbench.recording.units import MotorUnit
 
 FS_HZ = 2000.0

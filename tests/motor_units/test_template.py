@@ -9,9 +9,9 @@ from emgbench.measure.request import Request
 from emgbench.measure.run import measure
 from emgbench.measure.units import compare_units, firing_table
 from emgbench.recording.signals import Signals
+from emgbench.velocity.delay.stretch import Fits
+from emgbench.velocity.delay.template import scaled_estimates, weighed
 from emgbench.velocity.estimate import Estimate
-from emgbench.velocity.stretch import Fits
-from emgbench.velocity.template import scaled_estimates, weighed
 from tests.benchmarks.single_firings import slopes
 from tests.real_data import real_file
 

@@ -8,9 +8,9 @@ import pytest
 import emgbench
 from emgbench.cli.main import main
 from emgbench.errors import InputError
-from emgbench.motor_units import tracking
-from emgbench.motor_units.fingerprints import fingerprints
-from emgbench.motor_units.tracking import match_units
+from emgbench.motor_units.tracking import matches as tracking
+from emgbench.motor_units.tracking.fingerprints import fingerprints
+from emgbench.motor_units.tracking.matches import match_units
 from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.signals import Signals
 

@@ -20,7 +20,7 @@ from emgbench.recording.damage import mark_damaged
 from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.recording import Recording
 from emgbench.recording.units import MotorUnit
-from tests.batch.helpers import rows_in
+from tests.study.helpers import rows_in
 
 
 @pytest.fixture(scope="module")

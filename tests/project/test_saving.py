@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import emgbench
-from emgbench.formats import project
+from emgbench.formats.containers import project
 from emgbench.formats.options import ReadOptions
 from emgbench.measure.run import measure
 from emgbench.project.opening import open_file

@@ -14,7 +14,7 @@ from PySide6.QtGui import QDesktopServices, QDragEnterEvent, QDropEvent, QImage
 from PySide6.QtWidgets import QApplication, QMenu
 
 import emgbench
-from emgbench.formats.writing import write_recording
+from emgbench.formats.writers.writing import write_recording
 from emgbench.ui.core import faults, preferences, theme
 from emgbench.ui.document.recovery import Copy
 from emgbench.ui.main_window import MainWindow

@@ -14,7 +14,7 @@ from PySide6.QtCore import Qt
 from scipy.io import savemat
 
 from emgbench.formats.options import ReadOptions
-from emgbench.formats.writing import write_recording
+from emgbench.formats.writers.writing import write_recording
 from emgbench.recording.damage import mark_damaged
 from emgbench.ui.core import keys, scheduler
 from emgbench.ui.document.recovery import Copy

@@ -9,8 +9,8 @@ from PySide6.QtWidgets import QTableWidget
 
 import emgbench
 from emgbench.cli.main import main
-from emgbench.formats.writing import write_recording
-from emgbench.motor_units.scores import scored
+from emgbench.formats.writers.writing import write_recording
+from emgbench.motor_units.editing.scores import scored
 from emgbench.ui.core import theme
 from tests.ui.user import CTRL, SHIFT, cell
 

@@ -5,8 +5,8 @@ from scipy.signal import butter, sosfiltfilt
 import emgbench
 from emgbench.simulation.presets import fibre_potential
 from emgbench.validation.study import noisy
-from emgbench.velocity.mle import maximum_likelihood
-from emgbench.velocity.shape import distance_matrix
+from emgbench.velocity.delay.mle import maximum_likelihood
+from emgbench.velocity.delay.shape import distance_matrix
 from tests.waves import pulse
 
 POSITIONS_MM = 8.0 * np.arange(5)

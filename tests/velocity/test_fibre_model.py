@@ -10,8 +10,8 @@ from emgbench import Workbench
 from emgbench.recording.signals import Signals
 from emgbench.simulation.presets import preview_potential, simulate
 from emgbench.validation.muscles import untidy_muscle
+from emgbench.velocity.delay.mle import mle_velocities
 from emgbench.velocity.fibre_model import FibreParameters, GridSignals, fit_fibres
-from emgbench.velocity.mle import mle_velocities
 from tests.benchmarks.fibre_cases import foreign_recording, span_signals, unit_signals
 from tests.real_data import real_file
 from tests.waves import interference, pulse, white_noise

@@ -6,8 +6,11 @@ import pytest
 from emgbench.reasons import Reason
 from emgbench.recording.derivations import differentiate
 from emgbench.registry import CV_METHODS
-from emgbench.velocity import delay_fit, evidence, lines, single_channel
-from emgbench.velocity.mle import maximum_likelihood
+from emgbench.velocity.delay import evidence
+from emgbench.velocity.delay import fit as delay_fit
+from emgbench.velocity.delay.mle import maximum_likelihood
+from emgbench.velocity.lines import conduction_lines as lines
+from emgbench.velocity.one_channel import bipolar as single_channel
 from tests.waves import interference, pulse, white_noise
 
 POSITIONS_MM = 8.0 * np.arange(5)

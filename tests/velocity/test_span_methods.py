@@ -6,7 +6,7 @@ import pytest
 import emgbench
 from emgbench.recording.derivations import differentiate
 from emgbench.registry import CV_METHODS
-from emgbench.velocity.lines import mean_of_lines
+from emgbench.velocity.lines.conduction_lines import mean_of_lines
 from tests.waves import interference, white_noise
 
 PAIR_METHODS = ["autocorrelation", "spectral-dip"]

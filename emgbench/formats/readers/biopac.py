@@ -10,8 +10,8 @@ from emgbench.errors import InputError, needs_extra
 from emgbench.formats import limits
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.recognition import FORMAT_RANK, size_of
+from emgbench.formats.signals.tracks import Track, event_at, source_from
 from emgbench.formats.source import Gap, Source
-from emgbench.formats.tracks import Track, event_at, source_from
 from emgbench.registry import READERS, Reader
 
 _APPEND = "apnd"

@@ -14,13 +14,13 @@ from typing import IO
 import numpy as np
 
 from emgbench.errors import InputError
-from emgbench.formats.interleaved import read_interleaved
+from emgbench.formats.containers.interleaved import read_interleaved
 from emgbench.formats.limits import check_channels, cut_short_note
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.recognition import FORMAT_RANK, SeveralFilesReader, existing, first_bytes
+from emgbench.formats.signals.tracks import Track, event_at, source_from
 from emgbench.formats.source import Gap, Source
-from emgbench.formats.text import decoded
-from emgbench.formats.tracks import Track, event_at, source_from
+from emgbench.formats.tables.text import decoded
 from emgbench.registry import READERS
 
 _TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}

@@ -10,9 +10,9 @@ from emgbench.errors import InputError
 from emgbench.formats import limits
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.recognition import FORMAT_RANK, first_bytes
-from emgbench.formats.signal_names import kind_named
+from emgbench.formats.signals.names import kind_named
+from emgbench.formats.signals.tracks import Track, event_at, source_from
 from emgbench.formats.source import Source
-from emgbench.formats.tracks import Track, event_at, source_from
 from emgbench.recording.events import Event
 from emgbench.registry import READERS, Reader
 

@@ -7,13 +7,13 @@ from typing import IO
 import numpy as np
 
 from emgbench.arrays import Floats
-from emgbench.formats.candidates import Choice
-from emgbench.formats.containers import holding, numbers, texts, variables_of
+from emgbench.formats.containers.variable_readers import read_any_matrix
+from emgbench.formats.containers.variables import holding, numbers, texts, variables_of
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.recognition import FORMAT_RANK
+from emgbench.formats.signals.candidates import Choice
+from emgbench.formats.signals.tracks import Track, source_from
 from emgbench.formats.source import Source
-from emgbench.formats.tracks import Track, source_from
-from emgbench.formats.variable_readers import read_any_matrix
 from emgbench.registry import READERS, Reader
 
 _LARGEST_EMG_V = 0.02  # a Trigno sensor's range is 11 or 22 mV

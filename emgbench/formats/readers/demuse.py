@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from emgbench.errors import InputError
-from emgbench.formats.containers import cells, numbers, variables_of
+from emgbench.formats.containers.variable_readers import unless_matrix_named
+from emgbench.formats.containers.variables import cells, numbers, variables_of
 from emgbench.formats.limits import check_channels
 from emgbench.formats.recognition import (
     FORMAT_RANK,
 )
 from emgbench.formats.source import Array, Source, firings_alone
-from emgbench.formats.variable_readers import unless_matrix_named
 from emgbench.recording.recording import AuxTrack
 from emgbench.recording.units import MotorUnit
 from emgbench.registry import READERS, Reader

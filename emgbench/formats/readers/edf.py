@@ -11,12 +11,17 @@ import numpy as np
 
 from emgbench.errors import InputError
 from emgbench.formats import limits
-from emgbench.formats.bids_sidecars import Sidecars, bids_recordings, is_bids, recording_beside
-from emgbench.formats.edf_writer import PLACE
+from emgbench.formats.layouts.bids_sidecars import (
+    Sidecars,
+    bids_recordings,
+    is_bids,
+    recording_beside,
+)
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.recognition import FORMAT_RANK, SeveralFilesReader, begins_with, size_of
+from emgbench.formats.signals.tracks import Track, beside_emg, event_at, source_from
 from emgbench.formats.source import Array, Gap, Source, map_of
-from emgbench.formats.tracks import Track, beside_emg, event_at, source_from
+from emgbench.formats.writers.edf import PLACE
 from emgbench.registry import READERS
 
 _HEADER_BYTES, _LABEL_BYTES = 256, 16

@@ -9,9 +9,8 @@ from typing import IO, Any
 import numpy as np
 
 from emgbench.errors import InputError
-from emgbench.formats.clock import Timing, counter_gaps
+from emgbench.formats.containers.neo_files import neo_reader, scratch_folder, stream_tracks
 from emgbench.formats.limits import cut_short_note
-from emgbench.formats.neo_files import neo_reader, scratch_folder, stream_tracks
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.recognition import (
     FORMAT_RANK,
@@ -20,8 +19,9 @@ from emgbench.formats.recognition import (
     existing,
     size_of,
 )
+from emgbench.formats.signals.clock import Timing, counter_gaps
+from emgbench.formats.signals.tracks import Track, beside_emg, emg_tracks, source_from
 from emgbench.formats.source import Source
-from emgbench.formats.tracks import Track, beside_emg, emg_tracks, source_from
 from emgbench.registry import READERS
 
 _HEADERS = ("info.rhd", "info.rhs")

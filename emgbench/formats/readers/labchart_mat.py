@@ -8,12 +8,12 @@ from typing import IO, Any
 import numpy as np
 
 from emgbench.errors import InputError
-from emgbench.formats.candidates import choose, extent, offering
-from emgbench.formats.containers import holding, numbers, texts, variables_of
+from emgbench.formats.containers.variables import holding, numbers, texts, variables_of
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.recognition import FORMAT_RANK
+from emgbench.formats.signals.candidates import choose, extent, offering
+from emgbench.formats.signals.tracks import Track, event_at, source_from
 from emgbench.formats.source import Candidate, Source
-from emgbench.formats.tracks import Track, event_at, source_from
 from emgbench.recording.events import Event
 from emgbench.registry import READERS, Reader
 

@@ -1,8 +1,8 @@
 """Any other MATLAB, HDF5 or NumPy file: plain matrices and vectors."""
 
-from emgbench.formats.containers import is_container
+from emgbench.formats.containers.variable_readers import read_any_matrix
+from emgbench.formats.containers.variables import is_container
 from emgbench.formats.recognition import CATCH_ALL_RANK
-from emgbench.formats.variable_readers import read_any_matrix
 from emgbench.registry import READERS, Reader
 
 READERS.add(

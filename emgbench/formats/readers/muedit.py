@@ -9,16 +9,16 @@ import numpy as np
 
 from emgbench.arrays import Floats, Ints
 from emgbench.errors import InputError
-from emgbench.formats.containers import cells, numbers, texts, variables_of
+from emgbench.formats.containers.variable_readers import unless_matrix_named
+from emgbench.formats.containers.variables import cells, numbers, texts, variables_of
 from emgbench.formats.limits import check_channels
 from emgbench.formats.recognition import (
     FORMAT_RANK,
 )
-from emgbench.formats.signal_content import look_of
-from emgbench.formats.signal_names import kind_named
+from emgbench.formats.signals.content import look_of
+from emgbench.formats.signals.names import kind_named
+from emgbench.formats.signals.tracks import Track, with_moving_force
 from emgbench.formats.source import Array, Source, channels_of_grids, map_of, model_array
-from emgbench.formats.tracks import Track, with_moving_force
-from emgbench.formats.variable_readers import unless_matrix_named
 from emgbench.recording.grids import grid_catalogue
 from emgbench.recording.recording import AuxTrack
 from emgbench.recording.units import MotorUnit

@@ -10,11 +10,11 @@ from typing import IO, Any
 import numpy as np
 
 from emgbench.arrays import Ints
-from emgbench.formats.containers import Unread, numbers, texts, variables_of
+from emgbench.formats.containers.variable_readers import unless_matrix_named
+from emgbench.formats.containers.variables import Unread, numbers, texts, variables_of
 from emgbench.formats.limits import check_channels
 from emgbench.formats.recognition import FORMAT_RANK
 from emgbench.formats.source import Source, channels_of_grids, firings_alone, line_of, model_array
-from emgbench.formats.variable_readers import unless_matrix_named
 from emgbench.recording.units import MotorUnit
 from emgbench.registry import READERS, Reader
 

@@ -8,13 +8,18 @@ from typing import IO, Any
 
 import numpy as np
 
-from emgbench.formats.candidates import choose, extent, offering
-from emgbench.formats.clock import counter_gaps
-from emgbench.formats.neo_files import neo_reader, scratch_folder, stream_tracks, timed_labels
+from emgbench.formats.containers.neo_files import (
+    neo_reader,
+    scratch_folder,
+    stream_tracks,
+    timed_labels,
+)
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.recognition import FORMAT_RANK, SeveralFilesReader, existing
+from emgbench.formats.signals.candidates import choose, extent, offering
+from emgbench.formats.signals.clock import counter_gaps
+from emgbench.formats.signals.tracks import Track, beside_emg, event_at, source_from
 from emgbench.formats.source import Candidate, Source
-from emgbench.formats.tracks import Track, beside_emg, event_at, source_from
 from emgbench.registry import READERS
 
 _STRUCTURE, _CONTINUOUS = "structure.oebin", ".continuous"

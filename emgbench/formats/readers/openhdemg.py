@@ -11,8 +11,6 @@ import numpy as np
 
 from emgbench.errors import InputError
 from emgbench.formats import limits
-from emgbench.formats.candidates import choose, extent, offering
-from emgbench.formats.openhdemg_writer import LAYOUT_KEY, UNITS_KEY
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.recognition import (
     FORMAT_RANK,
@@ -20,8 +18,10 @@ from emgbench.formats.recognition import (
     existing,
     first_bytes,
 )
+from emgbench.formats.signals.candidates import choose, extent, offering
+from emgbench.formats.signals.tracks import Track
 from emgbench.formats.source import Array, Candidate, Source, firings_alone, line_of
-from emgbench.formats.tracks import Track
+from emgbench.formats.writers.openhdemg import LAYOUT_KEY, UNITS_KEY
 from emgbench.recording.recording import AuxTrack
 from emgbench.recording.units import MotorUnit
 from emgbench.registry import READERS

@@ -8,15 +8,15 @@ from typing import IO, Any
 import numpy as np
 
 from emgbench.errors import InputError, UnknownChannelCountError
-from emgbench.formats.candidates import choose, offering
-from emgbench.formats.clock import counter_gaps
-from emgbench.formats.interleaved import read_interleaved
+from emgbench.formats.containers.interleaved import read_interleaved
+from emgbench.formats.containers.otb_archive import Archive, is_otb4, is_tar, parse_xml
 from emgbench.formats.limits import cut_short_note
 from emgbench.formats.options import ReadOptions
-from emgbench.formats.otb_archive import Archive, is_otb4, is_tar, parse_xml
 from emgbench.formats.recognition import FORMAT_RANK, SeveralFilesReader, existing
+from emgbench.formats.signals.candidates import choose, offering
+from emgbench.formats.signals.clock import counter_gaps
+from emgbench.formats.signals.tracks import Track, with_moving_force
 from emgbench.formats.source import Candidate, Source, line_of, model_array
-from emgbench.formats.tracks import Track, with_moving_force
 from emgbench.recording.grids import grid_catalogue
 from emgbench.recording.recording import AuxTrack
 from emgbench.registry import READERS

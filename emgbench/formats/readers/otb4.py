@@ -10,15 +10,15 @@ from typing import IO, Any
 import numpy as np
 
 from emgbench.errors import InputError
-from emgbench.formats.interleaved import read_interleaved
+from emgbench.formats.containers.interleaved import read_interleaved
+from emgbench.formats.containers.otb_archive import Archive, is_otb4
 from emgbench.formats.limits import cut_short_note
 from emgbench.formats.options import ReadOptions, voltage_unit
-from emgbench.formats.otb_archive import Archive, is_otb4
 from emgbench.formats.recognition import (
     FORMAT_RANK,
 )
+from emgbench.formats.signals.tracks import Track, beside_emg, emg_tracks, source_from
 from emgbench.formats.source import Array, Source, model_array
-from emgbench.formats.tracks import Track, beside_emg, emg_tracks, source_from
 from emgbench.recording.grids import grid_catalogue
 from emgbench.registry import READERS, Reader
 

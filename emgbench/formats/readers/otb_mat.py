@@ -9,13 +9,13 @@ import numpy as np
 
 from emgbench.arrays import Floats
 from emgbench.errors import InputError
-from emgbench.formats.containers import cells, holding, numbers
+from emgbench.formats.containers.variable_readers import unless_matrix_named
+from emgbench.formats.containers.variables import cells, holding, numbers
 from emgbench.formats.recognition import (
     FORMAT_RANK,
 )
+from emgbench.formats.signals.tracks import Track, beside_emg, source_from
 from emgbench.formats.source import Source, model_array
-from emgbench.formats.tracks import Track, beside_emg, source_from
-from emgbench.formats.variable_readers import unless_matrix_named
 from emgbench.recording.units import MotorUnit
 from emgbench.registry import READERS, Reader
 

@@ -13,8 +13,8 @@ from emgbench.formats.recognition import (
     FORMAT_RANK,
     begins_with,
 )
+from emgbench.formats.signals.tracks import Track, source_from
 from emgbench.formats.source import Source
-from emgbench.formats.tracks import Track, source_from
 from emgbench.registry import READERS, Reader
 
 _HEADER_BYTES, _DESCRIPTOR_BYTES, _BLOCK_HEADER_BYTES = 217, 136, 86

@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
-from emgbench.formats.containers import holding, variables_of
+from emgbench.formats.containers.project import HEADER, original_names, read_project
+from emgbench.formats.containers.variables import holding, variables_of
 from emgbench.formats.options import ReadOptions
-from emgbench.formats.project import HEADER, original_names, read_project
 from emgbench.formats.recognition import FORMAT_RANK
 from emgbench.formats.source import Source
 from emgbench.registry import READERS, Reader

@@ -8,12 +8,12 @@ from typing import IO
 import numpy as np
 
 from emgbench.arrays import Floats, Ints
+from emgbench.formats.containers.neo_files import neo_reader, stream_tracks, timed_labels
 from emgbench.formats.limits import check_length
-from emgbench.formats.neo_files import neo_reader, stream_tracks, timed_labels
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.recognition import FORMAT_RANK, first_bytes, size_of
+from emgbench.formats.signals.tracks import emg_tracks, event_at, source_from
 from emgbench.formats.source import Gap, Source
-from emgbench.formats.tracks import emg_tracks, event_at, source_from
 from emgbench.recording.units import MotorUnit
 from emgbench.registry import READERS, Reader
 

@@ -3,17 +3,17 @@
 from pathlib import Path
 from typing import IO
 
-from emgbench.formats.candidates import Choice, choose, offering
 from emgbench.formats.failures import foreign_format
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.recognition import CATCH_ALL_RANK, first_bytes, zip_members
+from emgbench.formats.signals.candidates import Choice, choose, offering
 from emgbench.formats.source import Candidate, Source
-from emgbench.formats.text import decoded, is_workbook, lines_of, sheets_of
+from emgbench.formats.tables.text import decoded, is_workbook, lines_of, sheets_of
 from emgbench.registry import READERS, Reader
 
 
 def read(path: Path, file: IO[bytes], options: ReadOptions) -> Source:
-    from emgbench.formats.table_signals import source_in_lines
+    from emgbench.formats.tables.table_signals import source_in_lines
 
     name, wanted = path.name, Choice.of(options.variable).name
     if not is_workbook(file):

@@ -11,8 +11,8 @@ from emgbench.formats.recognition import (
     SeveralFilesReader,
     existing,
 )
+from emgbench.formats.signals.tracks import Track, source_from
 from emgbench.formats.source import Source
-from emgbench.formats.tracks import Track, source_from
 from emgbench.registry import READERS
 
 _BITS = {"8": 8, "16": 16, "24": 24, "32": 32, "61": 16, "80": 8, "160": 16, "212": 12}

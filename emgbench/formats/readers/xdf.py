@@ -9,13 +9,13 @@ import numpy as np
 
 from emgbench.errors import InputError
 from emgbench.formats import limits
-from emgbench.formats.candidates import choose, extent, offering
-from emgbench.formats.clock import RATE_TOLERANCE, Timing, clock_of
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.recognition import FORMAT_RANK, begins_with, size_of
-from emgbench.formats.signal_names import kind_named
+from emgbench.formats.signals.candidates import choose, extent, offering
+from emgbench.formats.signals.clock import RATE_TOLERANCE, Timing, clock_of
+from emgbench.formats.signals.names import kind_named
+from emgbench.formats.signals.tracks import Track, beside_emg, event_at, source_from
 from emgbench.formats.source import Candidate, Source
-from emgbench.formats.tracks import Track, beside_emg, event_at, source_from
 from emgbench.recording.events import Event
 from emgbench.registry import READERS, Reader
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from emgbench.measure.force import force_at, force_unit
-from emgbench.measure.m_waves import M_WAVE_VARIABLES
-from emgbench.measure.recruitment import in_recruitment_order, smoothed_rate
-from emgbench.measure.regression import Regression
+from emgbench.measure.cv.regression import Regression
+from emgbench.measure.experiments.force import force_at, force_unit
+from emgbench.measure.experiments.m_waves import M_WAVE_VARIABLES
+from emgbench.measure.experiments.recruitment import in_recruitment_order, smoothed_rate
+from emgbench.measure.experiments.tracked import TRACKED, Tracks, counts
 from emgbench.measure.result import Result
-from emgbench.measure.tracked import TRACKED, Tracks, counts
-from emgbench.motor_units.fingerprints import Fingerprints
-from emgbench.motor_units.tracking import Link
+from emgbench.motor_units.tracking.fingerprints import Fingerprints
+from emgbench.motor_units.tracking.matches import Link
 from emgbench.output.drawing import COLOURS, MARGINS_IN, ZONE, new_figure
 from emgbench.output.experiments.traces import overlaid, waterfall
 from emgbench.output.experiments.wording import link_cells, regression_title, with_unit

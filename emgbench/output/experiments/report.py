@@ -6,9 +6,9 @@ from typing import Any
 
 from emgbench import citations
 from emgbench.citations import Citation
-from emgbench.measure.force import STEADY_FORCE
-from emgbench.measure.recruitment import Recruitment
-from emgbench.measure.regression import Regression
+from emgbench.measure.cv.regression import Regression
+from emgbench.measure.experiments.force import STEADY_FORCE
+from emgbench.measure.experiments.recruitment import Recruitment
 from emgbench.measure.request import Request
 from emgbench.measure.result import Result
 from emgbench.output import html

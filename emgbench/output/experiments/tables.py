@@ -2,10 +2,10 @@
 
 from dataclasses import asdict
 
-from emgbench.measure.m_waves import M_WAVE_VARIABLES
-from emgbench.measure.recruitment import Recruitment
+from emgbench.measure.experiments.m_waves import M_WAVE_VARIABLES
+from emgbench.measure.experiments.recruitment import Recruitment
+from emgbench.measure.experiments.tracked import TRACKED, Tracks, counts
 from emgbench.measure.result import Result
-from emgbench.measure.tracked import TRACKED, Tracks, counts
 from emgbench.output.spreadsheets import Table, table_of
 
 Row = dict[str, object]

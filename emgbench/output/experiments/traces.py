@@ -3,9 +3,9 @@
 import numpy as np
 
 from emgbench.arrays import Floats, Ints
-from emgbench.measure.m_waves import MWaves
-from emgbench.motor_units.averaging import evenly
-from emgbench.motor_units.fingerprints import Fingerprints
+from emgbench.measure.experiments.m_waves import MWaves
+from emgbench.motor_units.potentials.averaging import evenly
+from emgbench.motor_units.tracking.fingerprints import Fingerprints
 
 _MOST_IN_WATERFALL = 60
 _WAVE_HEIGHT_SHARE = 0.22

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from emgbench.errors import InputError
-from emgbench.formats.atomic import atomic_write
-from emgbench.formats.writing import check_extension, check_target
+from emgbench.formats.writers.atomic import atomic_write
+from emgbench.formats.writers.writing import check_extension, check_target
 from emgbench.output import html
 from emgbench.output.drawing import FIGURE_FORMATS, figure_bytes, write_figure
 from emgbench.output.experiments import plots, wording

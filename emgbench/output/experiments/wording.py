@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from emgbench.measure.m_waves import M_WAVE_VARIABLES
-from emgbench.measure.recruitment import Recruitment, UnitActivity
-from emgbench.measure.regression import Regression
+from emgbench.measure.cv.regression import Regression
+from emgbench.measure.experiments.m_waves import M_WAVE_VARIABLES
+from emgbench.measure.experiments.recruitment import Recruitment, UnitActivity
+from emgbench.measure.experiments.tracked import TRACKED, Tracks, counts
 from emgbench.measure.result import Result
-from emgbench.measure.tracked import TRACKED, Tracks, counts
-from emgbench.motor_units.tracking import Alignment, Link
+from emgbench.motor_units.tracking.matches import Alignment, Link
 from emgbench.output.wording import fatigue_rows, marked_cv
 
 ACTIVITY_HEADERS = (

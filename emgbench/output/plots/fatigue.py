@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from emgbench.measure.fatigue import VARIABLES, Fatigue, Series
-from emgbench.measure.force import force_at, force_unit
+from emgbench.measure.cv.fatigue import VARIABLES, Fatigue, Series
+from emgbench.measure.experiments.force import force_at, force_unit
 from emgbench.measure.result import Result
 from emgbench.output.drawing import COLOURS, MARGINS_IN, new_figure
 from emgbench.recording.recording import AuxTrack

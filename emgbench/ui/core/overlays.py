@@ -10,10 +10,10 @@ import numpy as np
 from emgbench.arrays import Floats
 from emgbench.innervation.angle import FibreAngle
 from emgbench.innervation.zone import Zone
-from emgbench.measure.estimators import find_lines, sides_of
+from emgbench.measure.cv.estimators import find_lines, sides_of
 from emgbench.measure.request import Request, ZoneRequest
 from emgbench.measure.zones import locate_zones, measure_angle, zone_track
-from emgbench.motor_units.potentials import UnitPotentials, unit_potentials
+from emgbench.motor_units.potentials.joint import UnitPotentials, unit_potentials
 from emgbench.progress import Progress
 from emgbench.recording.derivations import ColumnSignals, differences_needed
 from emgbench.recording.signals import Signals
@@ -24,8 +24,8 @@ from emgbench.ui.core.lookup import Lookup
 from emgbench.ui.core.selection import Selection
 from emgbench.ui.core.shown import ShownSignal, is_small
 from emgbench.ui.core.viewport import Viewport
-from emgbench.velocity.ipe import IpeParameters, ipe_image
-from emgbench.velocity.lines import EXCLUDED, REJECTIONS, ConductionLines
+from emgbench.velocity.lines.conduction_lines import EXCLUDED, REJECTIONS, ConductionLines
+from emgbench.velocity.lines.ipe import IpeParameters, ipe_image
 
 WIDEST_VIEW_S = 2.5
 _QUIET_SHARE, _TRAIN_MARGIN_S = 0.02, 0.003

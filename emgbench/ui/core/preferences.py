@@ -7,9 +7,9 @@ from typing import Any
 
 from emgbench.errors import InputError
 from emgbench.folders import user_folder
-from emgbench.formats.atomic import atomic_write
+from emgbench.formats.layouts.presets import stated
 from emgbench.formats.options import ReadOptions
-from emgbench.formats.presets import stated
+from emgbench.formats.writers.atomic import atomic_write
 
 _FILE = "window.json"
 _MOST_RECENT = 10

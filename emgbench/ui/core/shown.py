@@ -5,7 +5,7 @@ from typing import Literal
 from PySide6.QtCore import QObject
 
 from emgbench.arrays import Floats
-from emgbench.motor_units.potentials import own_signals, unit_potentials
+from emgbench.motor_units.potentials.joint import own_signals, unit_potentials
 from emgbench.progress import Progress
 from emgbench.recording.quality import electrode_rms_uv
 from emgbench.recording.signals import Signals

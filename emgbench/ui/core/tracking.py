@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from PySide6.QtCore import QObject
 
-from emgbench.measure.tracked import Tracks
-from emgbench.motor_units.fingerprints import Fingerprints
-from emgbench.motor_units.tracking import Link, Matching
+from emgbench.measure.experiments.tracked import Tracks
+from emgbench.motor_units.tracking.fingerprints import Fingerprints
+from emgbench.motor_units.tracking.matches import Link, Matching
 from emgbench.output.experiments.wording import describe_alignment, describe_links
 from emgbench.project import links
 from emgbench.project.links import Decision

@@ -17,11 +17,11 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from emgbench.batch.finding import recordings_in
-from emgbench.batch.run import BatchSummary, run_batch
-from emgbench.batch.task import Outcome
 from emgbench.errors import InputError
 from emgbench.project.recipe import Recipe, load_recipe
+from emgbench.study.finding import recordings_in
+from emgbench.study.run import BatchSummary, run_batch
+from emgbench.study.task import Outcome
 from emgbench.ui.core import lanes
 from emgbench.ui.core.worker import Worker
 from emgbench.ui.dialogs.host import Dialogs, recording_kinds

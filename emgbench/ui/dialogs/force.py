@@ -3,7 +3,7 @@
 from PySide6.QtWidgets import QComboBox, QDialog, QFormLayout, QLineEdit, QWidget
 
 from emgbench.errors import InputError
-from emgbench.measure.force import resting_level, with_force
+from emgbench.measure.experiments.force import resting_level, with_force
 from emgbench.recording.recording import Recording
 from emgbench.ui.dialogs.host import allow, dialog_buttons
 from emgbench.ui.widgets import button, configured, in_a_row, plain_label

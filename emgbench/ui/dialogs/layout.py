@@ -20,8 +20,8 @@ from PySide6.QtWidgets import (
 
 from emgbench.errors import InputError
 from emgbench.formats.assembly import arrays_of, assemble
+from emgbench.formats.layouts.presets import layout_presets, save_preset
 from emgbench.formats.options import MICROVOLTS_PER, ReadOptions, voltage_unit
-from emgbench.formats.presets import layout_presets, save_preset
 from emgbench.formats.reading import load_source
 from emgbench.formats.source import Source
 from emgbench.recording.grids import grid_catalogue

@@ -9,8 +9,8 @@ from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from emgbench.errors import MissingSettingError
 from emgbench.formats.assembly import assemble
+from emgbench.formats.layouts.proposed_options import proposed_changes
 from emgbench.formats.options import ReadOptions
-from emgbench.formats.proposed_options import proposed_changes
 from emgbench.formats.source import Source
 from emgbench.measure.preparation import prepare
 from emgbench.recording.arrangement.proposal import propose_layouts

@@ -6,8 +6,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QSlider, QVBoxLayout, QWidget
 
 from emgbench.measure.request import Request
+from emgbench.motor_units.editing.similar import LARGEST_ERROR, Matches
 from emgbench.motor_units.quality import short_share
-from emgbench.motor_units.similar import LARGEST_ERROR, Matches
 from emgbench.project import picking, unit_edits
 from emgbench.project.workspace import Workspace
 from emgbench.recording.units import MotorUnit

@@ -11,9 +11,9 @@ from PySide6.QtWidgets import QInputDialog, QMessageBox
 
 from emgbench.errors import InputError, UnknownChannelCountError
 from emgbench.formats.assembly import assemble, chosen_recording
+from emgbench.formats.layouts.presets import with_preset
 from emgbench.formats.limits import MOST_CHANNELS
 from emgbench.formats.options import ReadOptions
-from emgbench.formats.presets import with_preset
 from emgbench.formats.reading import load_source, with_firings
 from emgbench.formats.source import source_of
 from emgbench.measure.request import Request

@@ -11,10 +11,10 @@ from PySide6.QtCore import QLockFile, QObject, QTimer
 
 from emgbench.errors import InputError
 from emgbench.folders import user_folder
-from emgbench.formats.containers import load_variables
-from emgbench.formats.project import HEADER, memory_of, read_project
+from emgbench.formats.containers.project import HEADER, memory_of, read_project
+from emgbench.formats.containers.variables import load_variables
 from emgbench.formats.source import Source
-from emgbench.formats.writing import write_arrays
+from emgbench.formats.writers.writing import write_arrays
 from emgbench.project.history import Snapshot
 from emgbench.project.saving import project_as_arrays
 from emgbench.ui.core import lanes

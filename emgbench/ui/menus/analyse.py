@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QInputDialog
 
 from emgbench.errors import InputError
 from emgbench.formats.options import channel_groups
-from emgbench.measure.fatigue import force_plateau
+from emgbench.measure.cv.fatigue import force_plateau
 from emgbench.measure.request import Request
 from emgbench.measure.resolve import retargeted
 from emgbench.project import picking

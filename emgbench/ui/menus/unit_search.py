@@ -9,8 +9,8 @@ from emgbench.errors import InputError
 from emgbench.measure.decomposition import components_of, find_units
 from emgbench.measure.request import Request, UnitRequest
 from emgbench.measure.resolve import resolve, with_defaults
-from emgbench.motor_units.diagnosis import why_no_units
-from emgbench.motor_units.similar import find_similar
+from emgbench.motor_units.editing.similar import find_similar
+from emgbench.motor_units.finders.diagnosis import why_no_units
 from emgbench.progress import Progress
 from emgbench.project import picking
 from emgbench.project.history import Snapshot

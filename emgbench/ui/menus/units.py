@@ -8,10 +8,10 @@ import numpy as np
 from PySide6.QtWidgets import QInputDialog
 
 from emgbench.errors import InputError
-from emgbench.motor_units.editing import duplicates
-from emgbench.motor_units.refit import refit_unit
-from emgbench.motor_units.scores import weak_firings
-from emgbench.motor_units.shapes import APART_S
+from emgbench.motor_units.editing.corrections import duplicates
+from emgbench.motor_units.editing.refit import refit_unit
+from emgbench.motor_units.editing.scores import weak_firings
+from emgbench.motor_units.finders.shapes import APART_S
 from emgbench.project import picking, unit_edits
 from emgbench.project.workspace import Workspace
 from emgbench.recording.units import MotorUnit

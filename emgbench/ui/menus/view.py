@@ -8,7 +8,7 @@ from emgbench.ui.core.assembly import Core
 from emgbench.ui.core.theme import THEMES
 from emgbench.ui.menus.actions import Menus
 from emgbench.ui.pages.catalogue import PAGES
-from emgbench.velocity.ipe import STAGES
+from emgbench.velocity.lines.ipe import STAGES
 
 _STEP = 1.4
 

@@ -3,7 +3,7 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QTabBar
 
-from emgbench.measure.fatigue import VARIABLES
+from emgbench.measure.cv.fatigue import VARIABLES
 from emgbench.output.wording import FATIGUE_HEADERS, fatigue_rows
 from emgbench.ui.core.assembly import Core
 from emgbench.ui.pages.page import Page

@@ -4,9 +4,9 @@ from functools import partial
 
 from PySide6.QtWidgets import QWidget
 
-from emgbench.measure.force import STEADY_FORCE
-from emgbench.measure.recruitment import REGRESSED, Recruitment, recruitment
-from emgbench.measure.regression import Regression
+from emgbench.measure.cv.regression import Regression
+from emgbench.measure.experiments.force import STEADY_FORCE
+from emgbench.measure.experiments.recruitment import REGRESSED, Recruitment, recruitment
 from emgbench.output.experiments import wording
 from emgbench.ui.core.assembly import Core
 from emgbench.ui.pages.page import Page

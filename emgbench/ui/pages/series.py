@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from PySide6.QtGui import QPalette
 from PySide6.QtWidgets import QComboBox, QWidget
 
-from emgbench.measure.fatigue import VARIABLES
+from emgbench.measure.cv.fatigue import VARIABLES
 from emgbench.measure.result import Result
 from emgbench.output.experiments import wording
 from emgbench.output.wording import describe_parts

@@ -1,6 +1,6 @@
 """The page on which the same units in several recordings are reviewed and compared."""
 
-from emgbench.measure.tracked import TRACKED
+from emgbench.measure.experiments.tracked import TRACKED
 from emgbench.output.experiments import wording
 from emgbench.ui.core.assembly import Core
 from emgbench.ui.core.tracking import Tracking

@@ -1,7 +1,7 @@
 """The page on which units are reviewed and corrected."""
 
-from emgbench.motor_units.potentials import unit_potentials
-from emgbench.motor_units.scores import weak_firings
+from emgbench.motor_units.editing.scores import weak_firings
+from emgbench.motor_units.potentials.joint import unit_potentials
 from emgbench.ui.core.assembly import Core
 from emgbench.ui.pages.page import PageOfUnits
 from emgbench.ui.panels.unit_tables import QUALITY, UnitTable

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from emgbench.measure.result import Result
-from emgbench.motor_units.editing import duplicates
+from emgbench.motor_units.editing.corrections import duplicates
 from emgbench.output import wording
 from emgbench.recording.units import MotorUnit
 from emgbench.ui.core.survey import Survey

@@ -6,8 +6,8 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtGui import QColor
 
-from emgbench.measure.fatigue import VARIABLES, Fatigue
-from emgbench.measure.force import force_at, force_unit
+from emgbench.measure.cv.fatigue import VARIABLES, Fatigue
+from emgbench.measure.experiments.force import force_at, force_unit
 from emgbench.project.workspace import Measurement
 from emgbench.ui.core import theme
 from emgbench.ui.core.selection import Selection

@@ -8,7 +8,7 @@ from PySide6.QtGui import QPen
 from emgbench.ui.core import theme
 from emgbench.ui.views.items import Curves
 from emgbench.ui.views.plot import Plot
-from emgbench.velocity.lines import ConductionLines
+from emgbench.velocity.lines.conduction_lines import ConductionLines
 
 _COLOUR_STEPS = 17
 

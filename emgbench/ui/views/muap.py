@@ -4,7 +4,7 @@ import numpy as np
 import pyqtgraph as pg
 
 from emgbench.arrays import Floats
-from emgbench.motor_units.averaging import finite_mean
+from emgbench.motor_units.potentials.averaging import finite_mean
 from emgbench.project.picking import delays_s, line_offset_s
 from emgbench.ui.core import theme
 from emgbench.ui.core.selection import Selection

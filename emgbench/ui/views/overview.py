@@ -7,7 +7,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QPixmap
 
 from emgbench.arrays import Floats
-from emgbench.measure.force import force_at
+from emgbench.measure.experiments.force import force_at
 from emgbench.project.workspace import Workspace
 from emgbench.recording.recording import AuxTrack
 from emgbench.ui.core import theme

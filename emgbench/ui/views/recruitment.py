@@ -7,9 +7,9 @@ import numpy as np
 import pyqtgraph as pg
 
 from emgbench.arrays import Floats
-from emgbench.measure.force import force_at, force_unit
-from emgbench.measure.recruitment import in_recruitment_order, smoothed_rate
-from emgbench.measure.regression import Regression
+from emgbench.measure.cv.regression import Regression
+from emgbench.measure.experiments.force import force_at, force_unit
+from emgbench.measure.experiments.recruitment import in_recruitment_order, smoothed_rate
 from emgbench.output.experiments.wording import regression_title, with_unit
 from emgbench.recording.units import MotorUnit
 from emgbench.ui.core import theme

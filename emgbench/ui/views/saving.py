@@ -5,8 +5,8 @@ from pathlib import Path
 from PySide6.QtCore import QBuffer
 from PySide6.QtGui import QImage, QPaintDevice, QPainter
 
-from emgbench.formats.atomic import atomic_write
-from emgbench.formats.writing import check_extension
+from emgbench.formats.writers.atomic import atomic_write
+from emgbench.formats.writers.writing import check_extension
 from emgbench.ui.core import theme
 from emgbench.ui.views.electrode_map import ElectrodeMap
 from emgbench.ui.views.plot import Canvas

@@ -4,8 +4,8 @@ import numpy as np
 import pyqtgraph as pg
 
 from emgbench.arrays import Floats
-from emgbench.measure.fatigue import VARIABLES, Series
-from emgbench.measure.m_waves import M_WAVE_VARIABLES
+from emgbench.measure.cv.fatigue import VARIABLES, Series
+from emgbench.measure.experiments.m_waves import M_WAVE_VARIABLES
 from emgbench.measure.result import Result
 from emgbench.output.experiments.traces import waterfall
 from emgbench.project.part_picking import pick_part, picked_part, series_row

@@ -3,7 +3,7 @@
 import numpy as np
 import pyqtgraph as pg
 
-from emgbench.measure.tracked import TRACKED, counts
+from emgbench.measure.experiments.tracked import TRACKED, counts
 from emgbench.output.experiments.traces import overlaid
 from emgbench.ui.core import theme
 from emgbench.ui.core.tracking import Tracking

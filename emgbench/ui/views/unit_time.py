@@ -3,9 +3,9 @@
 import numpy as np
 
 from emgbench.arrays import Floats
-from emgbench.motor_units.editing import source_at
+from emgbench.motor_units.editing.corrections import source_at
+from emgbench.motor_units.editing.scores import weak_firings
 from emgbench.motor_units.quality import instantaneous_rates_hz
-from emgbench.motor_units.scores import weak_firings
 from emgbench.project.unit_edits import Heights
 from emgbench.recording.units import MotorUnit
 from emgbench.ui.core import theme

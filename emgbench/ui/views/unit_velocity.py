@@ -4,7 +4,7 @@ import numpy as np
 import pyqtgraph as pg
 
 from emgbench.arrays import Floats
-from emgbench.measure.trend import fit_line
+from emgbench.measure.cv.trend import fit_line
 from emgbench.measure.units import firing_table
 from emgbench.ui.core import theme
 from emgbench.ui.core.selection import Selection

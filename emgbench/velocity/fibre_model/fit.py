@@ -7,8 +7,8 @@ import numpy as np
 from emgbench.arrays import Floats
 from emgbench.parameters import parameter
 from emgbench.reasons import Reason, rule
-from emgbench.velocity.delay_fit import FEW_SAMPLES, MISSING_SAMPLES, SILENT
-from emgbench.velocity.delay_parameters import DelayParameters
+from emgbench.velocity.delay.fit import FEW_SAMPLES, MISSING_SAMPLES, SILENT
+from emgbench.velocity.delay.parameters import DelayParameters
 from emgbench.velocity.estimate import Estimate
 from emgbench.velocity.fibre_model import geometry as geo
 from emgbench.velocity.fibre_model.geometry import IZ, LOG_CV, Prior

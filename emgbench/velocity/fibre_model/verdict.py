@@ -9,8 +9,8 @@ from emgbench.arrays import Floats
 from emgbench.physics.conductor import ANISOTROPY
 from emgbench.reasons import Reason, rule
 from emgbench.velocity.anatomy import Anatomy
+from emgbench.velocity.delay.evidence import OUT_OF_RANGE
 from emgbench.velocity.estimate import Estimate
-from emgbench.velocity.evidence import OUT_OF_RANGE
 from emgbench.velocity.fibre_model import geometry as geo
 from emgbench.velocity.fibre_model.geometry import ANGLE, DIP, IZ, LOG_CV
 from emgbench.velocity.fibre_model.outcome import Outcome

@@ -1,1 +1,0 @@
-"""One recipe applied to many files, here or on a cluster."""

@@ -1,0 +1,1 @@
+"""Text files and spreadsheets: from their lines and cells to labelled signals."""

@@ -1,0 +1,1 @@
+"""Writing a recording, one format a file, and the guard that every written file passes."""

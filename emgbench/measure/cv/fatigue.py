@@ -1,0 +1,150 @@
+"""The myoelectric signs of fatigue, epoch by epoch, and the force plateau to measure them on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from emgbench.arrays import Floats
+from emgbench.errors import InputError
+from emgbench.measure.cv.gaps import good_channels
+from emgbench.measure.cv.trend import Line, fit_line, fitted_epochs
+from emgbench.measure.electrodes.runs import ElectrodeChoice
+from emgbench.progress import Progress
+from emgbench.recording.recording import Recording
+from emgbench.recording.signals import Signals
+from emgbench.velocity.estimate import Estimate
+from emgbench.velocity.gaps import unbroken_stretches
+
+VARIABLES = {
+    "cv_m_s": ("CV", "m/s"),
+    "mnf_hz": ("Mean frequency", "Hz"),
+    "mdf_hz": ("Median frequency", "Hz"),
+    "rms_uv": ("RMS", "µV"),
+    "arv_uv": ("Average rectified value", "µV"),
+}
+_FORCE_STEP_S, _FORCE_SMOOTHING_STEPS = 0.05, 11
+_PLATEAU_TOLERANCE = 0.1
+_LEAST_RISE = 0.25
+_SHORTEST_PLATEAU_S = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A value for each epoch, NaN for a gap. The line's time runs from the first epoch's start."""
+
+    values: Floats
+    line: Line | None
+
+    @property
+    def percent(self) -> float | None:
+        """What a value is multiplied by to give a percentage of the line's initial value."""
+        return 100 / self.line.initial if self.line and self.line.initial > 0 else None
+
+    def as_dict(self) -> dict[str, Any]:
+        line, percent = self.line, self.percent
+        plain = {"values": [None if np.isnan(value) else value for value in self.values.tolist()]}
+        if line is None:
+            return plain
+        return plain | {
+            "initial": line.initial,
+            "initial_ci95": list(line.initial_ci95),
+            "slope_per_s": line.slope,
+            "slope_ci95_per_s": list(line.slope_ci95),
+            "slope_percent_per_s": percent and percent * line.slope,
+            "slope_ci95_percent_per_s": percent and [percent * end for end in line.slope_ci95],
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Fatigue:
+    """`series` has the keys of `VARIABLES`; `time_s` are the epochs' centres."""
+
+    start_s: float
+    end_s: float
+    time_s: Floats
+    series: dict[str, Series]
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"time_s": self.time_s.tolist()} | {k: s.as_dict() for k, s in self.series.items()}
+
+
+def measure_fatigue(
+    signals: Signals, choice: ElectrodeChoice, epochs: Sequence[Estimate], progress: Progress
+) -> Fatigue:
+    """Amplitude and frequency are means over the single differentials of the chosen electrodes.
+
+    An epoch whose CV was refused is a gap in every series. Only where there is no course of CV at
+    all, as with one bipolar channel, are the others measured regardless.
+    """
+    spans_s = np.array([(epoch.start_s, epoch.end_s) for epoch in epochs], float)
+    cv_m_s = np.array([epoch.cv_m_s for epoch in epochs], float)
+    has_course = np.isfinite(cv_m_s).sum() >= 3
+    measured = np.isfinite(cv_m_s) | (not has_course)
+    table = np.full((len(epochs), len(VARIABLES)), np.nan)
+    table[:, 0] = cv_m_s
+    for place in np.flatnonzero(measured).tolist():
+        progress(place / len(epochs))
+        samples = slice(*(spans_s[place] * signals.fs_hz).round().astype(int))
+        column = signals.column(
+            choice.column - 1, signals.recording.differential, choice.rows, samples
+        )
+        table[place, 1:] = _indices(
+            column.values[good_channels(signals, choice, len(column.values))], signals.fs_hz
+        )
+    time_s, series = spans_s.mean(axis=1), {}
+    # What casts doubt on an epoch's CV, such as noise, shifts its frequency and amplitude too.
+    fitted = fitted_epochs(epochs) if has_course else measured
+    for key, values in zip(VARIABLES, table.T, strict=True):
+        used = fitted & np.isfinite(values)
+        series[key] = Series(values, fit_line(time_s[used] - spans_s[0, 0], values[used]))
+    return Fatigue(float(spans_s[0, 0]), float(spans_s[-1, 1]), time_s, series)
+
+
+def _indices(values: Floats, fs_hz: float) -> Floats:
+    """Mean and median frequency of the periodogram, RMS and average rectified value."""
+    # The same channels in every epoch, or losing one would pass for a change of amplitude.
+    stretches = unbroken_stretches(values, max(1, values.shape[1] // 2)) if values.size else []
+    if not stretches:
+        return np.full(4, np.nan)
+    values = values[:, stretches[0]].astype(float)
+    values = values[np.ptp(values, axis=1) > 0]
+    if not values.size:
+        return np.full(4, np.nan)
+    values -= values.mean(axis=1, keepdims=True)
+    power = np.abs(np.fft.rfft(values * np.hamming(values.shape[1]))) ** 2
+    hz = np.fft.rfftfreq(values.shape[1], 1 / fs_hz)
+    power /= power.sum(axis=1, keepdims=True)
+    medians_hz = [np.interp(0.5, row.cumsum() - row / 2, hz) for row in power]
+    return np.mean(
+        [power @ hz, medians_hz, values.std(axis=1), np.abs(values).mean(axis=1)], axis=1
+    )
+
+
+def force_plateau(recording: Recording) -> tuple[float, float]:
+    """The longest time, in seconds, in which the force stays within 10% of its held level."""
+    from scipy.ndimage import median_filter
+
+    force = recording.force
+    if force is None or not np.isfinite(force.values).any():
+        raise InputError(f"{recording.name or 'The recording'} has no force track.")
+    time_s = np.arange(0, min(recording.duration_s, force.values.size / force.fs_hz), _FORCE_STEP_S)
+    values = median_filter(np.nan_to_num(force.at(time_s)), _FORCE_SMOOTHING_STEPS, mode="nearest")
+    values = values if values.max() >= -values.min() else -values
+    level = float(np.percentile(values, 90))
+    # A track that starts at rest shows its own zero; one that is steady throughout does not.
+    rise = level - values.min()
+    reach = _PLATEAU_TOLERANCE * (rise if rise > _LEAST_RISE * level else level)
+    held = (
+        np.abs(values - np.median(values[np.abs(values - level) <= reach])) < reach
+        if reach > 0
+        else values > np.inf
+    )
+    runs = np.flatnonzero(np.diff(np.r_[False, held, False])).reshape(-1, 2)
+    first, stop = max(runs.tolist(), key=lambda run: run[1] - run[0], default=(0, 0))
+    if (stop - first) * _FORCE_STEP_S < _SHORTEST_PLATEAU_S:
+        raise InputError("The force is never held for a second, so there is no plateau.")
+    return round(first * _FORCE_STEP_S, 2), min(
+        round(stop * _FORCE_STEP_S, 2), recording.duration_s
+    )

@@ -1,0 +1,154 @@
+"""Fits the fibre model to a recording, to measure CV or to predict another method's bias."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from emgbench.arrays import Ints
+from emgbench.measure.cv.gaps import MUCH_DAMAGED, lost_share
+from emgbench.measure.electrodes.placement import placed, zone_of
+from emgbench.measure.electrodes.runs import ElectrodeChoice, pieces_of
+from emgbench.measure.request import Request
+from emgbench.measure.resolve import Resolved, Span
+from emgbench.measure.result import Result
+from emgbench.motor_units.potentials.averaging import evenly, finite_mean
+from emgbench.progress import Progress
+from emgbench.recording.signals import Signals
+from emgbench.registry import CV_METHODS, CvMethod
+from emgbench.velocity.estimate import Estimate
+from emgbench.velocity.fibre_model import FibreFit, GridSignals
+
+_PIECE_S, _SHORT_PIECE_S = 0.5, 0.125
+# About 30 s of a 64-channel grid. More adds time, and nothing to a fit that bias limits.
+_MOST_VALUES = 4_200_000
+_MOST_FIRINGS, _MOST_COLUMNS = 400, 7
+# A zone that wanders by more than this is fitted anew in each epoch.
+_STILL_ZONE_SPACINGS = 0.3
+
+
+def span_model(resolved: Resolved[Request], spans: tuple[Span, ...]) -> FibreFit:
+    """The model of the interference signal in these spans."""
+    signals, (method, parameters) = resolved.signals, _model(resolved)
+    return signals.remembered(
+        ("span model", spans, method.name, parameters, _zone_as_set(resolved)),
+        lambda: method.function(_grid(resolved, _pieces(signals, spans), False), parameters),
+    )
+
+
+def muscle_model(resolved: Resolved[Request]) -> FibreFit:
+    """The model of the whole recording, whose anatomy its units share."""
+    return span_model(resolved, ((0, resolved.signals.recording.sample_count),))
+
+
+def potential_model(resolved: Resolved[Request], windows: Ints, whole: Signals) -> FibreFit:
+    """The model of the mean potential in these windows.
+
+    Where that does not show the end plate, the model of the `whole` signals lends its anatomy.
+    """
+    signals, (method, parameters) = resolved.signals, _model(resolved)
+
+    def fitted() -> FibreFit:
+        grid = _near_potential(_grid(resolved, evenly(windows, _MOST_FIRINGS), True))
+        fit = method.function(grid, parameters)
+        if not fit.lacks_end_plate:
+            return fit
+        return method.function(grid, parameters, muscle_model(replace(resolved, signals=whole)))
+
+    key = ("unit model", windows[:, 0].tobytes(), method.name, parameters, _zone_as_set(resolved))
+    return signals.remembered(key, fitted)
+
+
+def span_by_model(
+    resolved: Resolved[Request], choice: ElectrodeChoice, fit: FibreFit, progress: Progress
+) -> Result:
+    """The span's own fit, and for each epoch the velocity alone, with the span's anatomy."""
+    signals, parts = resolved.signals, []
+    zones_mm = [zone_of(resolved, choice.column, slice(*epoch)) for epoch in resolved.epochs]
+    found_mm = [zone_mm for zone_mm in zones_mm if zone_mm is not None] or [0.0]
+    moves = np.subtract(*np.percentile(found_mm, [85, 15])) / 2
+    is_moving = bool(moves > _STILL_ZONE_SPACINGS * signals.layout.ied_mm)
+    for done, epoch in enumerate(resolved.epochs):
+        progress(done / len(resolved.epochs))
+        grid = _grid(resolved, _pieces(signals, (epoch,)), False)
+        estimate = fit.refit(grid, is_moving).estimate
+        parts.append(_placed(resolved, _doubting_damage(estimate, grid), choice, epoch))
+    whole = fit.estimate
+    if signals.damage_in(None, *resolved.span):
+        whole = _doubting_damage(whole, _grid(resolved, _pieces(signals, (resolved.span,)), False))
+    return Result(
+        _placed(resolved, whole, choice, resolved.span), _with_model_reason(choice), tuple(parts)
+    )
+
+
+def potentials_by_model(
+    resolved: Resolved[Request],
+    choice: ElectrodeChoice,
+    fit: FibreFit,
+    windows: Ints,
+    is_whole: bool,
+) -> Result:
+    """The unit's own fit, or for some of its firings the velocity alone."""
+    if not is_whole:
+        fit = fit.refit(_grid(resolved, evenly(windows, _MOST_FIRINGS), True))
+    span = (int(windows[0, 0]), int(windows[-1, -1]) + 1)
+    return Result(_placed(resolved, fit.estimate, choice, span), _with_model_reason(choice))
+
+
+def _model(resolved: Resolved[Request]) -> tuple[CvMethod, object]:
+    """The fibre model and its parameters: the user's if they chose it, else the defaults."""
+    if resolved.method.takes == "grid":
+        return resolved.method, resolved.parameters
+    method = next(method for method in CV_METHODS.values() if method.takes == "grid")
+    return method, method.defaults
+
+
+def _zone_as_set(resolved: Resolved[Request]) -> tuple[float | None, int | None]:
+    request = resolved.request
+    return request.zone_mm, request.column - 1 if request.column and request.zone_mm else None
+
+
+def _pieces(signals: Signals, spans: tuple[Span, ...]) -> Ints:
+    # A piece with a gap is lost whole, so shorter ones keep a brief fault from costing much.
+    is_damaged = any(signals.damage_in(None, *span) for span in spans)
+    length = round((_SHORT_PIECE_S if is_damaged else _PIECE_S) * signals.fs_hz)
+    return pieces_of(
+        spans, length, max(4, _MOST_VALUES // length // signals.recording.channel_count)
+    )
+
+
+def _grid(resolved: Resolved[Request], windows: Ints, is_potential: bool) -> GridSignals:
+    signals = resolved.signals
+    montage, columns = signals.recording.montage, range(signals.layout.columns)
+    values = np.stack([signals.column(c, montage, samples=windows).values for c in columns], 1)
+    return GridSignals(
+        values, signals.fs_hz, signals.layout.ied_mm, montage, is_potential, *_zone_as_set(resolved)
+    )
+
+
+def _near_potential(grid: GridSignals) -> GridSignals:
+    """Of a wide grid, only the columns round a unit's largest, as the others hold little of it."""
+    count = grid.values.shape[1]
+    if count <= _MOST_COLUMNS + 1:
+        return grid
+    mean = finite_mean(grid.values, 0)
+    energies = np.nansum(np.diff(mean, min(2, mean.shape[1] - 1), axis=1) ** 2, axis=(1, 2))
+    first = int(np.convolve(energies, np.hanning(_MOST_COLUMNS + 2)[1:-1], "valid").argmax())
+    grid.values[:, :first] = grid.values[:, first + _MOST_COLUMNS :] = np.nan
+    return grid
+
+
+def _doubting_damage(estimate: Estimate, grid: GridSignals) -> Estimate:
+    share = lost_share(len(grid.pieces), len(grid.values))
+    return estimate.doubted(MUCH_DAMAGED.about(share=share) if share else None)
+
+
+def _placed(
+    resolved: Resolved[Request], estimate: Estimate, choice: ElectrodeChoice, span: Span
+) -> Estimate:
+    every_row = replace(choice, electrodes=(1, resolved.signals.layout.rows))
+    return placed(resolved, estimate, every_row, span).changed(derivation="dd")
+
+
+def _with_model_reason(choice: ElectrodeChoice) -> ElectrodeChoice:
+    """The choice of electrodes, which for this method only places the plots and amplitudes."""
+    return replace(choice, reason="The fibre model is fitted to every good electrode.")

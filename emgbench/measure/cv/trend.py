@@ -1,0 +1,88 @@
+"""The regression line through a series of epochs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+
+from emgbench.arrays import Bools, Floats
+from emgbench.measure.cv.bias import SHARED_DOUBTS
+from emgbench.measure.cv.gaps import ELECTRODE_LOST, MANY_GAPS, MUCH_DAMAGED
+from emgbench.velocity.estimate import Estimate
+
+_DOUBTS_OF_DAMAGE = (ELECTRODE_LOST.code, MANY_GAPS.code, MUCH_DAMAGED.code)
+
+
+@dataclass(frozen=True)
+class Trend:
+    """`initial_m_s` is the line's value at `start_s`, where the first epoch begins."""
+
+    initial_m_s: float
+    slope_m_s_per_s: float
+    slope_percent_per_s: float
+    slope_ci95_m_s_per_s: tuple[float, float]
+    start_s: float
+    end_s: float
+    epochs: int
+    doubtful_epochs: int
+
+
+@dataclass(frozen=True)
+class Line:
+    """A least-squares line, with 95% intervals. `initial` is its value at 0."""
+
+    initial: float
+    slope: float
+    initial_ci95: tuple[float, float]
+    slope_ci95: tuple[float, float]
+
+
+def fit_line(x: Floats, y: Floats) -> Line | None:
+    """None with fewer than three points, or where they all share one x."""
+    from scipy.special import stdtrit
+
+    if x.size < 3 or np.ptp(x) == 0:
+        return None
+    slope, initial = np.polyfit(x, y, 1).tolist()
+    variance = np.sum((y - initial - slope * x) ** 2) / (x.size - 2)
+    tilt = float(stdtrit(x.size - 2, 0.975) * np.sqrt(variance / (x.size * x.var())))
+    lift = tilt * float(np.sqrt(np.mean(x**2)))
+    return Line(initial, slope, (initial - lift, initial + lift), (slope - tilt, slope + tilt))
+
+
+def fitted_epochs(epochs: Sequence[Estimate]) -> Bools:
+    """Refused epochs stay out. So do doubtful ones, where most epochs with a value are `ok`.
+
+    Damaged epochs stay out however many they are, if three others are left: the step from sound
+    to damaged would pass for a slope.
+    """
+    valued = np.array([epoch.cv_m_s is not None for epoch in epochs], bool)
+    whole = valued & np.array([e.reason_code not in _DOUBTS_OF_DAMAGE for e in epochs], bool)
+    valued = whole if whole.sum() >= 3 else valued
+    sound = np.array(
+        [epoch.status == "ok" or epoch.reason_code in SHARED_DOUBTS for epoch in epochs], bool
+    )
+    return sound if 2 * sound.sum() > valued.sum() else valued
+
+
+def fit_trend(epochs: Sequence[Estimate]) -> Trend | None:
+    """Least squares through the epochs' centres; None with fewer than three values."""
+    used = list(compress(epochs, fitted_epochs(epochs)))
+    if len(used) < 3:
+        return None
+    start_s, end_s = epochs[0].start_s or 0.0, epochs[-1].end_s or 0.0
+    time_s = np.mean(np.array([(epoch.start_s, epoch.end_s) for epoch in used]), axis=1) - start_s
+    cv_m_s = np.array([epoch.cv_m_s for epoch in used], dtype=float)
+    if (line := fit_line(time_s, cv_m_s)) is None:
+        return None
+    return Trend(
+        line.initial,
+        line.slope,
+        100 * line.slope / line.initial,
+        line.slope_ci95,
+        start_s,
+        end_s,
+        len(used),
+        sum(epoch.status != "ok" for epoch in used),
+    )

@@ -1,0 +1,159 @@
+"""Force in % of the maximal voluntary contraction (MVC), and mean CV against it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from emgbench.arrays import Floats
+from emgbench.errors import InputError
+from emgbench.measure.cv.regression import FOLLOWS_TIME, Regression, correlation, regress
+from emgbench.measure.cv.trend import fit_line, fitted_epochs
+from emgbench.recording.recording import AuxTrack, Recording
+from emgbench.velocity.estimate import Estimate
+
+PERCENT_MVC = "% MVC"
+STEADY_FORCE = "The force hardly varies, so this slope says little about force."
+
+_REST_S = 0.25
+# At rest the force lies within this share of its range from one extreme, and the range is many
+# times the noise there.
+_REST_WITHIN_SHARE, _LEAST_RANGE_OVER_NOISE = 0.15, 10.0
+_POINTS_PER_EPOCH = 32
+_LEAST_RANGE_SHARE = 0.2
+
+
+def track_named(recording: Recording, name: str | int) -> AuxTrack:
+    """The auxiliary track with this name, part of a name, or number (from 1)."""
+    tracks, wanted = recording.aux, str(name).strip().casefold()
+    found = [track for track in tracks if track.name.strip().casefold() == wanted][:1]
+    found = [] if isinstance(name, int) else found
+    if not found and wanted.isdecimal() and 1 <= int(wanted) <= len(tracks):
+        found = [tracks[int(wanted) - 1]]
+    found = found or [track for track in tracks if wanted and wanted in track.name.casefold()]
+    if len(found) != 1:
+        names = ", ".join(f"'{track.name}'" for track in found or tracks)
+        choice = f"choose from {names}" if names else "the recording has none beside the EMG"
+        raise InputError(f"There is no single track '{name}'; {choice}.")
+    return found[0]
+
+
+def with_force(
+    recording: Recording,
+    track: str | int | None = None,
+    offset: float | str | None = None,
+    maximum: float | str | None = None,
+) -> Recording:
+    """The recording with its force track chosen and calibrated. What is None stays as it is.
+
+    `offset` is the track's value at rest, or "auto" to read it at the start or end. `maximum` is
+    the maximal voluntary force above the offset, or "off". Both are in the track's own unit.
+    """
+    if (track, offset, maximum) == (None, None, None):
+        return recording
+    old = recording.force if track is None else track_named(recording, track)
+    if old is None:
+        names = ", ".join(f"'{each.name}'" for each in recording.aux)
+        choice = f"choose one of {names}" if names else "it has no track beside the EMG"
+        raise InputError(f"{recording.name or 'The recording'} has no force track; {choice}.")
+    new = replace(old, is_force=True)
+    if offset is not None:
+        new = replace(new, offset=resting_level(old) if offset == "auto" else _number(offset))
+        if math.isnan(new.offset):
+            raise InputError(f"The force's offset must be a number or auto, not {offset!r}.")
+    if maximum is not None:
+        if maximum != "off" and not _number(maximum) > 0:
+            raise InputError(f"The maximal force must be a positive number, not {maximum!r}.")
+        new = replace(new, maximum=None if maximum == "off" else _number(maximum))
+    if old.is_force and (new.offset, new.maximum) == (old.offset, old.maximum):
+        return recording
+    tracks = (new if each is old else replace(each, is_force=False) for each in recording.aux)
+    return replace(recording, aux=tuple(tracks))
+
+
+def resting_level(track: AuxTrack) -> float:
+    """The median of the first quarter second, or of the last where only that is at rest."""
+    values, count = track.values[np.isfinite(track.values)], max(2, round(_REST_S * track.fs_hz))
+    if values.size > count:
+        low, high = np.percentile(values, [0.5, 99.5]).tolist()
+        # Force may be recorded with either sign, so rest is at one extreme or the other.
+        extremes = sorted((low, high), key=abs)
+        for extreme, end in ((x, e) for x in extremes for e in (values[:count], values[-count:])):
+            level, noise = float(np.median(end)), float(np.std(np.diff(end)))
+            is_near = abs(level - extreme) < _REST_WITHIN_SHARE * (high - low)
+            if is_near and high - low > max(_LEAST_RANGE_OVER_NOISE * noise, 0.02 * abs(level)):
+                return level
+    raise InputError(f"'{track.name}' shows no rest at its start or end; give its offset.")
+
+
+def force_unit(track: AuxTrack) -> str:
+    is_in_percent = "%" in track.unit and "mvc" in track.unit.casefold()
+    return PERCENT_MVC if track.maximum or is_in_percent else track.unit
+
+
+def force_at(track: AuxTrack, time_s: Floats) -> Floats:
+    """Force without its offset, in `force_unit`. Once calibrated, a contraction is positive."""
+    values = track.at(time_s) - track.offset
+    if (track.offset or track.maximum) and np.isfinite(track.values).any():
+        middle = (np.nanmax(track.values) + np.nanmin(track.values)) / 2
+        values = values if middle >= track.offset else -values
+    values = np.where(time_s <= (track.values.size + 1) / track.fs_hz, values, np.nan)
+    return values * (100 / track.maximum) if track.maximum else values
+
+
+def against_force(recording: Recording, epochs: Sequence[Estimate]) -> Regression | None:
+    """Each epoch's CV against its mean force; None without a force that varies."""
+    if (track := recording.force) is None or len(epochs) < 3:
+        return None
+    spans_s = np.array([(epoch.start_s, epoch.end_s) for epoch in epochs], float)
+    courses = force_at(track, np.linspace(spans_s[:, 0], spans_s[:, 1], _POINTS_PER_EPOCH, axis=1))
+    cv_m_s = np.where(fitted_epochs(epochs), np.array([e.cv_m_s for e in epochs], float), np.nan)
+    force, labels = courses.mean(axis=1), (("Force", force_unit(track)), ("CV", "m/s"))
+    if (regression := regress(force.round(9), cv_m_s, *labels)) is None:
+        return None
+    used = np.isfinite(force + cv_m_s)
+    cautions = _cautions(force[used], cv_m_s[used], spans_s.mean(axis=1)[used])
+    return replace(regression, cautions=cautions)
+
+
+def against_force_as_dict(regression: Regression) -> dict[str, Any]:
+    line = regression.line
+    return {
+        "slope_m_s_per_force": line.slope,
+        "slope_ci95_m_s_per_force": list(line.slope_ci95),
+        "intercept_m_s": line.initial,
+        "r_squared": regression.r_squared,
+        "epochs": regression.count,
+        "force": [None if math.isnan(value) else value for value in regression.x.tolist()],
+        "force_unit": regression.x_unit,
+        "cautions": list(regression.cautions),
+    }
+
+
+def _number(value: float | str) -> float:
+    """The value as a float; NaN if it is not a finite number."""
+    try:
+        return number if math.isfinite(number := float(value)) else math.nan
+    except (TypeError, ValueError):
+        return math.nan
+
+
+def _cautions(force: Floats, cv_m_s: Floats, time_s: Floats) -> tuple[str, ...]:
+    if np.ptp(force) < _LEAST_RANGE_SHARE * np.abs(force).max():
+        return (STEADY_FORCE,)
+    with_time = correlation(force, time_s)
+    if abs(with_time) > FOLLOWS_TIME:
+        way, effect = ("rises", "lower") if with_time > 0 else ("falls", "raise")
+        return (f"The force {way} with time, so fatigue would {effect} this slope.",)
+    # The partial regression of CV on time, with force held equal.
+    time_left, cv_left = (y - np.polyval(np.polyfit(force, y, 1), force) for y in (time_s, cv_m_s))
+    drift = fit_line(time_left, cv_left)
+    if drift is None or drift.slope_ci95[0] <= 0 <= drift.slope_ci95[1]:
+        return ()
+    adjusted = np.polyfit(force, cv_m_s - drift.slope * time_s, 1)[0]
+    return (
+        f"At equal force CV changes by {drift.slope:+.2g} m/s each second, so fatigue or the "
+        f"direction of the ramp confounds this slope. Allowing for time, it is {adjusted:+.2g}.",
+    )

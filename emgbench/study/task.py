@@ -1,0 +1,37 @@
+"""What a batch sends to a worker process, and what comes back. Both travel as a line of JSON."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+WORKER_MODULE = "emgbench.study.worker"
+
+
+@dataclass(frozen=True)
+class Task:
+    """`job` names the worker's function, and `arguments` are its keywords.
+
+    `plugins` are the plug-in files to load first.
+    """
+
+    job: str
+    arguments: dict[str, Any]
+    plugins: list[str]
+
+    def as_json(self) -> str:
+        return json.dumps(asdict(self))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The `record` of a finished task, which holds its tables, or the `failure` of one."""
+
+    record: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    failure: str = ""
+    was_skipped: bool = False
+
+    def __str__(self) -> str:
+        if self.failure:
+            return f"failed: {self.failure}"
+        return "skipped, unchanged" if self.was_skipped else "done"
