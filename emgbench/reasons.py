@@ -1,4 +1,4 @@
-"""Why a result is doubtful or refused: a short code for programs, and a sentence for people."""
+"""Reasons for a status, and warnings: a short code for programs, and a sentence for people."""
 
 from dataclasses import dataclass
 
@@ -30,3 +30,22 @@ def rule(code: str, sentence: str) -> Reason:
 
 def as_reason(reason: Reason | str) -> Reason:
     return reason if isinstance(reason, Reason) else Reason(OF_THE_METHOD, reason)
+
+
+class Note(str):
+    """A warning. It is its sentence, and has a `code` by which programs tell what it is about."""
+
+    code: str
+
+    def __new__(cls, code: str, sentence: str) -> "Note":
+        note = super().__new__(cls, sentence)
+        note.code = code
+        return note
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.code, str(self)
+
+
+def code_of(warning: str) -> str:
+    """A warning's code. A plug-in's plain sentence has none of its own."""
+    return warning.code if isinstance(warning, Note) else OF_THE_METHOD
