@@ -79,6 +79,27 @@ class UnitPotentials:
         """The unit's potentials at its firings, as … × rows × samples of a column (an index)."""
         return self._synthesised(column, self._sample_numbers(samples), number, is_own=True)
 
+    def overlapping(self, column: int, samples: Ints) -> tuple[Ints, Ints, Ints, Floats]:
+        """Every pair of one of these samples and a firing whose potential covers it.
+
+        For each pair: the place in `samples`, the unit's number, the firing's mark, and the
+        potential's value in every row of the column (an index).
+        """
+        order = self._once("in order of time", lambda: np.argsort(self._starts, kind="stable"))
+        first, stop = np.searchsorted(
+            self._starts[order], [samples - self.length, samples], "right"
+        )
+        counts = stop - first
+        places = np.repeat(np.arange(samples.size), counts)
+        firings = order[
+            np.arange(places.size) + np.repeat(first - counts.cumsum() + counts, counts)
+        ]
+        starts, owners = self._starts[firings], self._owners[firings]
+        terms = owners * self.length + samples[places] - starts
+        potentials, drifts, _ = self._fitted(column)
+        values = potentials[terms] + self._phases[firings, None].astype(np.float32) * drifts[terms]
+        return places, np.array(self.numbers, int)[owners], starts + self.before, values
+
     def typical(self, windows: Ints) -> Ints:
         """The windows that stand for a unit: all, or of a long recording those that were fitted."""
         if self.is_whole:
