@@ -28,10 +28,12 @@ _serials = count()
 
 
 def configured(widget: Widget, **properties: object) -> Widget:
-    """The widget with these Qt properties set."""
+    """The widget with these Qt properties set.
+
+    By their setters, as `setProperty` takes no enum in PySide6 6.8 and 6.9.
+    """
     for name, value in properties.items():
-        if not widget.setProperty(name, value):
-            raise TypeError(f"{type(widget).__name__} has no property {name}")
+        getattr(widget, f"set{name[0].upper()}{name[1:]}")(value)
     return widget
 
 
