@@ -18,6 +18,7 @@ from emgbench import plugins
 from emgbench.arrays import Floats
 from emgbench.citations import Citation
 from emgbench.errors import InputError
+from emgbench.formats.options import ReadOptions
 from emgbench.innervation.zone import Zone
 from emgbench.parameters import Parameters, parameter
 from emgbench.progress import Progress, no_progress
@@ -190,8 +191,8 @@ def reader(
 ) -> Callable[[Function], Function]:
     """Declare a reader of a file format.
 
-    The function takes the file's `pathlib.Path` and returns a `Recording`, most easily made with
-    `emgbench.from_array`.
+    The function takes the file's `pathlib.Path`, and keywords with defaults. It returns a
+    `Recording`, most easily made with `emgbench.from_array`.
 
     Parameters
     ----------
@@ -207,13 +208,16 @@ def reader(
     def declare(function: Function) -> Function:
         facts, call = _declared(function, 1, name, title, citation, False)
 
-        def run(path: Path, file: IO[bytes], options: object) -> Any:
+        def run(path: Path, file: IO[bytes], options: ReadOptions) -> Any:
             from emgbench.formats.source import source_of
 
-            recording = call(facts["defaults"], path)
+            defaults: Parameters = facts["defaults"]
+            given = (options.reader_settings or {}).items()
+            settings = defaults.updated({k: v for k, v in given if k in defaults.settings()})
+            recording = call(settings, path)
             if not isinstance(recording, Recording):
                 raise InputError(f"The reader {name} must return a Recording; see from_array.")
-            return replace(source_of(recording), name=path.name)
+            return replace(source_of(recording), name=path.name, settings=settings)
 
         own = tuple(f".{ending.lower().lstrip('.')}" for ending in endings)
         READERS.add(Reader(function=run, extensions=own, **facts))

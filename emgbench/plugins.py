@@ -5,8 +5,9 @@ import inspect
 import sys
 import traceback
 import types
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 
 from emgbench.errors import InputError
@@ -16,6 +17,7 @@ ENTRY_POINT_GROUP = "emgbench.methods"
 _MODULE_PREFIX = "emgbench_plugin_"
 
 _files: dict[Path, None] = {}
+_imported: dict[str, Path] = {}
 _problems: list[str] = []
 _has_loaded_installed = False
 
@@ -58,20 +60,54 @@ def load_installed() -> None:
 
 
 def file_of(function: Callable[..., object]) -> str:
-    """Where a plug-in's function stands. A file that a script imported counts as loaded."""
+    """Where a plug-in's function stands. A module that a script imported is remembered.
+
+    A function in the script itself is not, as a worker must not run the script.
+    """
     name = getattr(getattr(inspect.unwrap(function), "__code__", None), "co_filename", "a script")
     module = getattr(function, "__module__", "__main__")
     if not Path(name).is_file():
         return name
-    # A worker must not run the user's script, and finds an installed package by itself.
-    if module != "__main__" and "." not in module and not module.startswith(_MODULE_PREFIX):
-        _files[Path(name).resolve()] = None
+    if module != "__main__" and not module.startswith(_MODULE_PREFIX):
+        if file := getattr(sys.modules.get(module), "__file__", None):
+            _imported[module] = Path(file).resolve()
+        else:
+            _files[Path(name).resolve()] = None
     return str(Path(name).resolve())
+
+
+def imported_modules() -> dict[str, str]:
+    """The imported modules that declare methods, each with the folder that it was found from."""
+    folders = {}
+    for module, file in _imported.items():
+        path = file.parent if file.stem == "__init__" else file.with_suffix("")
+        folders[module] = str(path.parents[module.count(".")])
+    return folders
+
+
+def import_modules(folders: Mapping[str, str]) -> None:
+    """Import in a worker what `imported_modules` lists, from wherever the script found it."""
+    for module, folder in folders.items():
+        if folder not in sys.path:
+            sys.path.append(folder)
+        try:
+            import_module(module)
+        except (Exception, SystemExit) as error:
+            cause = describe_failure(error)
+            raise InputError(f"The plug-in {module} was not loaded: {cause}") from None
 
 
 def loaded_files() -> list[Path]:
     """The plug-in files in use, which a batch's workers load too."""
     return list(_files)
+
+
+def source_files() -> list[Path]:
+    """All code of the plug-ins in use: their files, and the whole of an imported package."""
+    files = {*_files, *_imported.values()}
+    for module, folder in imported_modules().items():
+        files.update(Path(folder, module.partition(".")[0]).rglob("*.py"))
+    return sorted(files)
 
 
 def plugin_problems() -> list[str]:

@@ -51,6 +51,7 @@ def registries(monkeypatch):
     for registry in REGISTRIES:
         monkeypatch.setattr(registry, "_methods", dict(registry))
     monkeypatch.setattr(plugins, "_files", {})
+    monkeypatch.setattr(plugins, "_imported", {})
     monkeypatch.setattr(plugins, "_problems", [])
 
 

@@ -8,17 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 from emgbench.cli.output import progress_bar, warn
 from emgbench.errors import InputError
-from emgbench.formats.options import ReadOptions
+from emgbench.formats.options import ReadOptions, reader_keys
 from emgbench.formats.reading import files_behind
 from emgbench.formats.writers.atomic import check_writable
 from emgbench.formats.writers.writing import WRITABLE, check_extension, write_recording
 from emgbench.recording.filters import Preprocessing, filter_choices
 from emgbench.recording.recording import MONTAGES, Recording
+from emgbench.registry import CV_METHODS, IZ_METHODS, UNIT_FINDERS
 
 if TYPE_CHECKING:
     from emgbench.project.opening import Opened
     from emgbench.project.project import Project
     from emgbench.project.setup import Setup
+
+_OF_THE_READER = "reader."
 
 
 def add_file(parser: argparse.ArgumentParser, optional: bool = False) -> None:
@@ -44,6 +47,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add("--variable", metavar="NAME", help="which of several trials, sheets or streams")
     add("--sig-channels", type=int, metavar="N", help="the channels in a bare .sig file")
     add("--decimal", choices=(".", ","), metavar=".|,", help="the decimal mark of a table")
+    add_settings(parser)
     add = parser.add_argument_group("filters, in Hz").add_argument
     add("--band", metavar="LOW-HIGH|off", help="band-pass (default: 20-500, or the project's)")
     add("--notch", metavar="HZ|off", type=_notch, help="remove mains and its harmonics")
@@ -79,6 +83,8 @@ def add_output(
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
+    if parser.get_default("set") is not None:
+        return
     parser.add_argument(
         "--set",
         action="append",
@@ -93,15 +99,37 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 
 
 def settings(arguments: argparse.Namespace) -> dict[str, str]:
-    for text in arguments.set:
+    """What `--set` gives, but for the settings of a plug-in's reader."""
+    return {key: value for key, value in _all_set(arguments).items() if not _is_readers(key)}
+
+
+def _all_set(arguments: argparse.Namespace) -> dict[str, str]:
+    texts = vars(arguments).get("set", [])
+    for text in texts:
         if "=" not in text:
             raise InputError(f"Write --set as KEY=VALUE, not '{text}'.")
-    return dict(text.split("=", 1) for text in arguments.set)
+    return dict(text.split("=", 1) for text in texts)
+
+
+def _is_readers(key: str) -> bool:
+    """A key that a method has too is the method's, unless it is written as `reader.KEY`."""
+    if key.startswith(_OF_THE_READER):
+        return True
+    key = key.replace("-", "_")
+    methods = (each for kind in (CV_METHODS, IZ_METHODS, UNIT_FINDERS) for each in kind.values())
+    return key in reader_keys() and not any(key in each.defaults.settings() for each in methods)
 
 
 def read_options(arguments: argparse.Namespace) -> ReadOptions:
     keys = {field.name for field in fields(ReadOptions)}
-    return ReadOptions(**{key: value for key, value in vars(arguments).items() if key in keys})
+    given = {key: value for key, value in vars(arguments).items() if key in keys}
+    has_method = "method" in arguments
+    of_reader = {
+        key.removeprefix(_OF_THE_READER): value
+        for key, value in _all_set(arguments).items()
+        if not has_method or _is_readers(key)
+    }
+    return ReadOptions(**given, reader_settings=of_reader)
 
 
 def filters(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import numpy as np
 from emgbench.arrays import Ints
 from emgbench.errors import InputError
 from emgbench.recording.grids import grid_catalogue
+from emgbench.registry import READERS
 
 MICROVOLTS_PER = {"uV": 1.0, "mV": 1e3, "V": 1e6, "nV": 1e-3}
 _MONTAGE_NAMES = {"mono": "monopolar", "bipolar": "sd"}
@@ -22,6 +23,7 @@ class ReadOptions:
 
     Values may come in the forms that are natural in Python, such as `grid=(13, 5)`, a map as rows
     of channel numbers, `channels=range(1, 9)` or NumPy's numbers. They are kept in plain forms.
+    `reader_settings` are for the keywords of a plug-in's reader.
     """
 
     fs_hz: float | None = None
@@ -39,6 +41,7 @@ class ReadOptions:
     sig_channels: int | None = None
     decimal: str | None = None
     preset: str | None = None
+    reader_settings: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         for key, (plain_form, expected) in _PLAIN_FORMS.items():
@@ -56,9 +59,20 @@ class ReadOptions:
         return known.layout.ied_mm if known else None
 
 
+def reader_keys() -> set[str]:
+    """The settings of the installed readers. Only those of plug-ins have any."""
+    return {key for reader in READERS.values() for key in reader.defaults.settings()}
+
+
 def options_from(keywords: Mapping[str, Any], function: str) -> ReadOptions:
+    """The options from a function's keywords, among which a reader's own may stand."""
     known = [field.name for field in fields(ReadOptions)]
-    if unknown := sorted(keywords.keys() - set(known)):
+    unknown = sorted(keywords.keys() - set(known))
+    if of_readers := {key: keywords[key] for key in unknown if key in reader_keys()}:
+        settings = {**(keywords.get("reader_settings") or {}), **of_readers}
+        rest = {key: value for key, value in keywords.items() if key not in of_readers}
+        return options_from(rest | {"reader_settings": settings}, function)
+    if unknown:
         from difflib import get_close_matches
 
         hint = "".join(
@@ -116,6 +130,15 @@ def _path(value: Any) -> str | PathLike[str]:
     return value if isinstance(value, PathLike) else _text(value)
 
 
+def _settings(value: Any) -> dict[str, Any] | None:
+    """In the forms that a recipe can store, which lack None and NumPy's numbers."""
+    plain = {
+        _text(key).replace("-", "_"): "none" if each is None else np.asarray(each).item()
+        for key, each in dict(value).items()
+    }
+    return plain or None
+
+
 def _montage(value: Any) -> str:
     return _MONTAGE_NAMES.get(_text(value).lower(), value.lower())
 
@@ -134,6 +157,7 @@ _PLAIN_FORMS: dict[str, tuple[Any, str]] = {
     "sig_channels": (_whole, "a whole number"),
     "decimal": (lambda mark: ".,"[(".", ",").index(mark)], "'.' or ','"),
     "preset": (_text, "a name"),
+    "reader_settings": (_settings, "a dictionary of a reader's keywords"),
 }
 
 

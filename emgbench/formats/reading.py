@@ -12,12 +12,13 @@ from typing import IO, Any
 from emgbench.errors import InputError
 from emgbench.formats.assembly import assemble, chosen_recording
 from emgbench.formats.failures import cause_of, foreign_format
-from emgbench.formats.options import ReadOptions
+from emgbench.formats.options import ReadOptions, reader_keys
 from emgbench.formats.recognition import CATCH_ALL_RANK, SeveralFilesReader, first_bytes
 from emgbench.formats.signals.candidates import choice_note, numbered_otherwise
 from emgbench.formats.signals.gaps import with_time_kept
 from emgbench.formats.source import Source
 from emgbench.progress import Cancelled, Progress, no_progress
+from emgbench.reasons import Note
 from emgbench.recording.recording import Recording
 from emgbench.registry import READERS, Reader
 
@@ -57,14 +58,27 @@ def with_firings(recording: Recording, path: Path, array: int | None = None) -> 
 
 def load_source(path: Path, options: ReadOptions, progress: Progress = no_progress) -> Source:
     with _opened(path, progress) as (main, file, reader):
+        notes = _notes_on_settings(reader, options)
         source = with_time_kept(reader.function(main, file, options), options.variable)
     if name := numbered_otherwise(source, options.variable):
         return load_source(path, replace(options, variable=name), progress)
     if source.candidates:
-        source = replace(source, notes=(choice_note(source), *source.notes))
+        notes.insert(0, choice_note(source))
     files = tuple(each.resolve() for each in (*files_behind(main), *source.files))
     companions = tuple(replace(each, files=files) for each in source.companions)
-    return replace(source, files=files, companions=companions)
+    return replace(source, notes=(*notes, *source.notes), files=files, companions=companions)
+
+
+def _notes_on_settings(reader: Reader, options: ReadOptions) -> list[str]:
+    """Another reader's setting is passed over, as a batch may hold files of several formats."""
+    unused = sorted((options.reader_settings or {}).keys() - reader.defaults.settings().keys())
+    for key in unused:
+        if key not in reader_keys():
+            raise InputError(f"No installed reader has a setting '{key}'; load its plug-in.")
+    return [
+        Note("setting-unused", f"The reader '{reader.name}' has no setting '{key}'.")
+        for key in unused
+    ]
 
 
 def extensions() -> tuple[str, ...]:

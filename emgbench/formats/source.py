@@ -10,6 +10,7 @@ import numpy as np
 from emgbench.arrays import Floats, Ints
 from emgbench.errors import InputError
 from emgbench.formats.limits import MOST_CHANNELS
+from emgbench.parameters import Parameters
 from emgbench.recording.events import Event
 from emgbench.recording.grids import grid_catalogue
 from emgbench.recording.recording import AuxTrack, Recording
@@ -71,6 +72,7 @@ class Source:
     what a channel seems to be if it stands in no array; the option `channels` can still take it.
     A reader lists pauses and lost samples as `gaps`, which loading turns into NaN and `damage`.
     Loading also lists the `files` that were read, which no writer may replace.
+    `settings` are those with which a plug-in's reader read it.
     """
 
     name: str
@@ -95,6 +97,7 @@ class Source:
     set_aside: Mapping[int, str] = field(default_factory=dict)
     gaps: tuple[Gap, ...] = ()
     files: tuple[Path, ...] = ()
+    settings: Parameters = field(default_factory=Parameters)
 
     def excerpt(self, start: int, length: int) -> "Source":
         """Some samples without the units and events, to try a layout on."""

@@ -32,6 +32,7 @@ _KINDS: dict[str, Any] = {
     **dict.fromkeys(("list_epochs", "list_firings", "evoked", "bursts", "plain_average"), bool),
     **dict.fromkeys(("settings", "read", "filters", "find_units", "units", "setup"), dict),
     **dict.fromkeys(("electrodes", "windows", "damaged", "sound"), list),
+    "reader_settings": dict,
     "max_force": _NUMBER,
     "force_offset": (*_NUMBER, str),
     "channels": (str, list),

@@ -29,7 +29,7 @@ def code_digest() -> str:
 def software_digest() -> str:
     """Of emgbench, the loaded plug-ins, and the versions of Python and the libraries."""
     plugins.load_installed()
-    parts = [code_digest(), sys.version, *map(digest_of, sorted(plugins.loaded_files()))]
+    parts = [code_digest(), sys.version, *map(digest_of, plugins.source_files())]
     for entry in sorted(metadata.entry_points(group=plugins.ENTRY_POINT_GROUP), key=str):
         # By content too, as a plug-in under development keeps its version.
         module = sys.modules.get(entry.module.partition(".")[0])

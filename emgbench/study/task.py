@@ -4,6 +4,8 @@ import json
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from emgbench.plugins import imported_modules
+
 WORKER_MODULE = "emgbench.study.worker"
 
 
@@ -11,12 +13,13 @@ WORKER_MODULE = "emgbench.study.worker"
 class Task:
     """`job` names the worker's function, and `arguments` are its keywords.
 
-    `plugins` are the plug-in files to load first.
+    `plugins` are the plug-in files to load first, and `modules` the plug-ins to import.
     """
 
     job: str
     arguments: dict[str, Any]
     plugins: list[str]
+    modules: dict[str, str] = field(default_factory=imported_modules)
 
     def as_json(self) -> str:
         return json.dumps(asdict(self))

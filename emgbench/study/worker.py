@@ -150,6 +150,7 @@ _JOBS: dict[str, Callable[..., Outcome]] = {"analyse": analyse, "track": track}
 
 def run_task(task: Task) -> Outcome:
     try:
+        plugins.import_modules(task.modules)
         plugins.load_files(task.plugins)
         with one_blas_thread():
             return _JOBS[task.job](**task.arguments)

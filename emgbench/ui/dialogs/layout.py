@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import (
     QCheckBox,
     QComboBox,
@@ -24,6 +26,7 @@ from emgbench.formats.layouts.presets import layout_presets, save_preset
 from emgbench.formats.options import MICROVOLTS_PER, ReadOptions, voltage_unit
 from emgbench.formats.reading import load_source
 from emgbench.formats.source import Source
+from emgbench.parameters import Parameters
 from emgbench.recording.grids import grid_catalogue
 from emgbench.recording.recording import MONTAGES
 from emgbench.ui.core import lanes
@@ -31,6 +34,7 @@ from emgbench.ui.core.worker import Worker
 from emgbench.ui.dialogs.host import allow, dialog_buttons
 from emgbench.ui.dialogs.layout_preview import LayoutPreview
 from emgbench.ui.dialogs.layout_proposals import LayoutProposals
+from emgbench.ui.panels.form import ParameterForm
 from emgbench.ui.widgets import button, configured, in_a_row, plain_label, stack
 
 _CUSTOM = "Custom map"
@@ -52,11 +56,13 @@ class LayoutDialog(QDialog):
         super().__init__(parent)
         self.setWindowTitle(f"Layout of {source.name}")
         self.source, self._given, self._is_filling = source, options, False
-        self._path, self._worker = path, worker
+        self._path, self._worker, self._is_loading = path, worker, False
         self.candidate = _choice(
             [f"{each.name}: {each.description}" for each in source.candidates],
             "The file holds several recordings; this is the one to open",
         )
+        self.reader_form = ParameterForm()
+        self.reader_form.more.hide()
         self.fs = configured(QLineEdit(), toolTip="Samples per second")
         self.ied = configured(
             QLineEdit(), toolTip="From one electrode to the next along the fibres"
@@ -106,10 +112,18 @@ class LayoutDialog(QDialog):
         self.array.valueChanged.connect(self._update)
         self.preset.textActivated.connect(self._use_preset)
         self.candidate.activated.connect(self._load_candidate)
+        self.reader_form.edited.connect(self._set_reader)
         self.finished.connect(lambda: worker.drop(lanes.LAYOUT))
         self._form.setRowVisible(self.candidate, bool(source.candidates and path))
+        self._form.setRowVisible(self.reader_form, bool(source.settings.settings() and path))
         self._fill(options)
         self._list_presets("")
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        # Enter in a reader's setting reads the file anew, and must not close the dialog on the old.
+        is_enter = event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter)
+        if not (is_enter and self._is_loading):
+            super().keyPressEvent(event)
 
     def options(self) -> ReadOptions:
         return replace(
@@ -142,6 +156,7 @@ class LayoutDialog(QDialog):
         )
         for label, field in (
             ("Re&cording", self.candidate),
+            ("Reader", self.reader_form),
             ("Sampling &rate (Hz)", self.fs),
             ("&Spacing (mm)", self.ied),
             ("C&hannels", self.channels),
@@ -205,6 +220,7 @@ class LayoutDialog(QDialog):
     def _show_stated(self) -> None:
         """What the file says stands in each field that is left empty."""
         source, arrays = self.source, arrays_of(self.source, self._arrangement())
+        self.reader_form.show_parameters(source.settings)
         names = [each.name for each in source.candidates]
         self.candidate.setCurrentIndex(names.index(source.chosen) if source.chosen in names else 0)
         self.channels.setPlaceholderText(f"as stated, of 1-{len(source.samples)}")
@@ -223,19 +239,28 @@ class LayoutDialog(QDialog):
         self.unit.setItemText(0, f"as stated ({source.amplitude_unit or 'none, so uV'})")
 
     def _load_candidate(self, place: int) -> None:
-        options = ReadOptions(variable=self.source.candidates[place].name)
+        self._load(replace(self._given, variable=self.source.candidates[place].name))
 
+    def _set_reader(self, settings: Parameters) -> None:
+        self._load(replace(self._given, reader_settings=settings.settings()))
+
+    def _load(self, options: ReadOptions) -> None:
         def show(source: Source) -> None:
-            self.source, self._given = source, replace(self._given, variable=options.variable)
+            self._is_loading = False
+            is_other = options.variable != self._given.variable
+            self.source, self._given = source, options
             self.preview.show_source(source)
-            self.channels.clear()
+            if is_other:
+                self.channels.clear()
             self._update()
 
         def fail(sentence: str) -> None:
+            self._is_loading = False
             self._update()
             self.problem.setText(sentence)
 
         if path := self._path:
+            self._is_loading = True
             allow(self.buttons, False)
             self._worker.run(lanes.LAYOUT, "", partial(load_source, path, options), show, fail)
 
@@ -245,6 +270,8 @@ class LayoutDialog(QDialog):
     def _use_preset(self, name: str) -> None:
         if preset := self._presets.get(name):
             self._fill(preset)
+            if preset.reader_settings and self.source.settings.settings():
+                self._load(replace(self._given, reader_settings=preset.reader_settings))
 
     def _keep_preset(self, keeps: bool) -> None:
         name = self.preset.currentText().strip()
