@@ -11,11 +11,19 @@ from emgbench.measure.run import measure
 from emgbench.recording.bursts import find_bursts
 from emgbench.recording.recording import AuxTrack
 from emgbench.recording.signals import Signals
+from tests.movement import knocked, with_cable_noise
+
+CYCLES_S = 0.8 * np.arange(5)
 
 
 @pytest.fixture(scope="module")
 def steady():
     return emgbench.simulate("biceps", duration_s=4, units=20, force_percent=50, snr_db=None)
+
+
+@pytest.fixture(scope="module")
+def cycling(steady):
+    return gated(steady, lambda time_s: abs(time_s % 0.8 - 0.4) < 0.15)
 
 
 def moving(**settings):
@@ -74,6 +82,21 @@ def test_a_burst_is_judged_by_its_own_zone():
 def test_bursts_of_many_forms_are_found(steady, gain, middles_s):
     found = find_bursts(Signals(gated(steady, gain)), 0, steady.sample_count)
     assert found.mean(axis=1) / 2048 == pytest.approx(middles_s, abs=0.06)
+
+
+@pytest.mark.parametrize(
+    "moved",
+    [
+        lambda sound: knocked(sound, CYCLES_S + 0.62),
+        lambda sound: knocked(sound, CYCLES_S + 0.62, 3000, hz=12),
+        lambda sound: knocked(sound, CYCLES_S + 0.1, gains=np.arange(sound.channel_count)),
+        lambda sound: with_cable_noise(sound, 300),
+    ],
+    ids=["knocks", "heavy knocks", "knocks on all alike", "cable noise"],
+)
+def test_movement_artefact_makes_and_hides_no_burst(cycling, moved):
+    found = find_bursts(Signals(moved(cycling)), 0, cycling.sample_count) / 2048
+    assert found == pytest.approx(CYCLES_S[:, None] + [0.25, 0.55], abs=0.03)
 
 
 @pytest.mark.parametrize(
