@@ -10,7 +10,7 @@ from emgbench.measure.cv.estimators import estimate_stack
 from emgbench.progress import Progress
 from emgbench.validation.study import Chart, Finding, Outcome, refusals, rms, simulated, values_of
 
-_METHODS = ("ipe", "mle", "ridges")
+_METHODS: dict[str, dict[str, Any]] = {"ipe": {"paper_steps": True}, "mle": {}, "ridges": {}}
 _SNRS_DB = (None, 30, 20, 16, 12)
 _PAPER_TRIALS = 50
 _RMSE = "RMS error (m/s)"
@@ -20,7 +20,7 @@ def _errors(seeds: range, channels: int = 7, **settings: Any) -> Floats:
     """Methods × trials, on single differentials as in the paper; NaN where refused."""
     runs = [simulated("soares", seed, rows=channels + 1, **settings) for seed in seeds]
     stack = np.array([run.column(0, "sd").values for run in runs])
-    found = [estimate_stack(stack, runs[0].fs_hz, 5, m) for m in _METHODS]
+    found = [estimate_stack(stack, runs[0].fs_hz, 5, *method) for method in _METHODS.items()]
     return np.array([values_of(each) for each in found]) - settings.get("cv_m_s", 4.0)
 
 

@@ -1,18 +1,16 @@
-"""Conduction lines and their mean: steps (j) to (n) of Soares et al. (2015)."""
+"""Conduction lines, their settings and their mean (Soares et al. 2015)."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from typing import ClassVar
 
 import numpy as np
 
 from emgbench.arrays import Bools, Floats, Ints
 from emgbench.parameters import Parameters, parameter
-from emgbench.progress import Progress, progress_part
 from emgbench.reasons import rule
-from emgbench.recording.derivations import ColumnSignals
+from emgbench.statistics import t_factor
 from emgbench.velocity.estimate import Estimate
-from emgbench.velocity.gaps import unbroken_stretches
 
 REJECTIONS = (
     "",
@@ -21,12 +19,16 @@ REJECTIONS = (
     "too steep to be a travelling wave",
     "too slow",
     "left out by you",
+    "far faster or slower than the other lines",
 )
-EXCLUDED = len(REJECTIONS) - 1
-_FEWEST_LINES = 3
-_FEWEST_SAMPLES = 16
-# Without a floor, one line that is straight by luck would outweigh all the others.
-_LEAST_ERROR_MS2, _LEAST_ERROR_MM2 = 0.002, 0.02
+KEPT, CROOKED, SHORT, STEEP, SLOW, EXCLUDED, STRAY = range(len(REJECTIONS))
+
+_FEWEST_LINES = 3  # the fewest whose scatter says anything
+# The lines have one direction if nine tenths of their weight runs that way.
+_LEAST_NET_SHARE_OF_DIRECTION = 0.8
+# The paper's limit is for a curve that is smoothed along the array. The other was tuned on
+# simulations, for times that are taken on the channels themselves.
+_PAPER_MAX_ERROR_MM2, _MAX_ERROR_MM2 = 0.6, 2.0
 
 FEW_LINES = rule(
     "few-lines", "Too few conduction lines were found; use a longer window or more electrodes."
@@ -36,11 +38,16 @@ FEW_LINES = rule(
 @dataclass(frozen=True)
 class LineParameters(Parameters):
     method: ClassVar[str]
-    weighs_both_errors: ClassVar[bool] = True
-    max_error_mm2: float = parameter(
-        0.6,
+    paper_steps: bool = parameter(
+        False,
+        "The paper's steps",
+        "Trace, select and weigh lines as Soares et al. do, who drop a bent ridge whole.",
+    )
+    max_error_mm2: float | None = parameter(
+        None,
         "Most error",
-        "Step (k): a line with a larger mean square error is dropped.",
+        "Step (k): the largest mean square error of a line. By default "
+        f"{_MAX_ERROR_MM2:g} mm², or {_PAPER_MAX_ERROR_MM2:g} with the paper's steps.",
         unit="mm²",
         low=0.001,
         high=1000,
@@ -67,6 +74,22 @@ class LineParameters(Parameters):
         high=1000,
         advanced=True,
     )
+    # The default spans 2.7 to 6 m/s around 4, which is more than the units of one muscle do.
+    max_speed_ratio: float = parameter(
+        1.5,
+        "Most deviation",
+        "A line this many times faster or slower than the median line is dropped, unless with the "
+        "paper's steps.",
+        unit="×",
+        low=1.05,
+        high=100,
+        advanced=True,
+    )
+
+    @property
+    def error_limit_mm2(self) -> float:
+        usual_mm2 = _PAPER_MAX_ERROR_MM2 if self.paper_steps else _MAX_ERROR_MM2
+        return self.max_error_mm2 or usual_mm2
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +111,9 @@ class ConductionLines:
     def where(self, chosen: Bools) -> "ConductionLines":
         return ConductionLines(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
+    def kept(self) -> "ConductionLines":
+        return self.where(self.rejection == KEPT)
+
     @classmethod
     def joined(cls, parts: Sequence["ConductionLines"]) -> "ConductionLines":
         columns = [[getattr(part, field.name) for part in parts] for field in fields(cls)]
@@ -96,82 +122,24 @@ class ConductionLines:
     def ends(self) -> tuple[Floats, Floats]:
         """Times and positions, each lines × 2."""
         half_mm = np.outer(self.length_mm, [-0.5, 0.5])
-        return self.time_s[:, None] + half_mm / (
-            1000 * self.velocity_m_s[:, None]
-        ), self.position_mm[:, None] + half_mm
-
-
-def in_unbroken_stretches(
-    find: Callable[[ColumnSignals, Progress], ConductionLines],
-    column: ColumnSignals,
-    fs_hz: float,
-    progress: Progress,
-) -> ConductionLines:
-    """The lines that `find` gives in each stretch without NaN, timed from the column's start."""
-    parts, length = [], column.values.shape[1]
-    for run in unbroken_stretches(column.values, _FEWEST_SAMPLES):
-        part = progress_part(progress, run.start / length, run.stop / length)
-        lines = find(replace(column, values=column.values[:, run]), part)
-        parts.append(replace(lines, time_s=lines.time_s + run.start / fs_hz))
-    return ConductionLines.joined(parts)
-
-
-def fit_lines(
-    labels: Ints, time_s: Floats, position_mm: Floats, ied_mm: float, parameters: LineParameters
-) -> ConductionLines:
-    """Fit a line to the points of each label, and keep or reject it.
-
-    Time is regressed on position, because the positions have no error.
-    """
-    if not labels.size:
-        return ConductionLines.joined([])
-    _, labels, counts = np.unique(labels, return_inverse=True, return_counts=True)
-
-    def mean(values: Floats) -> Floats:
-        return np.bincount(labels, values) / counts
-
-    middle_s, middle_mm = mean(time_s), mean(position_mm)
-    time_ms, offset_mm = 1000 * (time_s - middle_s[labels]), position_mm - middle_mm[labels]
-    slowness = mean(time_ms * offset_mm) / np.maximum(mean(offset_mm**2), 1e-12)
-    velocity_m_s = 1 / np.where(np.abs(slowness) < 1e-4, 1e-4, slowness)
-    error_ms2 = mean((time_ms - slowness[labels] * offset_mm) ** 2)
-    error_mm2 = error_ms2 * velocity_m_s**2
-    reach_mm = np.zeros(counts.size)
-    np.maximum.at(reach_mm, labels, np.abs(offset_mm))
-    length_mm, speed = 2 * reach_mm, np.abs(velocity_m_s)
-    faults = [
-        speed > parameters.max_cv_m_s,
-        length_mm < parameters.min_length * ied_mm * 0.999,
-        error_mm2 > parameters.max_error_mm2,
-        speed < parameters.min_cv_m_s,
-    ]
-    # The paper adds both errors. That in millimetres grows with velocity and favours slow lines.
-    error = error_ms2 + _LEAST_ERROR_MS2
-    if parameters.weighs_both_errors:
-        error += error_mm2 + _LEAST_ERROR_MM2
-    weight = length_mm**2 / error
-    rejection = np.select(faults, [3, 2, 1, 4], 0)
-    return ConductionLines(
-        middle_s, middle_mm, length_mm, velocity_m_s, error_mm2, weight, rejection
-    ).where(length_mm > 0)
+        half_s = half_mm / (1000 * self.velocity_m_s[:, None])
+        return self.time_s[:, None] + half_s, self.position_mm[:, None] + half_mm
 
 
 def mean_of_lines(lines: ConductionLines, method: str) -> Estimate:
     """Step (n): the weighted mean of the kept lines, with the interval of a weighted mean."""
-    from scipy.special import stdtrit
-
-    kept = lines.where(lines.rejection == 0)
+    kept = lines.kept()
     if kept.weight.size < _FEWEST_LINES:
         return Estimate.refusal(method, FEW_LINES)
     shares, speeds = kept.weight / kept.weight.sum(), np.abs(kept.velocity_m_s)
     cv_m_s, count = float(shares @ speeds), max(1 / float(shares @ shares), 2.0)
     error = np.sqrt(np.sum((shares * (speeds - cv_m_s)) ** 2) * count / (count - 1))
-    margin = float(stdtrit(count - 1, 0.975) * error)
+    margin = float(t_factor(count - 1) * error)
     lean = float(shares @ np.sign(kept.velocity_m_s))
     return Estimate(
         cv_m_s,
         (cv_m_s - margin, cv_m_s + margin),
-        int(np.sign(lean)) * (abs(lean) > 0.8),
+        int(np.sign(lean)) if abs(lean) > _LEAST_NET_SHARE_OF_DIRECTION else 0,
         "ok",
         "",
         method,

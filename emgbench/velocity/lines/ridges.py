@@ -5,35 +5,19 @@ from functools import partial
 
 import numpy as np
 
-from emgbench.arrays import Floats, Ints
+from emgbench.arrays import Floats
 from emgbench.citations import SOARES_2015
 from emgbench.parameters import parameter
 from emgbench.progress import Progress, no_progress
 from emgbench.recording.derivations import ColumnSignals
 from emgbench.registry import CV_METHODS, CvMethod
-from emgbench.velocity.lines.conduction_lines import (
-    ConductionLines,
-    LineParameters,
-    fit_lines,
-    in_unbroken_stretches,
-)
-
-_FEWEST_POINTS = 3
+from emgbench.velocity.lines.conduction_lines import ConductionLines, LineParameters
+from emgbench.velocity.lines.fitting import in_unbroken_stretches, lines_along, link_rows
 
 
 @dataclass(frozen=True)
 class RidgeParameters(LineParameters):
     method = "ridges"
-    weighs_both_errors = False
-    max_error_mm2: float = parameter(
-        2.0,
-        "Most error",
-        "A line with a larger mean square error is dropped.",
-        unit="mm²",
-        low=0.001,
-        high=1000,
-        advanced=True,
-    )
     smoothing_ms: float = parameter(
         0.8, "Smoothing", "Width (σ) of the Gaussian filter.", unit="ms", low=0.1, high=10
     )
@@ -49,52 +33,32 @@ def ridge_lines(
     progress: Progress = no_progress,
 ) -> ConductionLines:
     """The conduction lines of channels on one side of an innervation zone."""
-    return in_unbroken_stretches(partial(_lines, fs_hz, parameters), column, fs_hz, progress)
+    find = partial(_lines, fs_hz, parameters)
+    return in_unbroken_stretches(find, column, fs_hz, parameters, progress)
 
 
 def _lines(
     fs_hz: float, parameters: RidgeParameters, column: ColumnSignals, progress: Progress
 ) -> ConductionLines:
-    """Link peaks, and troughs, of neighbouring channels where each is the other's nearest."""
+    """The lines through the smoothed channels' peaks, and those through their troughs."""
     from scipy.ndimage import gaussian_filter1d
 
     ied_mm = float(column.positions_mm[1] - column.positions_mm[0])
     smooth = gaussian_filter1d(column.values.astype(float), parameters.smoothing_ms * fs_hz / 1000)
-    reach = fs_hz * ied_mm / 1000 / parameters.min_cv_m_s
-    labels: list[Ints] = []
-    times: list[Floats] = []
-    positions, count = [], 0
+    reach_s, parts = ied_mm / 1000 / parameters.min_cv_m_s, []
     for sign in (1, -1):
-        before: Floats = np.empty(0)
-        before_labels = np.empty(0, int)
-        for channel, position_mm in zip(sign * smooth, column.positions_mm, strict=True):
-            peaks = _peaks(channel, parameters.min_height)
-            own = count + np.arange(peaks.size)
-            count += peaks.size
-            if peaks.size and before.size:
-                back, forth = _nearest(before, peaks), _nearest(peaks, before)
-                linked = (forth[back] == np.arange(peaks.size)) & (
-                    abs(before[back] - peaks) < reach
-                )
-                own[linked] = before_labels[back[linked]]
-            before, before_labels = peaks, own
-            labels.append(own)
-            times.append(peaks / fs_hz)
-            positions.append(np.full(peaks.size, position_mm))
-    label, time_s, at_mm = np.concatenate(labels), np.concatenate(times), np.concatenate(positions)
-    long = np.bincount(label)[label] >= _FEWEST_POINTS
-    return fit_lines(label[long], time_s[long], at_mm[long], ied_mm, parameters)
+        peaks_s = [_peaks(channel, parameters.min_height) / fs_hz for channel in sign * smooth]
+        ridges = link_rows(peaks_s, reach_s)
+        parts.append(lines_along(ridges, peaks_s, column.positions_mm, parameters))
+    return ConductionLines.joined(parts)
 
 
 def _peaks(channel: Floats, least_height: float) -> Floats:
+    """The places of the peaks above a share of the RMS, in samples, each refined by a parabola."""
     before, peak, after = channel[:-2], channel[1:-1], channel[2:]
     least = least_height * np.sqrt(np.mean(channel**2))
     at = np.flatnonzero((peak > before) & (peak >= after) & (peak > least))
     return 1 + at + (after[at] - before[at]) / (2 * (2 * peak[at] - before[at] - after[at]))
-
-
-def _nearest(ordered: Floats, values: Floats) -> Ints:
-    return np.searchsorted((ordered[1:] + ordered[:-1]) / 2, values)
 
 
 CV_METHODS.add(
