@@ -14,7 +14,6 @@ from emgbench.arrays import Floats
 from emgbench.errors import InputError, needs_extra
 from emgbench.formats.layouts.presets import with_preset
 from emgbench.formats.options import ReadOptions, channel_groups, options_from
-from emgbench.formats.writers.atomic import check_writable
 from emgbench.formats.writers.writing import check_target
 from emgbench.innervation.angle import FibreAngle
 from emgbench.innervation.zone import Zone
@@ -71,7 +70,6 @@ class Workbench:
 
     def __init__(self, source: Recording | str | PathLike[str], **options: Any) -> None:
         self._read_options: dict[Workspace, ReadOptions] = {}
-        self._partly_read: list[Path] = []
         opened = self._open(source, options)
         self._project = opened.project
         self.warnings: list[str] = opened.warnings
@@ -524,8 +522,8 @@ class Workbench:
 
         Parameters
         ----------
-        path : the file, whose extension chooses the format. A source is never replaced, though a
-            project that was opened by its path may be saved over itself.
+        path : the file, whose extension chooses the format. It never replaces a recording that
+            emgbench did not write, nor a project with less than that project.
         what : which table or figure, as for `emgbench convert --what`
 
         Returns
@@ -535,7 +533,6 @@ class Workbench:
         workspace, target = self._workspace, Path(path)
         extension = target.suffix.lower()
         check_target(target, *self.recordings)
-        check_writable(target, *self._partly_read)
         if extension == ".toml":
             Recipe.of(workspace, self._read_options.get(workspace, ReadOptions())).save(target)
         elif extension in (".html", ".htm"):
@@ -572,9 +569,6 @@ class Workbench:
         if isinstance(source, Recording):
             if options:
                 raise InputError(f"{min(options)} applies to a file, not to a recording.")
-            if not (source.saved_preparation or {}).get("is_whole"):
-                # Saving this over its project would lose the rest of the project.
-                self._partly_read += source.source_files
             return open_recording(source, filters)
         if not isinstance(source, str | PathLike):
             raise InputError(

@@ -35,7 +35,8 @@ def run(arguments: argparse.Namespace) -> None:
     correlations = components_of(signals, request).correlations if has_table else None
     why = "" if units else why_no_units(signals, *resolve(signals, request).span, method.name)
     if arguments.json:
-        warn(*[why] * bool(why))
+        if why:
+            warn(why)
         table = {} if correlations is None else {"correlations": correlations.tolist()}
         print_json({"units": [unit_as_dict(unit) for unit in units], **table})
     else:

@@ -10,8 +10,14 @@ from emgbench.cli.output import progress_bar, warn
 from emgbench.errors import InputError
 from emgbench.formats.options import ReadOptions, reader_keys
 from emgbench.formats.reading import files_behind
-from emgbench.formats.writers.atomic import check_writable
-from emgbench.formats.writers.writing import WRITABLE, check_extension, write_recording
+from emgbench.formats.writers.guard import check_writable
+from emgbench.formats.writers.writing import (
+    PROJECT_FORMATS,
+    WRITABLE,
+    check_extension,
+    check_target,
+    write_recording,
+)
 from emgbench.recording.filters import Preprocessing, filter_choices
 from emgbench.recording.recording import MONTAGES, Recording
 from emgbench.registry import CV_METHODS, IZ_METHODS, UNIT_FINDERS
@@ -169,6 +175,7 @@ def check_output(arguments: argparse.Namespace, formats: Mapping[str, str] = WRI
     file = vars(arguments).get("file")
     sources = files_behind(file) if file and file.exists() else []
     check_writable(arguments.output, *sources, vars(arguments).get("firings"))
+    check_target(arguments.output)
     if not arguments.output.parent.is_dir():
         raise InputError(f"Cannot write {arguments.output}: there is no such folder.")
 
@@ -180,7 +187,7 @@ def write(recording: Recording, arguments: argparse.Namespace) -> None:
 
 def write_project(project: "Project", arguments: argparse.Namespace) -> None:
     """Whole, where the format holds a project; otherwise its active recording."""
-    from emgbench.project.saving import PROJECT_FORMATS, save_project
+    from emgbench.project.saving import save_project
 
     if arguments.output.suffix.lower() not in PROJECT_FORMATS:
         write(project.active.state.recording, arguments)

@@ -5,10 +5,13 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from emgbench.cli import options
 from emgbench.cli.output import print_json, print_table, progress_bar, warn
 from emgbench.errors import InputError
 from emgbench.formats.reading import load_source
+from emgbench.formats.writers.guard import is_same_file
 from emgbench.formats.writers.writing import check_extension, check_target
 from emgbench.measure.experiments.tracked import Tracks
 from emgbench.motor_units.tracking.matches import Matching
@@ -17,6 +20,7 @@ from emgbench.output.experiments.tracking import TRACK_FORMATS, write_tracks
 from emgbench.project.links import find_links, put_links, tracks_of
 from emgbench.project.project import Project
 from emgbench.project.saving import save_project
+from emgbench.project.workspace import Workspace
 
 _OUTPUTS = {".emgb": "Project"} | TRACK_FORMATS
 
@@ -68,12 +72,28 @@ def _project(arguments: argparse.Namespace) -> Project:
     if arguments.firings:
         raise InputError("--firings would give every recording the same units; leave it out.")
     if len(arguments.files) > 1:
-        return Project([opened(file).active for file in arguments.files])
+        first, *others = arguments.files
+        if not (arguments.output and is_same_file(first, arguments.output)):
+            return Project([opened(file).active for file in arguments.files])
+        # The others join the project, with all its recordings and tracks.
+        project = opened(first, arguments.array or 1)
+        for file in others:
+            _add_once(project, opened(file).active)
+        return project
     (file,) = arguments.files
     if len((project := opened(file, 1)).workspaces) > 1:
         return project
     count = len(load_source(file, options.read_options(arguments)).arrays)
     return Project([project.active, *(opened(file, n + 1).active for n in range(1, count))])
+
+
+def _add_once(project: Project, workspace: Workspace) -> None:
+    new = workspace.state.recording
+    held = (each.state.recording.samples_uv for each in project.workspaces)
+    if any(np.array_equal(new.samples_uv, samples, equal_nan=True) for samples in held):
+        warn(f"The project holds {new.name} already, and keeps its own units of it.")
+    else:
+        project.add(workspace)
 
 
 def _as_dict(tracks: Tracks, matching: Matching) -> dict[str, Any]:

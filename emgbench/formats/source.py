@@ -73,6 +73,7 @@ class Source:
     A reader lists pauses and lost samples as `gaps`, which loading turns into NaN and `damage`.
     Loading also lists the `files` that were read, which no writer may replace.
     `settings` are those with which a plug-in's reader read it.
+    A project has its own path and inventory in `seen`, so that it can be saved over itself.
     """
 
     name: str
@@ -98,6 +99,7 @@ class Source:
     gaps: tuple[Gap, ...] = ()
     files: tuple[Path, ...] = ()
     settings: Parameters = field(default_factory=Parameters)
+    seen: Mapping[Path, Any] = field(default_factory=dict, repr=False)
 
     def excerpt(self, start: int, length: int) -> "Source":
         """Some samples without the units and events, to try a layout on."""

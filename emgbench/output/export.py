@@ -4,6 +4,7 @@ from pathlib import Path
 
 from emgbench.errors import InputError
 from emgbench.formats.writers.writing import (
+    PROJECT_FORMATS,
     WRITABLE,
     check_extension,
     check_target,
@@ -19,7 +20,7 @@ from emgbench.progress import Progress, no_progress
 from emgbench.project import picking
 from emgbench.project.project import Project
 from emgbench.project.recipe import Window, add_fatigue_window
-from emgbench.project.saving import PROJECT_FORMATS, plain_state, save_project
+from emgbench.project.saving import plain_state, save_project
 from emgbench.project.workspace import Workspace
 
 EXPORTABLE = WRITABLE | TABLE_FORMATS | FIGURE_FORMATS

@@ -10,6 +10,7 @@ from emgbench.formats.layouts.presets import with_preset
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.reading import load_source, recording_from
 from emgbench.formats.source import Source
+from emgbench.formats.writers.losses import Seen
 from emgbench.measure.preparation import prepare, warnings_about
 from emgbench.progress import Progress, no_progress
 from emgbench.project.project import Project
@@ -65,8 +66,17 @@ def open_source(source: Source, options: ReadOptions, filters: Filters) -> Opene
     The options apply to the recording that they choose, or else the first. The filters apply to all
     recordings, unless one is chosen.
     """
-    if not source.companions:
-        return _open_one(source, options, filters)
+    opened = (_open_several if source.companions else _open_one)(source, options, filters)
+    opened.project.seen = _seen_whole(source, options)
+    return opened
+
+
+def _seen_whole(source: Source, options: ReadOptions) -> Seen:
+    """The project's file, unless the options leave out some of its channels or units."""
+    return dict(source.seen) if options.channels is None and options.firings is None else {}
+
+
+def _open_several(source: Source, options: ReadOptions, filters: Filters) -> Opened:
     sources = [replace(source, companions=()), *source.companions]
     number, is_chosen = options.array or 1, options.array is not None
     if not 1 <= number <= len(sources):
@@ -118,11 +128,11 @@ def _open_one(source: Source, options: ReadOptions, filters: Filters) -> Opened:
 def preparation_of(source: Source, recording: Recording, options: ReadOptions) -> dict[str, Any]:
     """A project's saved filters and bad channels, for its recording to carry with it.
 
-    `is_whole` says that the project holds nothing more than they and this recording.
+    `seen` has the project's file, if that holds nothing more than they and this recording.
     """
     state = _state_for(source, recording, options) or {}
     is_whole = options == ReadOptions() and not (source.companions or state.get("measurements"))
-    return {**state, "measurements": [], "current": None, "is_whole": is_whole}
+    return {**state, "measurements": [], "current": None, "seen": source.seen if is_whole else {}}
 
 
 def _state_for(
@@ -144,7 +154,9 @@ def open_recording(
     if state:
         restore_state(workspace, state)
         quality = _with_bad_channels(quality, workspace)
-    return Opened(Project([workspace]), quality)
+    project = Project([workspace])
+    project.seen = dict(state.get("seen", {})) if state else {}
+    return Opened(project, quality)
 
 
 def _with_bad_channels(quality: ChannelQuality, workspace: Workspace) -> ChannelQuality:

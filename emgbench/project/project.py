@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 from emgbench.errors import InputError
+from emgbench.formats.writers.losses import Seen
 from emgbench.motor_units.tracking.matches import Link
 from emgbench.project.history import History, Part
 from emgbench.project.workspace import Workspace
@@ -19,12 +20,17 @@ class ProjectState:
 
 
 class Project:
-    """What a .emgb file holds. `listeners` hear of every change, in any of its recordings."""
+    """What a .emgb file holds. `listeners` hear of every change, in any of its recordings.
+
+    `seen` has the files that it was opened from or saved to. It may replace them though the user
+    has deleted something, as long as nobody else has changed them.
+    """
 
     def __init__(
         self, workspaces: Sequence[Workspace], links: Iterable[Link] = (), active: int = 0
     ) -> None:
         self.state = ProjectState(tuple(workspaces), tuple(links), active)
+        self.seen: Seen = {}
         self.listeners: list[Callable[[], None]] = []
         self.history = History(lambda: [self, *self.workspaces], self._turn_to)
         for workspace in workspaces:
@@ -44,7 +50,9 @@ class Project:
 
     def copy(self) -> "Project":
         """The present state and results, for a job on another thread."""
-        return Project([each.copy() for each in self.workspaces], self.links, self.state.active)
+        other = Project([each.copy() for each in self.workspaces], self.links, self.state.active)
+        other.seen = self.seen  # shared, as it is the copy that is saved
+        return other
 
     def activate(self, index: int) -> None:
         """Work on another recording. This is no undo step."""

@@ -8,7 +8,7 @@ from typing import Any
 
 from emgbench.errors import InputError
 from emgbench.formats.containers.project import project_arrays
-from emgbench.formats.writers.writing import check_target, write_arrays
+from emgbench.formats.writers.writing import check_target, write_project
 from emgbench.measure.request import Request, UnitRequest
 from emgbench.motor_units.tracking.matches import Link
 from emgbench.progress import Progress, no_progress
@@ -16,15 +16,15 @@ from emgbench.project.project import Project
 from emgbench.project.workspace import Measurement, Workspace
 from emgbench.recording.filters import Preprocessing
 
-PROJECT_FORMATS = (".emgb", ".mat", ".npz")
-
 
 def save_project(
     project: Project, path: Path, with_estimates: bool = True, progress: Progress = no_progress
 ) -> None:
     """Every recording with its work, and the links, as .emgb, .mat or .npz."""
-    check_target(path, *(each.state.recording for each in project.workspaces))
-    write_arrays(project_as_arrays(project, with_estimates), path, progress)
+    recordings = [each.state.recording for each in project.workspaces]
+    check_target(path, *recordings)
+    sources = [file for recording in recordings for file in recording.source_files]
+    write_project(project_as_arrays(project, with_estimates), path, sources, project.seen, progress)
 
 
 def project_as_arrays(project: Project, with_estimates: bool = True) -> dict[str, Any]:

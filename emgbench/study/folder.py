@@ -14,7 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from emgbench.errors import InputError
-from emgbench.formats.writers.atomic import atomic_write, check_writable
+from emgbench.formats.writers.atomic import atomic_write
+from emgbench.formats.writers.guard import check_writable
 from emgbench.study.records import (
     EDITED,
     RECORDS,
@@ -132,7 +133,7 @@ class Folder:
                 path.unlink(missing_ok=True)
                 del self._index["tables"][name]
             elif not path.exists() or digest_of(path) != hashlib.sha256(content).hexdigest():
-                with atomic_write(path) as file:
+                with atomic_write(path, guard=check_writable) as file:
                     file.write(content)
                 known["digest"] = digest_of(path)
         except OSError as error:

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from emgbench.errors import InputError
-from emgbench.formats.writers.atomic import atomic_write, check_writable
+from emgbench.formats.writers.atomic import atomic_write
+from emgbench.formats.writers.guard import check_writable
 
 RECORDS, EDITED = ".emgbench", "edited"
 Record = dict[str, Any]
@@ -23,7 +24,7 @@ def read_record(path: Path) -> Record:
 
 
 def write_record(path: Path, record: Mapping[str, Any]) -> None:
-    with atomic_write(path, make_folder=True) as file:
+    with atomic_write(path, make_folder=True, guard=check_writable) as file:
         file.write(json.dumps(record).encode())
 
 

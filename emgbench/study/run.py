@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from emgbench import plugins
 from emgbench.errors import InputError
-from emgbench.formats.writers.atomic import check_writable
+from emgbench.formats.writers.guard import check_writable
 from emgbench.progress import Progress, no_progress, standing_at
 from emgbench.project.recipe import Recipe, parse_recipe
 from emgbench.study.cluster import dask_cluster

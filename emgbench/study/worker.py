@@ -16,7 +16,9 @@ from emgbench import plugins
 from emgbench.errors import InputError, describe_unexpected
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.reading import files_behind
-from emgbench.formats.writers.atomic import atomic_write, check_writable
+from emgbench.formats.writers.atomic import atomic_write
+from emgbench.formats.writers.guard import check_writable
+from emgbench.formats.writers.writing import write_arrays
 from emgbench.output import tables
 from emgbench.output.analysis import Analysis
 from emgbench.output.experiments.tracking import tracking_html
@@ -25,7 +27,7 @@ from emgbench.output.summary import study_line
 from emgbench.parallel import one_blas_thread
 from emgbench.project.opening import for_m_waves, open_file, open_whole
 from emgbench.project.recipe import Recipe, parse_recipe
-from emgbench.project.saving import save_project
+from emgbench.project.saving import project_as_arrays
 from emgbench.study.fingerprint import code_digest, joined_digest, software_digest
 from emgbench.study.records import (
     Record,
@@ -67,7 +69,7 @@ def analyse(
         notes = set_aside_if_changed(project, record.get("project"))
         if "report" in record or "project" not in record:  # older records lack its digest
             notes += set_aside_if_changed(report, record.get("report"))
-        save_project(work, project)
+        write_arrays(project_as_arrays(work), project, guard=check_writable)
         write_record(path, record := record | {"project": digest_of(project), "digest": ""})
         analyses = [Analysis(workspace) for workspace in work.workspaces]
         page = report_page(*analyses, tracks=tracking_html(work))

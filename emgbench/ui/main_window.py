@@ -68,6 +68,11 @@ class MainWindow(QMainWindow):
             QTimer.singleShot(0, self, lambda: self.appearance.follow_palette())
 
     def closeEvent(self, event: QCloseEvent) -> None:
+        if self.core.worker.is_writing():
+            event.ignore()
+            self._may_close = False  # the user may work on meanwhile
+            self.document.after_writing(self.close)
+            return
         if self.document.has_unsaved_work() and not self._may_close:
             event.ignore()
             self.document.unless_unsaved(self._close_anyway)

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PySide6.QtGui import QDesktopServices, QDragEnterEvent, QDropEvent, QImage
-from PySide6.QtWidgets import QApplication, QMenu
+from PySide6.QtWidgets import QApplication, QLineEdit, QMenu
 
 import emgbench
 from emgbench.formats.writers.writing import write_recording
@@ -257,6 +257,60 @@ def test_an_unexpected_error_is_shown_and_logged_and_the_work_stays(user, monkey
     user.key(Key.Key_Plus)
     assert "ZeroDivisionError" in user.message
     assert "Traceback" in faults.log_path().read_text() and user.selection.workspace.state is state
+
+
+@pytest.fixture
+def slow_disk(monkeypatch):
+    """No file is finished until this is set."""
+    is_free, fsync = threading.Event(), os.fsync
+
+    def wait(descriptor):
+        if threading.current_thread() is not threading.main_thread():
+            is_free.wait(60)
+        fsync(descriptor)
+
+    monkeypatch.setattr(os, "fsync", wait)
+    yield is_free
+    is_free.set()
+
+
+def start_export(user, path):
+    user.core.actions["Export firings"].trigger()
+    dialog = user.window.dialogs.current
+    dialog.findChild(QLineEdit, "fileNameEdit").setText(str(path))
+    user.qtbot.keyClick(dialog, Key.Key_Return)
+
+
+def test_every_export_is_written_before_the_window_closes(user, tmp_path, slow_disk):
+    paths = [tmp_path / f"{name}.csv" for name in "abc"]
+    for path in paths:
+        start_export(user, path)
+    user.window.document.mark_saved()
+    user.window.close()
+    assert user.window.isVisible() and "as soon as its files are written" in user.message
+    slow_disk.set()
+    user.until(lambda: not user.window.isVisible())
+    assert [path.read_text("utf-8-sig")[:11] for path in paths] == ["unit,sample"] * 3
+
+
+def test_the_window_stays_to_say_that_its_last_export_failed(user, tmp_path, slow_disk):
+    start_export(user, tmp_path / "a.csv")
+    start_export(user, raw := tmp_path / "raw.csv")
+    np.savetxt(raw, np.ones((100, 4)))
+    user.window.document.mark_saved()
+    user.window.close()
+    slow_disk.set()
+    user.wait()
+    assert user.window.isVisible() and "raw.csv holds data" in user.message
+
+
+def test_cancel_stops_the_exports_that_wait_too(user, tmp_path, slow_disk):
+    for name in "ab":
+        start_export(user, tmp_path / f"{name}.csv")
+    user.core.worker.cancel()
+    slow_disk.set()
+    user.wait()
+    assert not (tmp_path / "b.csv").exists()
 
 
 def test_work_done_while_a_file_loads_is_not_dropped_unasked(user, biceps):

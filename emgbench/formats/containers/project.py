@@ -40,7 +40,7 @@ def project_arrays(
     """
     arrays: dict[str, Any] = {}
     first, *more = (
-        _described(each, arrays, _prefix(number)) | {"state": its_state}
+        _described(each, arrays, prefix_of(number)) | {"state": its_state}
         for number, (each, its_state) in enumerate([(recording, state), *others], 1)
     )
     header = {"format_version": FORMAT_VERSION, **first, "more_recordings": more, "links": links}
@@ -48,7 +48,7 @@ def project_arrays(
     return arrays | {HEADER: np.frombuffer(text.encode(), np.uint8)}
 
 
-def _prefix(number: int) -> str:
+def prefix_of(number: int) -> str:
     return f"recording_{number}_" if number > 1 else ""
 
 
@@ -109,26 +109,26 @@ def memory_of(values: np.ndarray) -> tuple[object, ...]:
     return values.__array_interface__["data"][0], values.shape, values.strides, values.dtype
 
 
-def read_project(name: str, arrays: Mapping[str, Any]) -> Source:
-    """The project's first recording, with the others as its companions."""
-    header = _LACKING_IN_EARLIER_VERSIONS | json.loads(arrays[HEADER].tobytes())
+def header_of(name: str, arrays: Mapping[str, Any]) -> dict[str, Any]:
+    """The project's plain data, with the keys of the present version."""
+    header: dict[str, Any] = _LACKING_IN_EARLIER_VERSIONS | json.loads(arrays[HEADER][()].tobytes())
     if header["format_version"] > FORMAT_VERSION:
         raise InputError(
             f"{name} was saved by a newer emgbench, in format version {header['format_version']}; "
             "update emgbench to open it."
         )
+    return header
+
+
+def read_project(name: str, arrays: Mapping[str, Any]) -> Source:
+    """The project's first recording, with the others as its companions."""
+    header = header_of(name, arrays)
     first, *others = (
         # Among several, a recording goes by its own name, and alone by its project's.
         _source((each["name"] if header["more_recordings"] else "") or name, each, arrays, number)
         for number, each in enumerate([header, *header["more_recordings"]], 1)
     )
     return replace(first, companions=tuple(others), links=tuple(header["links"]))
-
-
-def original_names(arrays: Mapping[str, Any]) -> list[str]:
-    """What the project's recordings were called when it was saved: mostly their files' names."""
-    header = _LACKING_IN_EARLIER_VERSIONS | json.loads(arrays[HEADER].tobytes())
-    return [each["name"] for each in (header, *header["more_recordings"])]
 
 
 def _source(name: str, header: dict[str, Any], arrays: Mapping[str, Any], number: int) -> Source:
@@ -152,7 +152,7 @@ def _source(name: str, header: dict[str, Any], arrays: Mapping[str, Any], number
         units("units"),
         original_units=None if header["original_units"] is None else units("original_units"),
     )
-    samples = arrays[f"{_prefix(number)}samples_uv"]
+    samples = arrays[f"{prefix_of(number)}samples_uv"]
     if samples.ndim != 2 or not np.array_equal(array.channels, np.arange(len(samples))):
         raise InputError(f"{name} contradicts itself: its channel map does not fit its samples.")
     return Source(

@@ -8,6 +8,7 @@ from emgbench.errors import InputError
 from emgbench.folders import user_folder
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.writers.atomic import atomic_write
+from emgbench.formats.writers.guard import check_writable
 
 _FILE = "layouts.json"
 
@@ -32,7 +33,7 @@ def save_preset(name: str, options: ReadOptions | None) -> None:
     """None deletes the preset."""
     presets = layout_presets() | {name: options}
     plain = {key: stated(each) for key, each in presets.items() if each}
-    with atomic_write(user_folder() / _FILE, make_folder=True) as file:
+    with atomic_write(user_folder() / _FILE, make_folder=True, guard=check_writable) as file:
         file.write(json.dumps(plain, indent=2).encode())
 
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
-from emgbench.formats.containers.project import HEADER, original_names, read_project
+from emgbench.formats.containers.inventory import inventory_of
+from emgbench.formats.containers.project import HEADER, read_project
 from emgbench.formats.containers.variables import holding, variables_of
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.recognition import FORMAT_RANK
@@ -16,10 +17,15 @@ from emgbench.registry import READERS, Reader
 def read(path: Path, file: IO[bytes], options: ReadOptions) -> Source:
     arrays = variables_of(path, file)
     source = read_project(path.name, arrays)
-    # The recording that a project was made from often lies beside it, and is a source still.
-    names = {name for name in original_names(arrays) if not name.lower().endswith(".emgb")}
-    with suppress(OSError):
-        return replace(source, files=tuple(p for p in path.parent.iterdir() if p.name in names))
+    # Saved work that is damaged gets its own message, when it is restored.
+    with suppress(KeyError, TypeError, AttributeError):
+        inventory = inventory_of(path.name, arrays)
+        source = replace(source, seen={path.resolve(): inventory})
+        # The recording that a project was made from often lies beside it, and is a source still.
+        names = {held.name for held in inventory.recordings}
+        with suppress(OSError):
+            beside = (p for p in path.parent.iterdir() if p.suffix.lower() != ".emgb")
+            source = replace(source, files=tuple(p for p in beside if p.name in names))
     return source
 
 

@@ -13,6 +13,8 @@ from emgbench.recording.events import Event
 from emgbench.recording.recording import Recording
 
 PLACE = re.compile(r"row (\d{1,4}) column (\d{1,4}), ([\d.]+) mm, (monopolar|sd|dd)(, bad)?$")
+_HEADER_BYTES, _LABEL_BYTES, _TRANSDUCER_BYTES = 256, 16, 80  # by the EDF standard
+# At 2 bytes a sample, one channel's record then stays under the 61,440 bytes that EDF advises.
 _MOST_RECORD_SAMPLES = 20_000
 # At this multiple of the 90th percentile, one step of 16 bits is 1% of it.
 _WIDEST_RANGE = 300
@@ -38,7 +40,7 @@ def write_edf(recording: Recording, file: IO[bytes], progress: Progress) -> list
         return edfio.EdfSignal(
             padded,
             per_record / record_s,
-            label=_ascii(label, 16),
+            label=_ascii(label, _LABEL_BYTES),
             transducer_type=place,
             physical_dimension=_ascii(unit, 8),
         )
@@ -48,7 +50,8 @@ def write_edf(recording: Recording, file: IO[bytes], progress: Progress) -> list
         progress(channel / recording.channel_count)
         row, column = layout.place_of(channel)
         place = f"row {row + 1} column {column + 1}, {layout.ied_mm:g} mm, {recording.montage}"
-        place += ", bad" * (channel in recording.rejected_channels)
+        if channel in recording.rejected_channels:
+            place += ", bad"
         signals.append(signal(values, f"EMG {channel + 1}", "uV", place))
     time_s = np.arange(recording.sample_count) / recording.fs_hz
     for track in (track for track in recording.aux if track.values.size):
@@ -59,7 +62,7 @@ def write_edf(recording: Recording, file: IO[bytes], progress: Progress) -> list
             or track.values.size - 1 > track.fs_hz * recording.duration_s
         ):
             notes["tracks"] = "Tracks beside the EMG were cut to its rate and duration."
-        if _ascii(label, 16) != label.replace("µ", "u"):
+        if _ascii(label, _LABEL_BYTES) != label.replace("µ", "u"):
             notes["names"] = "EDF's labels hold 16 plain letters, so tracks' names were shortened."
     events = [
         edfio.EdfAnnotation(event.sample / recording.fs_hz, None, _annotation(event))
@@ -77,6 +80,13 @@ def write_edf(recording: Recording, file: IO[bytes], progress: Progress) -> list
     if recording.units:
         notes["units"] = "EDF holds no motor units; export their firings to a table."
     return list(notes.values())
+
+
+def is_our_edf(start: bytes) -> bool:
+    """Whether an EDF file that begins so gives its first channel's place as `write_edf` does."""
+    transducers = _HEADER_BYTES + _LABEL_BYTES * int(start[_HEADER_BYTES - 4 : _HEADER_BYTES])
+    first = start[transducers : transducers + _TRANSDUCER_BYTES]
+    return bool(PLACE.match(first.decode("latin-1").strip()))
 
 
 def _annotation(event: Event) -> str:

@@ -91,7 +91,9 @@ def _column_after_column(layout: ElectrodeLayout) -> Ints | None:
 def _notes(recording: Recording) -> list[str]:
     units, layout, notes = recording.units, recording.layout, []
     left_out = [track.name for track in recording.aux if track is not recording.force]
-    if left_out := left_out + ["markers and stimuli"] * bool(recording.events):
+    if recording.events:
+        left_out.append("markers and stimuli")
+    if left_out:
         notes.append(f"openhdemg's file has no place for {', '.join(left_out)}.")
     if [unit.number for unit in units] != list(range(1, len(units) + 1)):
         numbers = ", ".join(str(unit.number) for unit in units)
@@ -116,5 +118,5 @@ def _table_text(columns: Floats) -> Iterator[str]:
         rows = columns[:, start : start + _PIECE_SAMPLES].T
         rows = np.where(np.isfinite(rows), rows, np.nan).tolist()
         text = ",".join(row_format % tuple(row) for row in rows).replace("nan", "null")
-        yield "," * bool(start) + text
+        yield f",{text}" if start else text
     yield "]}"

@@ -1,17 +1,22 @@
 """Writes a recording in the format that the file's extension names."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
 from emgbench.errors import InputError
+from emgbench.formats.containers.inventory import inventory_of
 from emgbench.formats.containers.project import project_arrays
 from emgbench.formats.containers.variables import CHECKSUM, checksum_of
-from emgbench.formats.writers.atomic import atomic_write, check_writable
+from emgbench.formats.writers.atomic import atomic_write
+from emgbench.formats.writers.guard import check_replaceable, check_writable
+from emgbench.formats.writers.losses import Seen, Successor
 from emgbench.progress import Progress, no_progress
+from emgbench.recording.force.calibrated import calibrated_force, with_calibrated_force
 from emgbench.recording.recording import Recording
 
 WRITABLE = {
@@ -21,6 +26,8 @@ WRITABLE = {
     ".edf": "EDF",
     ".json": "openhdemg",
 }
+PROJECT_FORMATS = (".emgb", ".mat", ".npz")
+# The limit of a variable in MATLAB's version 5, less room for its tags.
 _MOST_MAT_BYTES = 2**31 - 2**10
 
 
@@ -32,11 +39,19 @@ def check_extension(path: Path, allowed: Mapping[str, str] = WRITABLE) -> str:
 
 
 def check_target(path: Path, *recordings: Recording) -> None:
-    """Refuses a path that these recordings may not be written to. A project may replace itself."""
+    """Refuses, before any work is done, a path that the writer would refuse whatever the outcome.
+
+    A project may replace itself.
+    """
     sources = [file for recording in recordings for file in recording.source_files]
     if path.suffix.lower() == ".emgb":
         sources = [file for file in sources if file.suffix.lower() != ".emgb"]
     check_writable(path, *sources)
+    check_replaceable(path, None if path.suffix.lower() not in PROJECT_FORMATS else _any_project)
+
+
+def _any_project(old: object, path: Path) -> None:
+    """Which projects it may replace is known only once it is complete."""
 
 
 def write_recording(
@@ -51,12 +66,21 @@ def write_recording(
     """
     extension = check_extension(path)
     check_target(path, recording)
-    if extension in (".edf", ".json"):
+    if extension not in PROJECT_FORMATS:
         return _export(recording, path, state or {}, progress)
     if extension == ".mat" and recording.samples_uv.nbytes > _MOST_MAT_BYTES:
         raise InputError("A .mat file holds up to 2 GB; save a project, which MATLAB reads too.")
-    write_arrays(project_arrays(recording, state), path, progress)
+    write_project(project_arrays(recording, state), path, recording.source_files, {}, progress)
     return []
+
+
+def write_project(
+    arrays: Mapping[str, Any], path: Path, sources: Sequence[Path], seen: Seen, progress: Progress
+) -> None:
+    """Write a project's arrays unless they would replace more, and add the file to those `seen`."""
+    new = Successor(inventory_of(path.name, arrays), sources, seen)
+    write_arrays(arrays, path, progress, partial(check_replaceable, judge=new.check_may_replace))
+    seen[path.resolve()] = new.inventory
 
 
 def _export(
@@ -71,11 +95,11 @@ def _export(
         recording = replace(recording, rejected_channels=bad)
     write = write_edf if path.suffix.lower() == ".edf" else write_openhdemg
     with atomic_write(path, progress=progress) as file:
-        notes = write(recording, file, progress)
-    force = recording.force
+        notes = write(with_calibrated_force(recording), file, progress)
+    force = calibrated_force(recording)
     held_by_projects = {
         "the marks of damaged and sound stretches": recording.damage or recording.cleared,
-        "the force's offset and maximum": force and (force.offset or force.maximum),
+        "the force as it was recorded, before calibration": force and force.steps,
         "the units as they were before correction": recording.original_units,
         "the simulation's truth": recording.truth,
         "the results": state.get("measurements"),
@@ -85,8 +109,13 @@ def _export(
     return notes
 
 
-def write_arrays(arrays: Mapping[str, Any], path: Path, progress: Progress = no_progress) -> None:
-    with atomic_write(path, progress=progress) as file:
+def write_arrays(
+    arrays: Mapping[str, Any],
+    path: Path,
+    progress: Progress = no_progress,
+    guard: Callable[[Path], None] = check_replaceable,
+) -> None:
+    with atomic_write(path, progress=progress, guard=guard) as file:
         if path.suffix.lower() == ".mat":
             from scipy.io import savemat
 

@@ -8,7 +8,8 @@ class Lane:
     """Jobs are dropped when another recording is shown, unless the lane `outlives_recording`.
 
     A job in a lane that `writes` files may be past the point of no return when the user cancels
-    it, so the window waits for the job to say whether it stopped or finished.
+    it, so the window waits for the job to say whether it stopped or finished. No such job is ever
+    dropped: a newer one waits for its turn.
     """
 
     name: str
@@ -35,5 +36,5 @@ SAVE = Lane("save", outlives_recording=True, writes=True)
 
 
 def export_lane(what: str) -> Lane:
-    """Each kind of export has its own lane, so that starting one does not drop another."""
+    """Each kind of export has its own lane, so that a report holds up no table."""
     return Lane(f"export {what}", outlives_recording=True, writes=True)

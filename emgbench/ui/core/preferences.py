@@ -10,6 +10,7 @@ from emgbench.folders import user_folder
 from emgbench.formats.layouts.presets import stated
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.writers.atomic import atomic_write
+from emgbench.formats.writers.guard import check_writable
 
 _FILE = "window.json"
 _MOST_RECENT = 10
@@ -24,7 +25,10 @@ def recall(key: str, otherwise: Any) -> Any:
 def remember(**entries: object) -> None:
     """None forgets an entry. A folder that cannot be written to costs only the memory."""
     kept = {key: value for key, value in (_everything() | entries).items() if value is not None}
-    with suppress(InputError), atomic_write(user_folder() / _FILE, make_folder=True) as file:
+    with (
+        suppress(InputError),
+        atomic_write(user_folder() / _FILE, make_folder=True, guard=check_writable) as file,
+    ):
         file.write(json.dumps(kept, indent=2).encode())
 
 

@@ -14,6 +14,7 @@ from emgbench.ui.dialogs.host import Dialogs
 from emgbench.ui.document.recovery import Recovery
 
 _Button = QMessageBox.StandardButton
+_WAITING = "emgbench will close as soon as its files are written. Cancel stops the writing."
 Then = Callable[[], object]
 
 
@@ -27,6 +28,9 @@ class Document:
         self.recovery = Recovery(core, self.has_unsaved_work)
         self._saved: Snapshot = ()
         self._given_up: Snapshot = ()
+        self._after_writing: Then | None = None
+        core.worker.activity.connect(self._go_on_if_written)
+        core.worker.writing_failed.connect(self._stop_waiting)
 
     def begin(self, path: Path | None, saved: Snapshot) -> None:
         """For another project. Work that no file holds yet has an empty `saved`."""
@@ -98,6 +102,19 @@ class Document:
             go_on()
         else:
             self.unless_unsaved(go_on)
+
+    def after_writing(self, close: Then) -> None:
+        """Close once every file is written. If one fails, the window stays, to show why."""
+        self._after_writing = close
+        self._notices.message.emit(_WAITING)
+
+    def _go_on_if_written(self) -> None:
+        if (go_on := self._after_writing) and not self._worker.is_writing():
+            self._after_writing = None
+            go_on()
+
+    def _stop_waiting(self) -> None:
+        self._after_writing = None
 
     def _snapshot(self) -> Snapshot:
         return self._selection.project.history.snapshot() if self._selection.project else ()

@@ -9,7 +9,7 @@ from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QApplication, QInputDialog
 
 from emgbench.errors import InputError
-from emgbench.formats.writers.atomic import check_writable
+from emgbench.formats.writers.guard import check_writable
 from emgbench.formats.writers.writing import WRITABLE
 from emgbench.output.analysis import complete, compute_all
 from emgbench.output.drawing import FIGURE_FORMATS

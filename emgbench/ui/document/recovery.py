@@ -14,6 +14,7 @@ from emgbench.folders import user_folder
 from emgbench.formats.containers.project import HEADER, memory_of, read_project
 from emgbench.formats.containers.variables import load_variables
 from emgbench.formats.source import Source
+from emgbench.formats.writers.guard import check_writable
 from emgbench.formats.writers.writing import write_arrays
 from emgbench.project.history import Snapshot
 from emgbench.project.saving import project_as_arrays
@@ -49,12 +50,13 @@ class Copy:
             except OSError as error:
                 raise InputError(f"Cannot write {self.folder}: {error.strerror}.") from None
             self._lock.tryLock(0)
-            write_arrays(arrays, self.folder / _BASE)
+            write_arrays(arrays, self.folder / _BASE, guard=check_writable)
             self._base = arrays
         base = {key: memory_of(values) for key, values in self._base.items()}
-        write_arrays(
-            {k: v for k, v in arrays.items() if base.get(k) != memory_of(v)}, self.folder / _EDITS
-        )
+        changed = {
+            key: values for key, values in arrays.items() if base.get(key) != memory_of(values)
+        }
+        write_arrays(changed, self.folder / _EDITS, guard=check_writable)
 
     def read(self) -> Source:
         arrays: dict[str, Any] = {}
