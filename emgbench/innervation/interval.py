@@ -8,6 +8,7 @@ to the column move the apparent zone towards the side on which they are nearer t
 import numpy as np
 
 from emgbench.arrays import Floats
+from emgbench.innervation.sides import channels_beside
 from emgbench.innervation.spectra import ColumnSpectra, matched_filters
 from emgbench.innervation.zone import Zone
 from emgbench.reasons import rule
@@ -38,7 +39,7 @@ def oblique_shifts_mm(spectra: ColumnSpectra, position_mm: float) -> Floats:
     """
     power = spectra.jackknifed(np.abs(spectra.values.T) ** 2) + 1e-20
     offsets_mm = spectra.centres_mm - position_mm
-    below, above = offsets_mm < -spectra.ied_mm / 2, offsets_mm > spectra.ied_mm / 2
+    below, above = channels_beside(spectra, position_mm)
     if not (below.any() and above.any()):
         return np.zeros(len(power))
     nearest_mm = max(-offsets_mm[below][-1], offsets_mm[above][0])

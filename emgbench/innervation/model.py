@@ -12,6 +12,7 @@ import numpy as np
 from emgbench.arrays import Complexes, Floats
 from emgbench.citations import KANEKO_1996
 from emgbench.innervation.interval import misfit_near, oblique_shifts_mm, zone_at
+from emgbench.innervation.sides import beyond_array, judged_by_sides
 from emgbench.innervation.spectra import ColumnSpectra, column_spectra, matched_filters
 from emgbench.innervation.zone import Zone
 from emgbench.parameters import Parameters
@@ -32,7 +33,6 @@ _SECOND_ZONE_SHARE = 0.2
 _FEWEST_SEGMENTS_FOR_SECOND_ZONE = 16
 
 NO_OUTWARD_WAVE = rule("zone-no-outward-wave", "No wave travels outwards along this column.")
-BEYOND_ARRAY = rule("zone-beyond-array", "The zone lies at or beyond the {end} row.")
 
 
 def locate_zone(
@@ -57,8 +57,7 @@ def locate_zone(
     if not _travels_outwards(spectra, filters[:, speed, place], float(scores.max())):
         return Zone.refusal(_NAME, NO_OUTWARD_WAVE)
     if scores.max() < _LEAST_GAIN_OVER_ONE_WAY * scores[:, [0, -1]].max():
-        side = -1 if scores[:, 0].max() > scores[:, -1].max() else 1
-        return Zone.refusal(_NAME, BEYOND_ARRAY.about(end="first" if side < 0 else "last"), side)
+        return beyond_array(_NAME, -1 if scores[:, 0].max() > scores[:, -1].max() else 1)
     profiles = np.sum(np.abs(filters[:, speed] @ spectra.values) ** 2, axis=0).T
     peaks = peak_indices(spectra.jackknifed(profiles))
     fitted_mm = np.interp(peaks, np.arange(positions_mm.size), positions_mm)
@@ -66,7 +65,8 @@ def locate_zone(
     corrected_mm = fitted_mm - oblique_shifts_mm(spectra, best_mm)
     noise_mm, misfit = float(jackknife_margin(corrected_mm[1:])), misfit_near(spectra, best_mm)
     zone = zone_at(spectra, float(corrected_mm[0]), noise_mm, misfit, _NAME)
-    if spectra.of_unit:
+    zone = judged_by_sides(zone, spectra, best_mm)
+    if spectra.of_unit or zone.status == "refused":
         return zone
     second_mm = _second_mm(profiles, positions_mm, best_mm, spectra.ied_mm)
     return replace(zone, second_position_mm=second_mm)

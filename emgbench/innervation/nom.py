@@ -8,6 +8,7 @@ from emgbench.arrays import Floats, Ints
 from emgbench.citations import KANEKO_1996
 from emgbench.innervation.interval import misfit_near, oblique_shifts_mm, zone_at
 from emgbench.innervation.model import locate_zone
+from emgbench.innervation.sides import judged_by_sides
 from emgbench.innervation.spectra import column_spectra
 from emgbench.innervation.zone import Zone
 from emgbench.parameters import Parameters, parameter
@@ -183,7 +184,7 @@ def locate_by_nom(
     zone = zone_at(spectra, corrected_mm, noise_mm, misfit_near(spectra, mean_mm), _NAME)
     if near.mean() < _SOUND_SHARE_NEAR:
         zone = replace(zone, status="ok").doubted(INSTANTS_DISAGREE)
-    return zone
+    return judged_by_sides(zone, spectra, mean_mm)
 
 
 IZ_METHODS.add(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import emgbench
-from emgbench.innervation import angle, interval, model, nom, spectra
+from emgbench.innervation import angle, interval, model, nom, sides, spectra
 from emgbench.innervation.zone import Zone
 from emgbench.measure import zones
 from emgbench.measure.request import ZoneRequest
@@ -17,6 +17,7 @@ from emgbench.recording.signals import Signals
 from emgbench.recording.units import MotorUnit
 from emgbench.registry import IZ_METHODS
 from emgbench.velocity.estimate import Estimate
+from tests.real_data import real_file
 from tests.waves import interference, pulse, white_noise
 
 ROWS_MM = 5.0 * np.arange(14)
@@ -50,6 +51,13 @@ def moving_zone():
     return np.hstack([from_zone(mm, duration_s=0.25, seed=mm) for mm in (16, 23, 30, 37, 44)])
 
 
+def unrelated_sides():
+    """A wave that leaves the third row upwards, and below it mostly another muscle's activity."""
+    singles = np.diff(from_zone(12), axis=0)
+    singles[:2] = 0.3 * singles[:2] + np.diff(from_zone(12, seed=1), axis=0)[:2]
+    return np.vstack([0 * singles[:1], singles.cumsum(axis=0)])[:8]
+
+
 def oblique_grid(tangents=(0.2,) * 5):
     """A wave that is strongest on one line, and each row's tangent of that line's angle."""
     across = np.arange(-2, 3)[:, None] - np.cumsum(tangents) + 0.5
@@ -73,6 +81,7 @@ REFUSALS = {
 DOUBTS = {
     "zone-uncertain": lambda: located(from_zone(25) + from_zone(40, seed=1)),
     "zone-instants-disagree": lambda: located(moving_zone(), method="nom"),
+    "zone-sides-differ": lambda: located(unrelated_sides()),
     "zone-faint-potential": lambda: located(unit_train(1.2) + white_noise((14, 8192)), unit=1),
     "zone-far-column": lambda: located(unit_train(1), unit_train(0.2), unit=1),
     "angle-uncertain": lambda: angle.fibre_angle(
@@ -88,7 +97,7 @@ def test_each_rule_sets_its_status_and_code(code):
 
 
 def test_every_rule_has_its_case():
-    modules = (angle, interval, model, nom, spectra, zones)
+    modules = (angle, interval, model, nom, sides, spectra, zones)
     codes = {v.code for module in modules for v in vars(module).values() if isinstance(v, Reason)}
     assert codes == {*REFUSALS, *DOUBTS, "silent"}
 
@@ -98,6 +107,34 @@ def test_every_rule_has_its_case():
 def test_a_wave_that_runs_one_way_names_the_side_of_its_zone(method, zone_mm, side):
     zone = located(from_zone(zone_mm), method=method)
     assert (zone.reason_code, zone.side, zone.method) == ("zone-beyond-array", side, method)
+
+
+@pytest.mark.parametrize("method", ["model", "nom"])
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_wave_that_changes_in_the_outermost_gap_is_no_zone(method, side):
+    column = interference([10, 5, 0, 5, 10, 15, 20])
+    assert located(column[::-side], method=method).status == "ok"
+    zone = located(interference([3, 2, 7, 12, 17, 22])[::-side], method=method)
+    assert (zone.reason_code, zone.side) == ("zone-beyond-array", side)
+
+
+@pytest.mark.parametrize("method", ["model", "nom"])
+@pytest.mark.parametrize("last", [8, 7, 6, 5])
+def test_the_zone_of_a_real_triceps_does_not_follow_the_end_of_the_array(method, last):
+    options = {"fs_hz": 2048, "ied_mm": 5, "amplitude_unit": "mV", "channels": f"1-{last}"}
+    signals = Signals(emgbench.read(real_file("triceps_4kg.mat"), **options), find_damage=False)
+    (zone,) = zones.locate_zones(signals, ZoneRequest(method=method))
+    assert (zone.reason_code, zone.side) == ("zone-beyond-array", 1)
+
+
+def test_a_real_band_around_the_forearm_has_no_sound_zone():
+    grid = "; ".join(
+        " ".join(map(str, [*range(29 + row, row, -4), *range(64 - row, 35 - row, -4)]))
+        for row in range(4)
+    )
+    band = emgbench.read(real_file("forearm_band.mat"), fs_hz=1000, ied_mm=14.3, grid=grid)
+    found = zones.locate_zones(Signals(band, find_damage=False), ZoneRequest())
+    assert len(found) == 16 and "ok" not in {zone.status for zone in found}
 
 
 @pytest.mark.parametrize("method", ["model", "nom"])
