@@ -14,12 +14,12 @@ from emgbench.velocity.estimate import Estimate, Status
 from emgbench.velocity.jackknife import jackknife_margin, with_each_group_left_out
 
 _NAME = "row-shift"
-FEWEST_COLUMNS = 3
-_FEWEST_SAMPLES = 512
-_FEWEST_SEGMENTS = 8
-_SEGMENT_S = 0.125
-_TOP_HZ = 500.0
-_STEPS = 3
+FEWEST_COLUMNS = 3  # for a central difference across them
+# Enough segments for a jackknife, each of at least 64 samples, which hold a potential.
+_FEWEST_SEGMENTS, _FEWEST_SAMPLES = 8, 512
+_SEGMENT_S = 0.125  # long beside the delay between rows
+_TOP_HZ = 500.0  # surface EMG has no power above it
+_NEWTON_STEPS = 3  # few are needed, as they start from the delay along the columns
 # Tuned on 67 simulated grids with fibres of 50 to 200 mm, 1 to 8 mm of fat and angles to 20°.
 # Standing waves bias the angle differently in each row and column, and make the CV read high.
 _LEAST_MARGIN_DEG = 1.5
@@ -87,7 +87,7 @@ def fibre_angle(grid: Floats, fs_hz: float, ied_mm: float, along: Estimate) -> F
     hz = np.fft.rfftfreq(length, 1 / fs_hz)
     spectra = np.fft.rfft(segments * np.hanning(length))[..., hz < _TOP_HZ]
     delay_ms = along.direction * ied_mm / along.cv_m_s
-    for _ in range(_STEPS):
+    for _ in range(_NEWTON_STEPS):
         equations = _normal_equations(spectra, 2 * np.pi * hz[hz < _TOP_HZ] / 1000, delay_ms)
         if not equations.any():
             return FibreAngle.refusal(NO_GOOD_COLUMNS)

@@ -7,8 +7,9 @@ from emgbench.innervation.spectra import transfer
 from emgbench.progress import Progress, no_progress
 from emgbench.recording.derivations import ColumnSignals
 
-_FRAME_S = 0.064
-_REGULARISATION = 0.2
+_FRAME_S = 0.064  # holds a potential, and is brief beside the zone's movement
+_REGULARISATION = 0.2  # r limits the filter's gain to (1 + r²) / 2r, which is 2.6
+# This near a pair's middle, the zone leaves it about a third of the signal that others see.
 _LOST_WITHIN_SPACINGS = 0.15
 
 
@@ -25,10 +26,8 @@ def compensate(
     The inverse filter has a pole where the zone lies midway between a pair (equation 13). It is
     regularised, so there the output fades instead of overshooting, and is marked as lost.
     """
-    ied_mm, (channels, length) = (
-        float(column.positions_mm[1] - column.positions_mm[0]),
-        column.values.shape,
-    )
+    ied_mm = float(column.positions_mm[1] - column.positions_mm[0])
+    channels, length = column.values.shape
     hop = max(1, round(_FRAME_S * fs_hz / 2))
     # Room for the travel time, which the filter takes back.
     advance = int(fs_hz * (channels + 1) * ied_mm / 1000 / cv_m_s) + hop

@@ -24,13 +24,15 @@ from emgbench.velocity.jackknife import jackknife_margin
 from emgbench.velocity.peaks import peak_indices
 
 _NAME = "model"
-_STEPS_PER_SPACING = 6
+_STEPS_PER_SPACING = 6  # close enough for a parabola to place the peak between them
 # Tuned on simulated noise, on zones beyond the array, and on double and moving zones.
 _LEAST_OUTWARD_SHARE = 0.15
 _CHANCE_STANDARD_ERRORS = 4.0
 _LEAST_GAIN_OVER_ONE_WAY = 1.03
-_SECOND_ZONE_SHARE = 0.2
+_LEAST_SHARE_OF_SECOND_ZONE = 0.2
 _FEWEST_SEGMENTS_FOR_SECOND_ZONE = 16
+# Segments vote for all places within half a spacing, so this leaves a gap between two zones.
+_LEAST_SPACINGS_BETWEEN_ZONES = 1.5
 
 NO_OUTWARD_WAVE = rule("zone-no-outward-wave", "No wave travels outwards along this column.")
 
@@ -59,6 +61,11 @@ def locate_zone(
     if scores.max() < _LEAST_GAIN_OVER_ONE_WAY * scores[:, [0, -1]].max():
         return beyond_array(_NAME, -1 if scores[:, 0].max() > scores[:, -1].max() else 1)
     profiles = np.sum(np.abs(filters[:, speed] @ spectra.values) ** 2, axis=0).T
+    return _zone_at_peak(spectra, profiles, positions_mm)
+
+
+def _zone_at_peak(spectra: ColumnSpectra, profiles: Floats, positions_mm: Floats) -> Zone:
+    """The zone where the fit is best. `profiles` holds the fit as items × positions."""
     peaks = peak_indices(spectra.jackknifed(profiles))
     fitted_mm = np.interp(peaks, np.arange(positions_mm.size), positions_mm)
     best_mm = float(fitted_mm[0])
@@ -105,8 +112,10 @@ def _second_mm(
     votes_mm = positions_mm[profiles.argmax(axis=1)]
     support = np.mean(np.abs(votes_mm - positions_mm[:, None]) <= ied_mm / 2, axis=1)
     inner = (positions_mm > positions_mm[0] + ied_mm) & (positions_mm < positions_mm[-1] - ied_mm)
-    apart = support * (inner & (np.abs(positions_mm - first_mm) > 1.5 * ied_mm))
-    if len(votes_mm) < _FEWEST_SEGMENTS_FOR_SECOND_ZONE or apart.max() < _SECOND_ZONE_SHARE:
+    is_apart = np.abs(positions_mm - first_mm) > _LEAST_SPACINGS_BETWEEN_ZONES * ied_mm
+    apart = support * (inner & is_apart)
+    is_brief = len(votes_mm) < _FEWEST_SEGMENTS_FOR_SECOND_ZONE
+    if is_brief or apart.max() < _LEAST_SHARE_OF_SECOND_ZONE:
         return None
     second_mm = float(
         np.median(votes_mm[np.abs(votes_mm - positions_mm[apart.argmax()]) <= ied_mm / 2])

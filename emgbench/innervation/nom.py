@@ -20,15 +20,18 @@ from emgbench.velocity.gaps import unbroken_stretches, usable_channels
 from emgbench.velocity.peaks import peak_indices
 
 _NAME = "nom"
-_INSTANT_S = 0.002
-_INSTANTS_PER_BLOCK = 500
-_FARTHEST_PAIR = 4
-_FEWEST_CHANNELS = 4
+_INSTANT_S = 0.002  # several to a potential
+_INSTANTS_PER_BLOCK = 500  # one second at a time, which bounds the memory
+_FARTHEST_PAIR = 4  # in channels; further apart, a potential has changed its shape
+_FEWEST_CHANNELS = 4  # besides the one over the zone, three give more equations than unknowns
 _INDEPENDENT_S = 0.02  # about the length of one potential
 # Tuned on simulated noise, and on still, moving and double zones.
 _FEWEST_INSTANTS = 5
-_SOUND_SHARE_NEAR = 0.6
-_LARGEST_RESIDUAL_SPACINGS = 0.15
+_LEAST_SOUND_SHARE_NEAR_MEDIAN = 0.6
+_RESIDUAL_SCALE_SPACINGS = 0.15
+_LARGEST_RESIDUAL_SCALES = 3
+_FARTHEST_FROM_CHANNEL_SPACINGS = 0.75
+_REWEIGHTINGS = 3
 
 FEW_INSTANTS = rule(
     "zone-few-instants", "Too few instants show a zone under the array; try a longer epoch."
@@ -138,25 +141,33 @@ def _solve(
         low_side, high_side = np.sign(low - under), np.sign(high - under)
         known_mm = low_side * centres_mm[low] - high_side * centres_mm[high]
         design = np.stack(np.broadcast_arrays(low_side - high_side, delay_ms), axis=-1)
-        weights = correlations**2
-        for _ in range(3):
-            weighted = design.transpose(0, 2, 1) * weights[:, None]
-            solution = np.linalg.solve(
-                weighted @ design + 1e-9 * np.eye(2), weighted @ known_mm[:, None]
-            )
-            residuals = ((design @ solution)[..., 0] - known_mm) / (
-                _LARGEST_RESIDUAL_SPACINGS * ied_mm
-            )
-            weights = correlations**2 / (1 + residuals**2)
-        position_mm, cv_m_s = solution[..., 0].T
+        solution, residuals = _robust_solution(design, known_mm, correlations**2, ied_mm)
+        position_mm, cv_m_s = solution.T
         across = low_side != high_side
-        agreement = correlations * (np.abs(residuals) < 3)
+        agreement = correlations * (np.abs(residuals) < _LARGEST_RESIDUAL_SCALES)
         fit = np.minimum(agreement.mean(axis=1), agreement[:, across].mean(axis=1))
-        plausible = np.abs(position_mm - centres_mm[under]) <= 0.75 * ied_mm
+        offset_mm = np.abs(position_mm - centres_mm[under])
+        plausible = offset_mm <= _FARTHEST_FROM_CHANNEL_SPACINGS * ied_mm
         plausible &= np.abs(cv_m_s - parameters.cv_m_s) <= parameters.cv_range_m_s / 2
         better = plausible & (fit > best_fit)
         best_mm[better], best_fit[better] = position_mm[better], fit[better]
     return best_mm
+
+
+def _robust_solution(
+    design: Floats, known_mm: Floats, weights: Floats, ied_mm: float
+) -> tuple[Floats, Floats]:
+    """Each instant's position and velocity by least squares, and its equations' scaled residuals.
+
+    Equations that fit badly lose weight from one round to the next.
+    """
+    residuals = np.zeros_like(weights)
+    for _ in range(_REWEIGHTINGS):
+        weighted = design.transpose(0, 2, 1) * (weights / (1 + residuals**2))[:, None]
+        normal = weighted @ design + 1e-9 * np.eye(2)
+        solution = np.linalg.solve(normal, weighted @ known_mm[:, None])
+        residuals = ((design @ solution)[..., 0] - known_mm) / (_RESIDUAL_SCALE_SPACINGS * ied_mm)
+    return solution[..., 0], residuals
 
 
 def locate_by_nom(
@@ -182,7 +193,7 @@ def locate_by_nom(
     noise_mm = float(2 * position_mm.std() / np.sqrt(independent))
     corrected_mm = mean_mm - float(oblique_shifts_mm(spectra, mean_mm)[0])
     zone = zone_at(spectra, corrected_mm, noise_mm, misfit_near(spectra, mean_mm), _NAME)
-    if near.mean() < _SOUND_SHARE_NEAR:
+    if near.mean() < _LEAST_SOUND_SHARE_NEAR_MEDIAN:
         zone = replace(zone, status="ok").doubted(INSTANTS_DISAGREE)
     return judged_by_sides(zone, spectra, mean_mm)
 

@@ -11,11 +11,13 @@ from emgbench.velocity.delay.fit import SILENT
 from emgbench.velocity.gaps import fullest_items, usable_channels
 from emgbench.velocity.jackknife import with_each_group_left_out
 
+# The physiological range, and more at the top, as this model's velocity reads high.
 VELOCITIES_M_S = np.geomspace(2.5, 8, 16)
+# A segment holds a potential and its travel along an array; the shortest, about one potential.
 _SEGMENT_S, _SHORTEST_S = 0.0625, 0.03
-_MOST_SEGMENTS = 128
-_BAND_HZ = (30.0, 400.0)
-_FEWEST_CHANNELS = 3
+_MOST_SEGMENTS = 128  # 8 s, after which the scatter of end plates outweighs noise
+_BAND_HZ = (30.0, 400.0)  # where surface EMG has its power, above movement artefacts
+_FEWEST_CHANNELS = 3  # one over the zone, and one on each side
 
 FEW_CHANNELS = rule(
     "zone-few-channels", "Locating the zone needs three good single-differential channels."
