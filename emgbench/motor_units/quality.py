@@ -7,13 +7,15 @@ import numpy as np
 from emgbench.arrays import Floats, Ints
 
 PAUSE_S = 0.25
-"""A longer interval is a pause: the unit stopped firing."""
+"""A longer interval is a pause: no unit keeps firing at under 4 Hz."""
 
+# The conventions of decomposition: duplicates share 30% of their firings, to within ±0.5 ms.
 DUPLICATE_SHARE = 0.3
-_LEAST_COMMON_FIRINGS = 5
-_SHORT_INTERVAL_S = 0.035
 _TOLERANCE_S = 0.0005
-_LARGEST_LAG_S = 0.04
+# The rest are by choice.
+_LARGEST_LAG_S = 0.04  # two programs may mark opposite ends of a potential
+_LEAST_COMMON_FIRINGS = 5  # at the best of so many lags, fewer coincide by chance
+_SHORT_INTERVAL_S = 0.035  # 29 Hz, faster than a unit fires at low force
 
 
 def firing_rate_hz(firings: Ints, fs_hz: float) -> float | None:
@@ -59,7 +61,6 @@ def shared_fractions(
     sizes, other_sizes = (np.array([len(t) for t in each], np.int64) for each in (trains, others))
     shorter = np.minimum.outer(sizes, other_sizes)
     common = np.minimum(near.max(axis=-1), shorter)
-    # At the best of so many lags, a few firings coincide by chance.
     enough = common >= np.minimum(_LEAST_COMMON_FIRINGS, np.maximum.outer(sizes, other_sizes))
     return enough * common / np.maximum(shorter, 1)
 

@@ -5,7 +5,7 @@ import numpy as np
 from emgbench.arrays import Bools, Floats, Ints
 from emgbench.recording.intervals import runs_of
 
-# A channel that lacks more than this is left out, as keeping it would cost the others that time.
+# By choice: a channel with less is left out, as keeping it would cost the others that time.
 _LEAST_SHARE_OF_FULLEST = 0.7
 
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from emgbench.arrays import Floats
+from emgbench.statistics import t_factor
 
-_GROUPS = 8
+_GROUPS = 8  # by choice: Student's t is then 2.4, and each group costs one more fit
 
 
 def with_each_group_left_out(items: np.ndarray) -> np.ndarray:
@@ -17,9 +18,7 @@ def with_each_group_left_out(items: np.ndarray) -> np.ndarray:
 
 def jackknife_margin(estimates: Floats) -> Floats:
     """The 95% half-width, from the estimates without each group; infinite with only one group."""
-    from scipy.special import stdtrit
-
     freedom = len(estimates) - 1
     if not freedom:
         return np.full(estimates.shape[1:], np.inf)
-    return stdtrit(freedom, 0.975) * np.sqrt(freedom * estimates.var(axis=0))
+    return t_factor(freedom) * np.sqrt(freedom * estimates.var(axis=0))

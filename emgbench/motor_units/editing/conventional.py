@@ -17,12 +17,12 @@ from emgbench.motor_units.potentials.templates import HALF_WIDTH, mean_potential
 from emgbench.parallel import in_parallel
 from emgbench.progress import Progress
 
-_EXTENDED_ROWS = 1000
-_MOST_DELAYS = 48
-_LEAST_LOADING_SHARE = 1e-9
-_REACH, _SHIFT_STEP = 40, 4
-_SAMPLES_AT_ONCE = 2048
-_PEAK_SEARCH = np.arange(-2, 3)
+_EXTENDED_ROWS = 1000  # Negro et al. (2016)
+_MOST_DELAYS = 48  # 23 ms, so that on few channels a filter still lies within one potential
+_LEAST_LOADING_SHARE = 1e-9  # of the largest variance, to keep the matrix invertible
+_REACH, _SHIFT_STEP = 40, 4  # a filter's place is sought within ±20 ms, in steps of 2 ms
+_PEAK_SEARCH = np.arange(-2, 3)  # ±1 ms
+_SAMPLES_AT_ONCE = 2048  # the size of one thread's task
 
 
 def conventional_sources(

@@ -17,11 +17,13 @@ from emgbench.motor_units.quality import (
 from emgbench.recording.signals import Signals
 from emgbench.recording.units import MotorUnit
 
-_SAME_FIRING_S = 0.005
-_LEAST_DOUBLET_SHARE = 0.15  # of the other pulse, in a squared source
-_LEAST_SHARE_FOR_LAG = 0.1
-_FIRINGS_FOR_SHAPE = 100
-_SHAPE_HALF_WIDTH_S = 0.02
+_SAME_FIRING_S = 0.005  # about a fibre's refractory period
+# The rest are by choice.
+_LEAST_DOUBLET_HEIGHT_SHARE = 0.15  # of the other pulse in a squared source, so 0.4 of its size
+# Common firings that show the lag between two trains, as fewer coincide by chance.
+_FEWEST_COMMON_FOR_LAG, _LEAST_COMMON_SHARE_FOR_LAG = 5, 0.1
+_FIRINGS_FOR_SHAPE = 100  # their mean has a tenth of the noise
+_SHAPE_HALF_WIDTH_S = 0.02  # holds a potential that is marked at its onset
 
 
 def with_firings(unit: MotorUnit, added: Ints, fs_hz: float) -> MotorUnit:
@@ -69,24 +71,31 @@ def firing_near(signals: Signals, unit: MotorUnit, sample: int, reach: int) -> i
     near = np.arange(max(sample - reach, 0), min(sample + reach + 1, total))
     fit = source_at(unit, near)
     if not fit.any() and unit.firings.size:
-        half = round(_SHAPE_HALF_WIDTH_S * signals.fs_hz)
-
-        def shapes(centres: Ints) -> Floats:
-            windows = np.clip(centres[:, None] + np.arange(-half, half), 0, total - 1)
-            return np.nan_to_num(np.diff(signals.recording.samples_uv[:, windows], axis=-1))
-
-        mean = shapes(evenly(unit.firings, _FIRINGS_FOR_SHAPE)).mean(axis=1)
-        mean[list(signals.bad_channels)] = 0
-        fit = np.einsum("cns,cs->n", shapes(near), mean - (len(mean) > 2) * mean.mean(axis=0))
+        fit = _fit_of_potential(signals, unit, near)
     if not fit.any():
         return min(max(sample, 0), total - 1)
     if unit.firings.size:
         is_new = distances_to(unit.firings, near) > _SAME_FIRING_S * signals.fs_hz
         is_peak = (np.diff(fit, prepend=np.inf) > 0) & (np.diff(fit, append=np.inf) <= 0)
-        seconds = np.flatnonzero(is_new & is_peak & (fit > _LEAST_DOUBLET_SHARE * fit.max()))
+        seconds = np.flatnonzero(is_new & is_peak & (fit > _LEAST_DOUBLET_HEIGHT_SHARE * fit.max()))
         if seconds.size and is_new[np.abs(near - sample).argmin()]:
             return int(near[seconds[fit[seconds].argmax()]])
     return int(near[fit.argmax()])
+
+
+def _fit_of_potential(signals: Signals, unit: MotorUnit, samples: Ints) -> Floats:
+    """The product of the unit's mean potential with the signal around each of these samples."""
+    half, total = round(_SHAPE_HALF_WIDTH_S * signals.fs_hz), signals.recording.sample_count
+
+    def shapes(centres: Ints) -> Floats:
+        windows = np.clip(centres[:, None] + np.arange(-half, half), 0, total - 1)
+        return np.nan_to_num(np.diff(signals.recording.samples_uv[:, windows], axis=-1))
+
+    mean = shapes(evenly(unit.firings, _FIRINGS_FOR_SHAPE)).mean(axis=1)
+    mean[list(signals.bad_channels)] = 0
+    if len(mean) > 2:
+        mean -= mean.mean(axis=0)  # what all channels share does not tell units apart
+    return np.einsum("cns,cs->n", shapes(samples), mean)
 
 
 def merged(signals: Signals, unit: MotorUnit, other: MotorUnit, offset_lag: int) -> MotorUnit:
@@ -96,7 +105,7 @@ def merged(signals: Signals, unit: MotorUnit, other: MotorUnit, offset_lag: int)
     """
     common, lags = common_firings((unit.firings, other.firings), signals.fs_hz)
     shorter = min(unit.firings.size, other.firings.size)
-    shows_lag = common[0, 1] >= max(5, _LEAST_SHARE_FOR_LAG * shorter)
+    shows_lag = common[0, 1] >= max(_FEWEST_COMMON_FOR_LAG, _LEAST_COMMON_SHARE_FOR_LAG * shorter)
     moved = other.firings - (lags[0, 1] if shows_lag else offset_lag)
     inside = (moved >= 0) & (moved < signals.recording.sample_count)
     return with_firings(unit, moved[inside], signals.fs_hz)

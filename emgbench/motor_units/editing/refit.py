@@ -14,9 +14,9 @@ from emgbench.progress import Progress, no_progress, standing_at
 from emgbench.recording.signals import Signals
 from emgbench.recording.units import MotorUnit
 
-_FEWEST_FIRINGS = 5
-_MOST_WARPS = 3
-_OWN = 0
+_FEWEST_FIRINGS = 5  # the fewest that the detection averages into a potential
+_MOST_WARPS = 3  # by choice, as the user waits
+_OWN = 0  # the key of the unit that is refitted; the others count on from it
 
 
 def refit_unit(

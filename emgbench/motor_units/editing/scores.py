@@ -6,6 +6,7 @@ import numpy as np
 
 from emgbench.arrays import Floats, Ints
 from emgbench.recording.units import MotorUnit
+from emgbench.statistics import robust_sd
 
 WEAK_CONFIDENCE = 0.9
 """A firing with less confidence is worth a look."""
@@ -15,8 +16,7 @@ _PULSE_HALF_WIDTH = 3  # samples beside a pulse that are not noise (Holobar et a
 # 0.8, about 80% are true.
 _TAIL_DEGREES, _PRIOR_ODDS = 4, 0.2
 _LEAST_SPREAD = 0.1  # of a pulse's height: the change from firing to firing in real muscle
-_MAD_TO_SD = 1.4826
-_FEWEST_PULSES = 2
+_FEWEST_PULSES = 2  # for a variance
 _CELL = 128  # samples; five of them, about 0.3 s, make a neighbourhood
 
 
@@ -84,7 +84,7 @@ def _confidence(source: Floats, places: Ints) -> Floats | None:
     roots = np.minimum(np.sqrt(np.abs(np.nan_to_num(source, posinf=0, neginf=0))), usual / 2)
     nearby_sd = local_sd(roots).take(places, mode="clip")
     noise_sd = np.maximum(nearby_sd, max(overall_sd, _LEAST_SPREAD * usual))
-    pulse_sd = np.maximum(noise_sd, _MAD_TO_SD * np.median(np.abs(known - usual)))
+    pulse_sd = np.maximum(noise_sd, robust_sd(known - usual))
     sizes = np.minimum(sizes, usual)
     present = _PRIOR_ODDS * _density(sizes - usual, pulse_sd)
     return present / (present + _density(sizes, noise_sd))

@@ -10,10 +10,11 @@ from emgbench.motor_units.finders import shapes
 from emgbench.motor_units.quality import short_share
 from emgbench.recording.signals import Signals
 
-LARGEST_ERROR = 0.7
-_NEAREST = 5
-_MOST_SHORT_SHARE = 0.02
-_LARGEST_SUGGESTION = 0.35
+# These are all by choice. Errors are 0 for the same potential, and 1 for unrelated ones.
+LARGEST_ERROR = 0.7  # of the matches that are kept for the user to choose from
+_LARGEST_SUGGESTED_ERROR = 0.35
+_MATCHES_AVERAGED = 5  # halves the noise, and takes in no other unit
+_MOST_SHORT_SHARE = 0.02  # allows for a doublet or two
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class Matches:
 
     def suggested_threshold(self) -> float:
         """The highest that does not yet put firings closer together than one unit could fire."""
-        thresholds = np.arange(0.02, _LARGEST_SUGGESTION + 0.005, 0.01)
+        thresholds = np.arange(0.02, _LARGEST_SUGGESTED_ERROR + 0.005, 0.01)
         mixed = [short_share(self.within(t), self.fs_hz) > _MOST_SHORT_SHARE for t in thresholds]
         return float(thresholds[max(mixed.index(True) - 1, 0) if any(mixed) else -1])
 
@@ -56,5 +57,5 @@ def find_similar(signals: Signals, column: int, sample: int) -> Matches:
         errors[sample] = 0
         apart = max(1, shapes.APART_S * signals.fs_hz)
         peaks = np.union1d(find_peaks(-errors, -LARGEST_ERROR, distance=apart)[0], [sample])
-        like = peaks[np.argsort(errors[peaks])[:_NEAREST]]
+        like = peaks[np.argsort(errors[peaks])[:_MATCHES_AVERAGED]]
     return Matches(peaks, errors[peaks], signals.fs_hz)

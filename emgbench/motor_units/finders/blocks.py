@@ -15,18 +15,22 @@ from emgbench.recording.filters import filter_channel
 from emgbench.recording.signals import Signals
 
 WORKING_RATE_HZ = 2048.0
+"""The usual rate of high-density amplifiers. The finders count in working samples at about this."""
 MARGIN = 256
 """Working samples on each side of a block, so that every firing in it has a whole window."""
-
 LONGEST_BLOCK_S = 40.0
-_SETTLING_S = 1.0
-_TAPER = 15
-_ARTEFACT_OVER_LOUD = 15
-_LOUD_PERCENTILE = 99
-_LARGEST_GAP_SHARE = 0.1
-_MOST_MISSING_CHANNELS = 0.35
-_MOST_PREDICTED_CHANNELS = 0.125
-_CHANNELS_FOR_LEVEL = 8
+"""By choice: a usual contraction is then one block, and a block of a large grid fits in memory."""
+
+_FILTER_SETTLING_S = 1.0  # twenty periods of the band-pass's usual lower edge
+_FADE_SAMPLES = 15  # 7 ms: smooth, yet shorter than a potential
+# By choice: a sample this many times its channel's 99th percentile is beyond any unit's potential.
+_ARTEFACT_OVER_LOUD, _LOUD_PERCENTILE = 15, 99
+# By choice. A channel is given up if it lacks this share of the time in which the array is sound,
+# which it is while it lacks no more than this share of its channels.
+_MOST_GAP_SHARE_OF_CHANNEL, _MOST_MISSING_SHARE_OF_ARRAY = 0.1, 0.35
+# By choice: up to an eighth of the channels, each still has neighbours to be predicted from.
+_MOST_PREDICTED_SHARE_OF_ARRAY = 0.125
+_CHANNELS_FOR_LEVEL = 8  # for speed: they only have to rank the blocks
 
 
 def check_span(signals: Signals, start: int, stop: int) -> None:
@@ -85,12 +89,14 @@ class Block:
             values[place], missing[place] = self._channel(self.channels[place], size)
 
         in_parallel(fill, range(len(values)))
-        kept = ~missing.all(axis=1) & (True if left_out is None else ~left_out)
+        kept = ~missing.all(axis=1)
+        if left_out is not None:
+            kept &= ~left_out
         # While much of the array is sound, a channel with long gaps is given up, and not the time.
-        usable = missing[kept].sum(axis=0) <= _MOST_MISSING_CHANNELS * kept.sum()
-        kept &= missing[:, usable].sum(axis=1) <= _LARGEST_GAP_SHARE * usable.sum()
+        usable = missing[kept].sum(axis=0) <= _MOST_MISSING_SHARE_OF_ARRAY * kept.sum()
+        kept &= missing[:, usable].sum(axis=1) <= _MOST_GAP_SHARE_OF_CHANNEL * usable.sum()
         values[~kept], missing[~kept] = 0, False
-        silent = (missing.sum(axis=0) > _MOST_PREDICTED_CHANNELS * kept.sum()) | ~kept.any()
+        silent = (missing.sum(axis=0) > _MOST_PREDICTED_SHARE_OF_ARRAY * kept.sum()) | ~kept.any()
         _predict(values, missing & ~silent, missing.sum(axis=0) == 0)
         gain = _fade(silent)
         return Excerpt(np.ascontiguousarray((values * gain).T), gain, ~kept)
@@ -98,7 +104,7 @@ class Block:
     def _channel(self, channel: int, size: int) -> tuple[Floats, Bools]:
         # Filtered here, block by block: the channels of a long recording do not fit in memory.
         signals, total = self.signals, self.signals.recording.sample_count
-        settling = round(_SETTLING_S * signals.fs_hz)
+        settling = round(_FILTER_SETTLING_S * signals.fs_hz)
         first = self.start - MARGIN * self.down // self.up
         places = first + np.arange(-(-size * self.down // self.up))
         low, high = max(first - settling, 0), min(places[-1] + settling, total)
@@ -109,11 +115,11 @@ class Block:
         if not missing.all():
             values -= np.median(values[~missing][::5])
             loud = np.percentile(np.abs(values[~missing][::5]), _LOUD_PERCENTILE)
-            missing |= np.abs(values) > _ARTEFACT_OVER_LOUD * loud if loud else False
+            if loud:
+                missing |= np.abs(values) > _ARTEFACT_OVER_LOUD * loud
         values[missing] = 0
-        return _resampled(values, self.up, self.down)[:size], missing[
-            np.arange(size) * self.down // self.up
-        ]
+        recorded_samples = np.arange(size) * self.down // self.up
+        return _resampled(values, self.up, self.down)[:size], missing[recorded_samples]
 
     def level(self) -> float:
         """The typical change from sample to sample, which grows with the contraction."""
@@ -198,6 +204,8 @@ def _predict(values: Floats, missing: Bools, whole: Bools) -> None:
 
 def _fade(missing: Bools) -> Floats:
     """A gain that is 0 on missing samples and at both ends, and rises smoothly to 1 between."""
-    silent = np.convolve(np.pad(missing[1:-1], 1, constant_values=True), np.ones(_TAPER), "same")
-    window = np.hanning(_TAPER)
+    silent = np.convolve(
+        np.pad(missing[1:-1], 1, constant_values=True), np.ones(_FADE_SAMPLES), "same"
+    )
+    window = np.hanning(_FADE_SAMPLES)
     return np.convolve(silent == 0, window / window.sum(), "same").astype(np.float32)

@@ -17,19 +17,23 @@ from emgbench.motor_units.quality import shared_fractions
 from emgbench.parallel import in_parallel
 from emgbench.progress import Progress
 
+# The sizes of the search are by choice. They trade time against small units, and decide no firing.
+# A filter made from one instant is mostly noise, and the more so the more weights it has.
 _WEIGHTS_PER_FILTER = 400
-_FEWEST_TAPS, _MOST_TAPS = 4, 8  # on each side
+_FEWEST_TAPS, _MOST_TAPS = 4, 8  # on each side: 4 to 8 ms, the main phases of a potential
+_FIRINGS_BY_STEP = (6, 16, 40, 80)  # each step's filter is clean enough to find about twice as many
+_CANDIDATES_REFINED, _REFINEMENTS = 48, 3
+_START_WINDOWS = (16, 48, 16, 256)  # working samples; see `Grower.starts`
+_GOLDEN_RATIO = (5**0.5 - 1) / 2  # its multiples spread most evenly between 0 and 1
+
 _CELL = 32  # working samples, 16 ms: a candidate has at most one firing in so long
-_GROWTH = (6, 16, 40, 80)  # firings, step by step
-_CANDIDATES_REFINED = 48
-_REFINEMENTS = 3
-_SLOWEST_RATE_HZ = 4
-_SAME_CANDIDATE_SHARE = 0.5
-_ECHO_LAGS = np.arange(-4, 5)
-_CENTRING_TAPS = np.arange(-32, 33, TAP_STEP)
-_BUSY = 0.5  # of the usual activity
-_START_WINDOWS = (16, 48, 16, 256)  # samples
-_GOLDEN_RATIO = (5**0.5 - 1) / 2
+_SLOWEST_RATE_HZ = 4  # one over the longest interval that is no pause
+_MOST_SHARED_FIRINGS = 0.5  # two candidates with most firings in common would end as one
+_ECHO_LAGS = np.arange(-4, 5)  # about as far as the whitened signal resembles itself
+_CENTRING_TAPS = np.arange(-32, 33, TAP_STEP)  # twice the longest filter
+# By choice. The usual activity lies above the median, as a recording may begin and end at rest.
+_USUAL_ACTIVITY_PERCENTILE, _LEAST_BUSY_ACTIVITY_SHARE = 70, 0.5
+_LEAST_SOUND_ACTIVITY_SHARE = 1e-4  # of the mean: damaged stretches were faded to silence
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +49,6 @@ class Grower:
 
     def __init__(self, whitened: Whitened, fs_hz: float, tick: Progress) -> None:
         self._whitened, self._fs_hz, self._tick = whitened, fs_hz, tick
-        # A filter made from one instant is mostly noise, and the more so the longer it is.
         side = np.clip(
             _WEIGHTS_PER_FILTER // whitened.samples.shape[1] // 2, _FEWEST_TAPS, _MOST_TAPS
         )
@@ -54,12 +57,16 @@ class Grower:
         comb[::TAP_STEP] = 1
         self._activity = np.convolve(whitened.power, comb, "same")
         """Holobar and Zazula's activity index: the whitened energy around each sample."""
-        sound = self._activity[self._activity >= 1e-4 * self._activity.mean()]
-        self._usual, self._duration_s = np.percentile(sound, 70), sound.size / fs_hz
+        sound = self._activity[
+            self._activity >= _LEAST_SOUND_ACTIVITY_SHARE * self._activity.mean()
+        ]
+        self._usual = np.percentile(sound, _USUAL_ACTIVITY_PERCENTILE)
+        self._duration_s = sound.size / fs_hz
         # Overlaps and artefacts would draw every filter to themselves, so their peaks are lowered.
         self._damping = np.minimum(1, self._usual / np.maximum(self._activity, 1e-30))
         self._damping[:EDGE] = self._damping[-EDGE:] = 0
-        self._busy = np.flatnonzero(self._activity > _BUSY * self._usual)[::16]
+        self._is_busy = self._activity > _LEAST_BUSY_ACTIVITY_SHARE * self._usual
+        self._busy = np.flatnonzero(self._is_busy)[::16]
         self._echo = whitened.echo(_ECHO_LAGS).astype(np.float32)
 
     def starts(self, count: int, round_number: int) -> Ints:
@@ -68,7 +75,7 @@ class Grower:
         The windows move on with each round. Long ones find rare, large units; short ones keep
         the largest from taking every start. No random numbers are drawn.
         """
-        busy = np.flatnonzero((self._activity > _BUSY * self._usual) & (self._damping > 0))
+        busy = np.flatnonzero(self._is_busy & (self._damping > 0))
         if not busy.size:
             return busy
         shift = round_number * _GOLDEN_RATIO % 1
@@ -79,9 +86,9 @@ class Grower:
 
     def grow(self, starts: Ints, known: Sequence[Ints]) -> list[Candidate]:
         """The distinct trains that these instants lead to, the clearest first."""
-        most = max(_GROWTH[0], int(_SLOWEST_RATE_HZ * self._duration_s))
+        most = max(_FIRINGS_BY_STEP[0], int(_SLOWEST_RATE_HZ * self._duration_s))
         candidates = [Candidate(start, 0) for start in starts[:, None]]
-        *first_counts, last_count = (min(count, most) for count in _GROWTH)
+        *first_counts, last_count = (min(count, most) for count in _FIRINGS_BY_STEP)
         for count in first_counts:
             candidates = self._step(candidates, count)
         candidates = self._step(self._distinct(candidates, known), last_count)
@@ -134,7 +141,7 @@ class Grower:
         """The best of each group of candidates that have met, and none that met a known train."""
         ranked = sorted(candidates, key=lambda each: -each.contrast * each.firings.size**0.25)
         trains = [each.firings for each in ranked]
-        met = shared_fractions(trains, self._fs_hz, [*trains, *known]) > _SAME_CANDIDATE_SHARE
+        met = shared_fractions(trains, self._fs_hz, [*trains, *known]) > _MOST_SHARED_FIRINGS
         kept: list[int] = []
         for place in np.flatnonzero(~met[:, len(ranked) :].any(axis=1)).tolist():
             if not met[place, kept].any():

@@ -8,21 +8,22 @@ whitened signal at its firings, and firings and filter are improved in turn (Hol
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 from emgbench.citations import HOLOBAR_ZAZULA_2007, NEGRO_2016
 from emgbench.motor_units.finders.assembly import Assembly, Found, SourceParameters
 from emgbench.motor_units.finders.blocks import Block, loudest, outwards, split_span
-from emgbench.motor_units.finders.following import follow, known_at_end
+from emgbench.motor_units.finders.following import KnownUnit, follow, known_at_end
 from emgbench.motor_units.finders.marks import collect, marked, onset_of
 from emgbench.motor_units.finders.search import CANDIDATES_PER_ROUND, Search, is_reliable
-from emgbench.motor_units.finders.separation import Separation
+from emgbench.motor_units.finders.separation import Channels, Separation
 from emgbench.parameters import parameter
 from emgbench.progress import Progress, no_progress
 from emgbench.recording.signals import Signals
 from emgbench.recording.units import MotorUnit
 from emgbench.registry import UNIT_FINDERS, UnitFinder
 
-_BARREN_ROUNDS = 2
+_MOST_BARREN_ROUNDS = 2  # by choice: one round may miss a unit through where its starts fell
 _BLOCKS_PER_SEARCH = 3
 """For the progress bar: following units through so many blocks takes as long as finding them."""
 
@@ -86,35 +87,57 @@ class _Decomposition:
             return
         for _ in self._rounds(Search(separation)):
             if is_watched:
-                assembly = Assembly(self._blocks)
-                for key in self._reliable(separation):
-                    train = marked(separation, key, onset_of(separation.detections[key]))
-                    assembly.add(first, key, train, 1)
-                yield assembly
+                yield self._preview(first, separation)
         assembly, keys = Assembly(self._blocks), self._reliable(separation)
         offsets = {key: onset_of(each) for key, each in separation.detections.items()}
         collect(assembly, first, separation, {key: offsets[key] for key in keys})
         # Unreliable trains are followed too, as subtracting them clears the view of the others.
-        ends = [known_at_end(separation, offsets, forwards) for forwards in (True, False)]
-        first_channels, done, rest = separation.channels, 0, len(self._blocks) - 1
-        del separation
-        if is_watched or not rest:
+        at_end = known_at_end(separation, offsets, forwards=True)
+        at_start = known_at_end(separation, offsets, forwards=False)
+        channels = separation.channels
+        del separation  # one block at a time is in memory
+        later, earlier = outwards(self._blocks, first)
+        if is_watched or not (later or earlier):
             yield assembly
-        sides = zip((True, False), outwards(self._blocks, first), ends, strict=True)
-        for forwards, side, known in sides if keys else ():
-            channels = first_channels
-            for block in side:
-                self._work_done = _BLOCKS_PER_SEARCH + done
-                separation = Separation.of(block, self.tick, channels)
-                offsets = follow(separation, known)
-                collect(assembly, block, separation, {key: offsets[key] for key in keys})
-                # Each block hands its potentials to the next, so that they keep up with fatigue.
-                known, channels = known_at_end(separation, offsets, forwards), separation.channels
-                del separation
-                done += 1
-                # Scoring goes through all that is done, so it is repeated ever more rarely.
-                if done == rest or (is_watched and done.bit_count() == 1):
-                    yield assembly
+        if not keys:
+            return
+        followed = chain(
+            self._follow(later, at_end, channels, assembly, keys, forwards=True),
+            self._follow(earlier, at_start, channels, assembly, keys, forwards=False),
+        )
+        self._work_done = _BLOCKS_PER_SEARCH
+        for done, _ in enumerate(followed, 1):
+            # Scoring goes through all that is done, so it is repeated ever more rarely.
+            if done == len(later) + len(earlier) or (is_watched and done.bit_count() == 1):
+                yield assembly
+            self._work_done = _BLOCKS_PER_SEARCH + done
+
+    def _preview(self, block: Block, separation: Separation) -> Assembly:
+        """The units so far, without their conventional sources, which are slow to make."""
+        assembly = Assembly(self._blocks)
+        for key in self._reliable(separation):
+            train = marked(separation, key, onset_of(separation.detections[key]))
+            assembly.add(block, key, train, 1)
+        return assembly
+
+    def _follow(
+        self,
+        blocks: list[Block],
+        known: dict[int, KnownUnit],
+        channels: Channels,
+        assembly: Assembly,
+        keys: list[int],
+        forwards: bool,
+    ) -> Iterator[None]:
+        """Adds the units of `keys` in these blocks to the assembly, pausing after each block."""
+        for block in blocks:
+            separation = Separation.of(block, self.tick, channels)
+            offsets = follow(separation, known)
+            collect(assembly, block, separation, {key: offsets[key] for key in keys})
+            # Each block hands its potentials to the next, so that they keep up with fatigue.
+            known, channels = known_at_end(separation, offsets, forwards), separation.channels
+            del separation
+            yield
 
     def _rounds(self, search: Search) -> Iterator[None]:
         """Searches until two rounds in a row bring nothing new, pausing after each that did."""
@@ -122,7 +145,7 @@ class _Decomposition:
         for done in range(1, rounds + 1):
             barren = 0 if search.round(done) else barren + 1
             self._work_done = _BLOCKS_PER_SEARCH * done / (rounds + 1)
-            if barren == _BARREN_ROUNDS:
+            if barren == _MOST_BARREN_ROUNDS:
                 break
             if not barren:
                 yield

@@ -24,19 +24,22 @@ from emgbench.motor_units.finders.whitening import (
 from emgbench.motor_units.potentials.templates import LARGEST_SPEED_CHANGE, TAPER, Template, trend
 from emgbench.parallel import in_parallel
 from emgbench.progress import Progress
+from emgbench.statistics import robust_sd
 
 _REACH = 64  # working samples, over which one firing shows in a source
 _LAGS = np.arange(-_REACH, _REACH + 1)
-_SAME_FIRING = 2  # working samples
+_BETWEEN_PULSES = np.r_[-120:-23:8, 24:121:8]  # 12 to 60 ms away: past one pulse, short of the next
+_MOST_MOVE_SAMPLES = 2  # a firing that moves by up to 1 ms from one pass to the next is the same
+
+# The rest are by choice.
 # Firings that make a mean potential, and that replace one brought from another block.
 _FEWEST_TO_AVERAGE, _FEWEST_TO_REPLACE = 5, 20
 _SPEED_SD = 0.025  # of a unit's conduction velocity from firing to firing
-_SIZE_PRIOR = 15  # firings that it takes to move a unit's expected size halfway
-_SIZE_RANGE = (0.7, 1.3)  # a higher pulse is two potentials at once
-_RIVAL_LIKENESS = 0.35  # below this cosine, one unit cannot pass for another
-_LEAST_RIVAL_HEIGHT = 0.75
-_LEAST_SHARE_LEFT = 0.6
-_BETWEEN_PULSES = np.r_[-120:-23:8, 24:121:8]
+_SIZE_PRIOR_FIRINGS = 15  # it takes so many to move a unit's expected size halfway
+_LEAST_SIZE, _MOST_SIZE = 0.7, 1.3  # of the usual pulse; a higher one is two potentials at once
+_LEAST_RIVAL_COSINE = 0.35  # below it, one unit's potential cannot pass for another's
+_LEAST_RIVAL_HEIGHT = 0.75  # the highest threshold for a firing, which a rival must pass too
+_LEAST_SHARE_LEFT = 0.6  # bounds the correction for what other means absorb, in a short block
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,30 +131,22 @@ class Detector:
             source, own[0, 0] / energy, nearby, old.firings.size
         )
         if is_fixed:
-            near = old.firings[:, None] + np.arange(-1, 2)
-            tops = near[np.arange(len(near)), source[near].argmax(axis=1)]
-            firings = np.unique(tops.clip(EDGE, size - EDGE - 1))
+            firings = _nearest_tops(source, old.firings)
         else:
-            self._tell_others(place, old.firings, firings)
-            lost = self._lost_to_rivals(place, firings, source[firings])
-            self._tell_others(place, firings[lost], firings[:0])
-            firings = firings[~lost]
-
-        # One Gauss-Newton step for each firing's speed, which is then drawn towards the trend.
-        before, is_known = _matches(old.firings, firings)
-        usual = usual_speed[firings].astype(np.float64)
-        speeds, steps = usual.copy(), self._stretch[place, firings[is_known]] / stretch_energy
-        speeds[is_known] = old.speeds[before[is_known]] + steps
+            firings = self._contested(place, firings, source)
+        speeds, is_known = self._speeds(place, firings, usual_speed, stretch_energy)
         variance = float((noise * height) ** 2 / energy / stretch_energy)
+        # A firing's speed is drawn towards the trend, the further the noisier it is.
+        usual = usual_speed[firings].astype(np.float64)
         likely_speeds = usual + (speeds - usual) * _SPEED_SD**2 / (_SPEED_SD**2 + variance)
         # Size only drifts: a firing with a size of its own would swallow a like unit's potential.
         delays, heights = peak_tops(source, firings)
-        sizes = usual_size[firings] * heights.clip(*_SIZE_RANGE)
+        sizes = usual_size[firings] * heights.clip(_LEAST_SIZE, _MOST_SIZE)
         fewest = _FEWEST_TO_AVERAGE if old.averaged.any() else _FEWEST_TO_REPLACE
         template = Template(
             old.potential,
             firings,
-            1 + trend(firings, sizes - 1, size, _SIZE_PRIOR)[firings].clip(-0.5, 0.5),
+            1 + trend(firings, sizes - 1, size, _SIZE_PRIOR_FIRINGS)[firings].clip(-0.5, 0.5),
             delays,
             likely_speeds.clip(-LARGEST_SPEED_CHANGE, LARGEST_SPEED_CHANGE),
             is_known & (np.count_nonzero(is_known) >= fewest),
@@ -160,6 +155,27 @@ class Detector:
         return Detection(
             template, source, 1 / noise, doubtful_peaks, likeness, profile, speeds, variance
         )
+
+    def _contested(self, place: int, firings: Ints, source: Floats) -> Ints:
+        """The firings that no other unit explains better. The other units' sources follow."""
+        self._tell_others(place, self._templates[place].firings, firings)
+        lost = self._lost_to_rivals(place, firings, source[firings])
+        self._tell_others(place, firings[lost], firings[:0])
+        return firings[~lost]
+
+    def _speeds(
+        self, place: int, firings: Ints, usual_speed: Floats, stretch_energy: float
+    ) -> tuple[Floats, Bools]:
+        """Each firing's speed, and whether the firing was known before.
+
+        A known one takes one Gauss-Newton step, and a new one starts from the trend.
+        """
+        old = self._templates[place]
+        before, is_known = _matches(old.firings, firings)
+        speeds = usual_speed[firings].astype(np.float64)
+        steps = self._stretch[place, firings[is_known]] / stretch_energy
+        speeds[is_known] = old.speeds[before[is_known]] + steps
+        return speeds, is_known
 
     def _source(self, place: int, usual_speed: Floats) -> Floats:
         """The residual with the unit's own potentials, through a filter that follows its speed."""
@@ -187,13 +203,20 @@ class Detector:
         """The firings at which another unit's potential would remove more of the residual."""
         gains = self._energies[place] * (2 * heights - 1)
         lost = np.zeros(firings.size, bool)
-        for rival in np.flatnonzero(self._likeness[place] > _RIVAL_LIKENESS):
+        for rival in np.flatnonzero(self._likeness[place] > _LEAST_RIVAL_COSINE):
             cross, energy = self._cross[place, rival], self._energies[rival]
             near = np.clip(cross.argmax() + np.arange(-2, 3), 0, 2 * _REACH)
             products = self._residual[rival, firings[:, None] + _LAGS[near]] + cross[near]
             best = products.max(axis=1)
             lost |= (2 * best - energy > gains) & (best > _LEAST_RIVAL_HEIGHT * energy)
-        return lost & (heights < _SIZE_RANGE[1])
+        return lost & (heights < _MOST_SIZE)
+
+
+def _nearest_tops(source: Floats, firings: Ints) -> Ints:
+    """The firings, each moved by up to a sample to where the source is highest."""
+    near = firings[:, None] + np.arange(-1, 2)
+    tops = near[np.arange(len(near)), source[near].argmax(axis=1)]
+    return np.unique(tops.clip(EDGE, source.size - EDGE - 1))
 
 
 def _noise(source: Floats, firings: Ints) -> float:
@@ -201,12 +224,12 @@ def _noise(source: Floats, firings: Ints) -> float:
     near = firings[:, None] + _BETWEEN_PULSES
     values = source.take(near, mode="clip") if firings.size else source[::8]
     values = values[np.abs(values) > 1e-5]  # damaged stretches are silent
-    return float(1.4826 * np.median(np.abs(values))) if values.size else 1.0
+    return float(robust_sd(values)) if values.size else 1.0
 
 
 def _matches(known: Ints, firings: Ints) -> tuple[Ints, Bools]:
     """For each firing, the place of the same one among `known`, and whether there is one."""
     if not known.size:
         return np.zeros(firings.size, np.int64), np.zeros(firings.size, bool)
-    places = np.minimum(np.searchsorted(known, firings - _SAME_FIRING), known.size - 1)
-    return places, np.abs(known[places] - firings) <= _SAME_FIRING
+    places = np.minimum(np.searchsorted(known, firings - _MOST_MOVE_SAMPLES), known.size - 1)
+    return places, np.abs(known[places] - firings) <= _MOST_MOVE_SAMPLES

@@ -12,13 +12,16 @@ from emgbench.motor_units.finders.separation import Separation
 from emgbench.motor_units.finders.whitening import at_taps, noise_floor, tap_weights
 from emgbench.motor_units.potentials.templates import Template, stretched, trend
 
+# These are all by choice. A potential from another block needs a few passes to become this one's.
 _FEWEST_PASSES, _MOST_PASSES = 4, 8
-_PASS_TO_PROMPT = 2
-_PROMPTS, _LEAST_PROMPT_HEIGHT, _LEAST_PROMPT_CONTRAST = 20, 0.4, 5.0
-_SETTLED_SHARE = 0.03
-_LEAST_LIKENESS = 0.75
-_SPEEDS = 1.02 ** np.arange(-16, 17)
-_UNITS_FOR_SPEED = 8
+_MOST_SETTLED_CHANGE_SHARE = 0.03  # of the firings, that come or go in a pass
+# A unit that has not caught on by this pass is started from as many pulses as renew its potential,
+# if the lowest is this share of a whole pulse and this many SDs of the source.
+_PASS_TO_PROMPT, _PROMPTS = 2, 20
+_LEAST_PROMPT_HEIGHT, _LEAST_PROMPT_CONTRAST = 0.4, 5.0
+_LEAST_COSINE_WITH_KNOWN = 0.75  # stricter than for joining two trains within a block
+_SPEEDS = 1.02 ** np.arange(-16, 17)  # 0.73 to 1.37, more than fatigue does in one block
+_UNITS_FOR_SPEED = 8  # the clearest, for speed
 _CELL = 1024  # working samples, in which a unit that is active fires a few times
 _STEP_COST = 0.1  # of one unit's perfect fit, for a change of 2% from one cell to the next
 
@@ -55,20 +58,13 @@ def follow(separation: Separation, known: Mapping[int, KnownUnit]) -> dict[int, 
     mean = float(speeds.mean())
     known = {key: unit.at_speed(mean) for key, unit in known.items()}
     sought = {key: separation.seek(key, unit.potential) for key, unit in known.items()}
-    for done in range(1, _MOST_PASSES + 1):
-        changes = sum(separation.redetect().values())
-        if done == _PASS_TO_PROMPT:
-            changes += _prompt_missing(separation)
-        is_warped = done < _MOST_PASSES and separation.follow_speed()
-        total = sum(template.firings.size for template in separation.templates.values())
-        if done >= _FEWEST_PASSES and not is_warped and changes <= _SETTLED_SHARE * total:
-            break
+    _settle(separation)
     offsets, strayed = {}, False
     for key, original in sought.items():
         template = separation.templates[key]
         cosine, speed, lag = likeness(separation.whitened, original, template)
         offsets[key] = known[key].offset / speed + lag
-        if cosine < _LEAST_LIKENESS:
+        if cosine < _LEAST_COSINE_WITH_KNOWN:
             # A silent unit's filter has taken to another unit, which stays subtracted without it.
             separation.put(key, None)
             separation.put(-1 - key, template)
@@ -77,6 +73,19 @@ def follow(separation: Separation, known: Mapping[int, KnownUnit]) -> dict[int, 
     if strayed:
         separation.detect()
     return offsets
+
+
+def _settle(separation: Separation) -> None:
+    """Decide the firings again until they, and the warp of time, hardly change."""
+    for done in range(1, _MOST_PASSES + 1):
+        changes = sum(separation.redetect().values())
+        if done == _PASS_TO_PROMPT:
+            changes += _prompt_missing(separation)
+        is_warped = done < _MOST_PASSES and separation.follow_speed()
+        total = sum(template.firings.size for template in separation.templates.values())
+        is_settled = not is_warped and changes <= _MOST_SETTLED_CHANGE_SHARE * total
+        if is_settled and done >= _FEWEST_PASSES:
+            break
 
 
 def _prompt_missing(separation: Separation) -> int:
@@ -111,7 +120,12 @@ def _course_of_speed(separation: Separation, potentials: Sequence[Floats]) -> Fl
         sources = whitened.sources(bank * weights[..., None])
         tops = np.maximum.reduceat(sources, edges, axis=1).T
         fits += np.clip(tops / np.sqrt(heights * np.median(heights)), 0, 1.2) ** 4
-    # The best smooth path through the cells, by dynamic programming.
+    smooth = np.convolve(np.pad(_best_path(fits), 3, "edge"), np.ones(7) / 7, "valid")
+    return np.interp(np.arange(size), edges + _CELL / 2, smooth)
+
+
+def _best_path(fits: Floats) -> Floats:
+    """From cells × `_SPEEDS`, the speeds that fit well and change little (Viterbi)."""
     steps = np.arange(_SPEEDS.size)
     costs = _STEP_COST * (steps[:, None] - steps) ** 2
     totals, origins = -_STEP_COST * np.abs(steps - steps.size // 2), []
@@ -121,5 +135,4 @@ def _course_of_speed(separation: Separation, potentials: Sequence[Floats]) -> Fl
     path = [int(totals.argmax())]
     for origin in origins[:0:-1]:
         path.append(int(origin[path[-1]]))
-    smooth = np.convolve(np.pad(_SPEEDS[path[::-1]], 3, "edge"), np.ones(7) / 7, "valid")
-    return np.interp(np.arange(size), edges + _CELL / 2, smooth)
+    return _SPEEDS[path[::-1]]

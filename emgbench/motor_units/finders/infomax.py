@@ -21,12 +21,12 @@ from emgbench.recording.signals import Signals
 from emgbench.recording.units import MotorUnit
 from emgbench.registry import UNIT_FINDERS, UnitFinder
 
-_LEARNING_SAMPLES = 30000
-_SMALLEST_VARIANCE_SHARE = 1e-9
-_MOST_ODD_INTERVALS = 0.15
-_LEARNING_SHARE = 0.8
-_CHANNELS_AT_ONCE = 8
-_LARGEST_LAG_S = 0.01
+_LEARNING_SAMPLES = 30000  # about 30 for each weight of the default 32 × 32 matrix
+_SMALLEST_VARIANCE_SHARE = 1e-9  # of the largest; less is the rounding of a silent channel
+_MOST_ODD_INTERVAL_SHARE = 0.15  # as the convolutive search allows of short ones
+_LEARNING_SHARE = 0.8  # of the progress bar
+_CHANNELS_AT_ONCE = 8  # for memory
+_LARGEST_LAG_S = 0.01  # by choice: about the length of a potential
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def find_infomax(
     trains = [Train.detect(source, first.fs_hz) for source in unmixing @ samples.T]
     odd = [sum(odd_intervals(train.firings, first.fs_hz)) for train in trains]
     # Of several components with one unit's spikes, the most regular is kept.
-    keys = [key for key in np.argsort(odd).tolist() if odd[key] <= _MOST_ODD_INTERVALS]
+    keys = [key for key in np.argsort(odd).tolist() if odd[key] <= _MOST_ODD_INTERVAL_SHARE]
     assembly = Assembly(blocks)
     for done, block in enumerate(blocks if keys else ()):
         tick = standing_at(progress_part(progress, _LEARNING_SHARE, 1), done / len(blocks))

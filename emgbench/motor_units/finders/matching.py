@@ -18,22 +18,23 @@ from emgbench.motor_units.finders.rhythm import fires_like_a_unit
 from emgbench.motor_units.potentials.averaging import evenly
 from emgbench.motor_units.quality import PAUSE_S, short_share
 from emgbench.parameters import parameter
-from emgbench.progress import Progress, no_progress, standing_at
+from emgbench.progress import Progress, no_progress, progress_part, standing_at
 from emgbench.recording.signals import Signals
 from emgbench.recording.units import MotorUnit
 from emgbench.registry import UNIT_FINDERS, UnitFinder
 from emgbench.velocity.delay.mle import MleParameters, maximum_likelihood
 
-_MOST_POTENTIALS = 800
-_ENVELOPE_S = 0.008
-_LEAST_OWN_ENERGY = 0.8
-_LAGS = np.arange(-4, 5)
-_FEWEST_IN_CLASS = 8
-_MOST_SHORT_SHARE = 0.05
+# These are all by choice.
+_MOST_POTENTIALS = 800  # for speed, as every two are compared
+_ENVELOPE_S = 0.008  # merges a potential's phases into one peak of energy
+_LEAST_OWN_ENERGY_SHARE = 0.8  # of a window half as long again; steady activity gives 2/3
+_LAGS = np.arange(-4, 5)  # ±2 ms, as the peak of energy places a potential only roughly
+_FEWEST_IN_CLASS = 8  # their mean has about a third of the noise
+_MOST_SHORT_SHARE = 0.05  # two units in a class, at 10 Hz each, give 0.35
 _ROUNDS, _PASSES, _RELEARNINGS = 3, 4, 3
-_LEAST_GAIN = 0.3
-_LOADING = 0.1
-_DOUBLED = 1.6
+_LEAST_REMOVED_ENERGY_SHARE = 0.3  # of a template's own, for it to be subtracted
+_LOADING_SHARE = 0.1  # of the mean variance, so that whitening does not blow up the noise
+_LEAST_DOUBLED_RATIO = 1.6  # to the median: between one interval and the two of a missed firing
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class MatchingParameters(UnitParameters):
         intervals = np.diff(unit.firings)
         if intervals.size < self.min_firings - 1:
             return False
-        single = intervals[intervals < _DOUBLED * np.median(intervals)]
+        single = intervals[intervals < _LEAST_DOUBLED_RATIO * np.median(intervals)]
         limit = self.max_variation_percent / 100
         return fires_like_a_unit(np.cumsum(np.r_[0, single]), fs_hz, limit)
 
@@ -74,16 +75,7 @@ def find_matching(
         return ()
     balance = _balance(columns[column])
     sorter, share = _Sorter(balance @ columns[column], first.fs_hz, []), 1 / len(blocks)
-    for done in range(_ROUNDS):
-        progress(share * done / _ROUNDS)
-        new = sorter.new_classes(parameters.max_error)
-        new = [shape for shape in new if _travels(np.linalg.solve(balance, shape), first)]
-        if not new:
-            break
-        tick = standing_at(progress, share * (done + 0.5) / _ROUNDS)
-        sorter.templates += new
-        sorter.settle(tick)
-        sorter.drop_sporadic(tick)
+    _learn_classes(sorter, balance, first, parameters.max_error, progress_part(progress, 0, share))
     trains = sorter.trains(parameters.max_error)
     keys = [
         key
@@ -111,6 +103,22 @@ def find_matching(
     return units
 
 
+def _learn_classes(
+    sorter: "_Sorter", balance: Floats, block: Block, max_error: float, progress: Progress
+) -> None:
+    """Round by round, take up the classes in the residual whose potential travels."""
+    for done in range(_ROUNDS):
+        progress(done / _ROUNDS)
+        new = sorter.new_classes(max_error)
+        new = [shape for shape in new if _travels(np.linalg.solve(balance, shape), block)]
+        if not new:
+            break
+        tick = standing_at(progress, (done + 0.5) / _ROUNDS)
+        sorter.templates += new
+        sorter.settle(tick)
+        sorter.drop_sporadic(tick)
+
+
 def _differentials(block: Block, samples: Floats, column: int) -> Floats:
     """A column of a block as channels × samples; zero where an electrode is missing."""
     signals = block.signals
@@ -125,7 +133,7 @@ def _differentials(block: Block, samples: Floats, column: int) -> Floats:
 def _balance(values: Floats) -> Floats:
     """Spatial whitening. Units differ in their details, which their common shape would swamp."""
     variances, axes = np.linalg.eigh(values @ values.T / values.shape[1])
-    return axes / np.sqrt(variances + _LOADING * variances.mean()) @ axes.T
+    return axes / np.sqrt(variances + _LOADING_SHARE * variances.mean()) @ axes.T
 
 
 def _travels(shape: Floats, block: Block) -> bool:
@@ -155,14 +163,7 @@ class _Sorter:
         centres = self._isolated()
         if centres.size < _FEWEST_IN_CLASS:
             return []
-        flat = self._windows(centres).reshape(centres.size, -1)
-        energy = np.sum(flat**2, axis=1)
-        by_lag = []
-        for lag in _LAGS:
-            moved = self._windows(centres + lag).reshape(flat.shape)
-            moved_energy = np.sum(moved**2, axis=1)
-            by_lag.append(shapes.relative_error(flat @ moved.T, energy[:, None], moved_energy))
-        errors, lags = np.min(by_lag, axis=0), _LAGS[np.argmin(by_lag, axis=0)]
+        errors, lags = self._compared(centres)
         pairs = np.maximum((errors + errors.T)[np.triu_indices(centres.size, 1)] / 2, 0)
         branches, means = [to_tree(linkage(pairs, "average"))], []
         while branches:
@@ -209,6 +210,17 @@ class _Sorter:
             trains.append(Train(firings[fitting], source, self.fs_hz))
         return trains
 
+    def _compared(self, centres: Ints) -> tuple[Floats, Ints]:
+        """For every two of these potentials, their least error and the lag that gives it."""
+        flat = self._windows(centres).reshape(centres.size, -1)
+        energy = np.sum(flat**2, axis=1)
+        by_lag = []
+        for lag in _LAGS:
+            moved = self._windows(centres + lag).reshape(flat.shape)
+            moved_energy = np.sum(moved**2, axis=1)
+            by_lag.append(shapes.relative_error(flat @ moved.T, energy[:, None], moved_energy))
+        return np.min(by_lag, axis=0), _LAGS[np.argmin(by_lag, axis=0)]
+
     def _is_mixed(self, firings: Ints) -> bool:
         return short_share(firings, self.fs_hz) > _MOST_SHORT_SHARE
 
@@ -223,7 +235,7 @@ class _Sorter:
         peaks = peaks[(peaks > EDGE) & (peaks < power.size - EDGE)]
         size = self._around.size
         own, wider = (shapes.energies(self.residual, n)[peaks] for n in (size, 3 * size // 2))
-        return evenly(peaks[own > _LEAST_OWN_ENERGY * wider], _MOST_POTENTIALS)
+        return evenly(peaks[own > _LEAST_OWN_ENERGY_SHARE * wider], _MOST_POTENTIALS)
 
     def _pursue(self) -> None:
         """Subtract the template that removes most energy, wherever one removes enough."""
@@ -234,7 +246,7 @@ class _Sorter:
         sizes = np.array([np.sum(template**2) for template in self.templates])[:, None]
         for _ in range(_PASSES if self.templates else 0):
             gains = 2 * np.array([shapes.projections(self.residual, t) for t in self.templates])
-            gains = np.where(gains > (1 + _LEAST_GAIN) * sizes, gains - sizes, 0)
+            gains = np.where(gains > (1 + _LEAST_REMOVED_ENERGY_SHARE) * sizes, gains - sizes, 0)
             peaks = find_peaks(gains.max(axis=0), distance=self._around.size)[0]
             peaks = peaks[(peaks > EDGE) & (peaks < gains.shape[1] - EDGE)]
             owners = gains[:, peaks].argmax(axis=0)

@@ -11,14 +11,15 @@ from emgbench.motor_units.finders.blocks import MARGIN
 EDGE = MARGIN // 2
 """No firing is sought this near the ends of a source."""
 
+# Within 15 ms of a pulse, a lower peak may be its side lobe; and no fibre conducts twice in 4 ms.
 _PULSE_REACH_S = 0.015
-_LEAST_PEAK_OVER_RMS = 1.5
-_SMALLEST_CLASS = 8
-# In working samples. Within 15 ms of a pulse, a lower peak may be its side lobe; and no fibre
-# conducts twice within 4 ms.
-_SIDE_LOBES, _REFRACTORY = 30, 8
-# As shares of a whole pulse.
-_LOWEST_PEAK, _LOWEST_THRESHOLD, _HIGHEST_THRESHOLD, _DOUBT_WIDTH = 0.15, 0.5, 0.75, 0.12
+_SIDE_LOBE_SAMPLES, _REFRACTORY_SAMPLES = 30, 8
+_LEAST_PEAK_OVER_RMS = 1.5  # by choice: low enough to keep the noise's peaks as the lower class
+_SMALLEST_CLASS = 8  # by choice, so that a few artefacts make no class
+# As shares of a whole pulse. Subtracting a potential lowers the residual only above one half.
+_LOWEST_THRESHOLD = 0.5
+# By choice: the peaks that are looked at, the threshold's ceiling, and the doubtful band round it.
+_LOWEST_PEAK, _HIGHEST_THRESHOLD, _DOUBT_HALF_WIDTH = 0.15, 0.75, 0.12
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +86,7 @@ def decide_pulses(source: Floats, pulse: Floats, noise: Floats, expected: int) -
     A lone firing gives `pulse`, which is 1 high at its middle. `noise` is the background's SD at
     each sample.
     """
-    peaks = peaks_above(source, _LOWEST_PEAK, _SIDE_LOBES)
+    peaks = peaks_above(source, _LOWEST_PEAK, _SIDE_LOBE_SAMPLES)
     heights = peak_tops(source, peaks)[1]
     # The fewer firings are expected, the further each must stand above the noise.
     floor = noise * np.float32(np.sqrt(2 * np.log(source.size / max(expected, 0.1))))
@@ -94,9 +95,9 @@ def decide_pulses(source: Floats, pulse: Floats, noise: Floats, expected: int) -
     # The other firing of a doublet is what remains once the higher one's pulse is taken away.
     left, around = source.copy(), np.arange(pulse.size) - pulse.size // 2
     np.add.at(left, (firings[:, None] + around).ravel(), -np.outer(source[firings], pulse).ravel())
-    left[firings[:, None] + np.arange(1 - _REFRACTORY, _REFRACTORY)] = 0
-    doubtful = np.count_nonzero(np.abs(heights - threshold[peaks]) < _DOUBT_WIDTH)
-    return np.union1d(firings, peaks_above(left, threshold, _SIDE_LOBES)), int(doubtful)
+    left[firings[:, None] + np.arange(1 - _REFRACTORY_SAMPLES, _REFRACTORY_SAMPLES)] = 0
+    doubtful = np.count_nonzero(np.abs(heights - threshold[peaks]) < _DOUBT_HALF_WIDTH)
+    return np.union1d(firings, peaks_above(left, threshold, _SIDE_LOBE_SAMPLES)), int(doubtful)
 
 
 def _midway(heights: Floats) -> float:

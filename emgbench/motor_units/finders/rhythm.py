@@ -9,12 +9,14 @@ from emgbench.motor_units.quality import PAUSE_S, firing_rate_hz, interval_varia
 DOUBLET_S = 0.02
 """A firing that follows another so soon is the second of a doublet."""
 
-_HIGHEST_RATE_HZ = 45.0
-_BEYOND_DOUBLETS_S = 0.036
-_LARGEST_PAUSE_SHARE = 0.4
-_LARGEST_DOUBLET_SHARE = 0.3
-_NEIGHBOURING_INTERVALS = 7
-_SHORT, _LONG = 0.55, 1.5  # as multiples of the usual interval nearby
+_HIGHEST_RATE_HZ = 45.0  # just under the mains
+# The rest are by choice.
+_LONGEST_NEAR_DOUBLET_S = 0.036  # a band of intervals nearly as wide as that of doublets
+_LARGEST_PAUSE_SHARE = 0.4  # of the intervals; every one of the heart's is a pause
+_LARGEST_DOUBLET_SHARE = 0.3  # of the firings; two units locked together give one half
+_NEIGHBOURING_INTERVALS = 7  # on each side, so that their median follows a ramp
+# To that median. A false firing leaves a part of one half or less, and a missed one gives two.
+_MOST_SHORT_RATIO, _LEAST_LONG_RATIO = 0.55, 1.5
 
 
 def without_doublets(firings: Ints, fs_hz: float) -> Ints:
@@ -25,7 +27,7 @@ def without_doublets(firings: Ints, fs_hz: float) -> Ints:
     """
     intervals_s = np.diff(firings, prepend=-np.inf) / fs_hz
     is_doublet = intervals_s <= DOUBLET_S
-    next_longer = np.count_nonzero(~is_doublet & (intervals_s <= _BEYOND_DOUBLETS_S))
+    next_longer = np.count_nonzero(~is_doublet & (intervals_s <= _LONGEST_NEAR_DOUBLET_S))
     return firings if next_longer > np.count_nonzero(is_doublet) / 2 else firings[~is_doublet]
 
 
@@ -36,7 +38,7 @@ def odd_intervals(firings: Ints, fs_hz: float) -> tuple[float, float]:
         return 1.0, 1.0
     nearby = sliding_window_view(np.pad(intervals, reach, "symmetric"), 2 * reach + 1)
     ratios = intervals / np.sort(nearby, axis=1)[:, reach]
-    return float(np.mean(ratios < _SHORT)), float(np.mean(ratios > _LONG))
+    return float(np.mean(ratios < _MOST_SHORT_RATIO)), float(np.mean(ratios > _LEAST_LONG_RATIO))
 
 
 def fires_like_a_unit(firings: Ints, fs_hz: float, most_variation: float) -> bool:

@@ -12,25 +12,26 @@ from emgbench.motor_units.finders.separation import SEARCH_WEIGHT, Separation
 from emgbench.motor_units.quality import DUPLICATE_SHARE, shared_fractions
 from emgbench.parallel import in_parallel
 
+# The effort of the search is by choice.
 CANDIDATES_PER_ROUND = 120
 _MOST_PASSES = 4
-# Shares of the firings that come or go in a pass. Some go on doing so, between look-alike units.
-_SETTLED_SHARE, _STUCK_SHARE, _LEAST_PROGRESS = 0.007, 0.025, 0.8
-_STRONG_WARP = 0.02
+_MOST_SETTLED_WARP_CHANGE = 0.02  # RMS; as much as a unit's speed varies from firing to firing
+# Shares of the firings that come or go in a pass. Some go on doing so between look-alike units, so
+# a larger share will do if it is still this much of that of the pass before.
+_MOST_SETTLED_CHANGE_SHARE, _MOST_STUCK_CHANGE_SHARE, _LEAST_STUCK_RATIO = 0.007, 0.025, 0.8
+_LEAST_GROWTH_TO_RETRY_JOINING = 1.2
+_LEAST_SHORT_SHARE_CHANGE_TO_SPLIT, _FEWEST_FIRINGS_TO_SPLIT = 0.03, 40
 
 # Contrast is the pulses' height in SDs of their source, and doubt the number of peaks near the
 # threshold over that of the firings. All were set on simulated grids and arrays and a real grid.
 _LEAST_CANDIDATE_CONTRAST = 4.0  # candidates in white noise reach 3.2
 _LEAST_SUBTRACTED_CONTRAST, _MOST_SUBTRACTED_DOUBT = 5.0, 0.5
 _LEAST_REPORTED_CONTRAST, _MOST_REPORTED_DOUBT = 7.0, 0.2
-_CLEAR_CONTRAST, _CLEAR_DOUBT = 11.0, 0.1
-_CLEAR_LIKENESS, _NO_DOUBT = 0.8, 0.04
+_LEAST_CLEAR_CONTRAST, _MOST_CLEAR_DOUBT = 11.0, 0.1
+_MOST_CERTAIN_RIVAL_COSINE, _MOST_CERTAIN_DOUBT = 0.8, 0.04
 _DOUBTFUL_PEAKS_ALLOWED = 2
 _FEWEST_FIRINGS = 8
-_MOST_SHORT_INTERVALS = 0.15  # intervals that vary by 40% give 13%, two units in a train 20%
-_SHORT_INTERVALS_TO_SPLIT = 0.03
-_FEWEST_TO_SPLIT = 40
-_GROWTH_TO_RETRY = 1.2
+_MOST_SHORT_SHARE = 0.15  # intervals that vary by 40% give 13%, two units in a train 20%
 
 
 class Search:
@@ -56,7 +57,7 @@ class Search:
         self._admit([c.firings for c in candidates if c.contrast >= _LEAST_CANDIDATE_CONTRAST])
         # Until time follows a strong fatigue, each unit shows only for a part of the block.
         for _ in range(_MOST_PASSES):
-            if self._settle() < _STRONG_WARP:
+            if self._settle() < _MOST_SETTLED_WARP_CHANGE:
                 break
         new = separation.detections.keys() - earlier
         return any(separation.detections[key].contrast >= _LEAST_REPORTED_CONTRAST for key in new)
@@ -76,12 +77,10 @@ class Search:
         self._drop_false()
         clear = [key for key, each in separation.detections.items() if _is_reportable(each)]
         total = sum(separation.templates[key].firings.size for key in clear)
-        before, self._changed_share = (
-            self._changed_share,
-            sum(changes[key] for key in clear) / (total or 1),
-        )
-        is_stuck = _LEAST_PROGRESS * before <= self._changed_share <= _STUCK_SHARE
-        self._is_settled = is_stuck or self._changed_share <= _SETTLED_SHARE
+        before = self._changed_share
+        self._changed_share = sum(changes[key] for key in clear) / (total or 1)
+        is_stuck = _LEAST_STUCK_RATIO * before <= self._changed_share <= _MOST_STUCK_CHANGE_SHARE
+        self._is_settled = is_stuck or self._changed_share <= _MOST_SETTLED_CHANGE_SHARE
         were_joined, warp_change = self._join_fragments(), separation.follow_speed()
         self._is_settled &= not (were_joined or warp_change)
         if warp_change:
@@ -98,7 +97,7 @@ class Search:
         """The two trains into which a mixed one parts, if it does."""
         separation = self.separation
         separation.tick(0)
-        if firings.size < _FEWEST_TO_SPLIT:
+        if firings.size < _FEWEST_FIRINGS_TO_SPLIT:
             return []
         larger = split_train(separation.whitened, firings, separation.fs_hz, heights)
         return [] if larger is None else [firings[larger], firings[~larger]]
@@ -107,10 +106,10 @@ class Search:
         """Subtract each train, or part of one, that could be a unit's and is new."""
 
         def unmixed(firings: Ints) -> list[Ints]:
-            if self._short_share(firings) <= _MOST_SHORT_INTERVALS:
+            if self._short_share(firings) <= _MOST_SHORT_SHARE:
                 return [firings]
             parts = self._parts(firings)
-            return [part for part in parts if self._short_share(part) <= _MOST_SHORT_INTERVALS]
+            return [part for part in parts if self._short_share(part) <= _MOST_SHORT_SHARE]
 
         separation = self.separation
         for firings in (part for parts in in_parallel(unmixed, trains) for part in parts):
@@ -123,7 +122,7 @@ class Search:
         for key, detection in separation.detections.items():
             firings = separation.templates[key].firings
             share = self._short_share(firings)
-            if abs(share - self._unsplit.get(key, 0)) > _SHORT_INTERVALS_TO_SPLIT:
+            if abs(share - self._unsplit.get(key, 0)) > _LEAST_SHORT_SHARE_CHANGE_TO_SPLIT:
                 is_current = firings.size == detection.template.firings.size
                 heights = detection.source[detection.template.firings] if is_current else None
                 mixed[key], self._unsplit[key] = (firings, heights), share
@@ -161,7 +160,7 @@ class Search:
             if key not in templates or other not in templates:
                 continue
             size = templates[other].firings.size
-            if size <= _GROWTH_TO_RETRY * self._unjoined.get((key, other), 0):
+            if size <= _LEAST_GROWTH_TO_RETRY_JOINING * self._unjoined.get((key, other), 0):
                 continue
             self._unjoined[key, other] = size
             if whole := joined(separation, templates[key], templates[other]):
@@ -177,9 +176,10 @@ def is_reliable(detection: Detection, fs_hz: float, most_odd_share: float) -> bo
     own. The largest units fire so, as they are the last recruited and close to their threshold.
     """
     short, long = odd_intervals(detection.template.firings, fs_hz)
-    if _stands_out(detection, _CLEAR_CONTRAST, _CLEAR_DOUBT):
-        is_certain = detection.likeness <= _CLEAR_LIKENESS and _stands_out(detection, 0, _NO_DOUBT)
-        return short <= max(most_odd_share, _MOST_SHORT_INTERVALS if is_certain else 0)
+    if _stands_out(detection, _LEAST_CLEAR_CONTRAST, _MOST_CLEAR_DOUBT):
+        is_unlike_others = detection.likeness <= _MOST_CERTAIN_RIVAL_COSINE
+        is_certain = is_unlike_others and _stands_out(detection, 0, _MOST_CERTAIN_DOUBT)
+        return short <= max(most_odd_share, _MOST_SHORT_SHARE if is_certain else 0)
     return _is_reportable(detection) and max(short, long) <= most_odd_share
 
 

@@ -28,12 +28,13 @@ from emgbench.motor_units.potentials.templates import (
 )
 from emgbench.progress import Progress
 
+# These are all by choice.
 # The share of the whole signal's covariance in that of the residual. The search must see units
 # that resemble subtracted ones; the detection must not let one unit's error upset the others.
 SEARCH_WEIGHT, DETECTION_WEIGHT = 0.02, 0.2
-_MOST_COMPONENTS = 128
-_LONGEST_LEAD = 30  # working samples from a potential's onset to the centre of its template
-_CLEAR_ONSET = 20  # peak energy over the median, at which noise cannot pass for the onset
+_MOST_COMPONENTS = 128  # two usual grids; whitening takes time by the cube of this
+_LONGEST_LEAD_SAMPLES = 30  # from a potential's onset to its template's centre; `TAPS` reach 40
+_LEAST_CLEAR_ONSET_RATIO = 20  # peak energy over the median, so that noise cannot pass for it
 _LEAST_WARP_CHANGE = 0.005  # less is left to each unit's own trend
 
 
@@ -128,18 +129,22 @@ class Separation:
         shift = 0
         for _ in range(2):
             potential = mean_potential(self.residual, self.inside(firings + shift))
-            whitened = at_taps(self.whitened.spectra_of(potential[None]))[0]
-            energy = np.sum(whitened**2, axis=1)
-            energy = np.maximum(energy - np.percentile(energy, 30), 0) ** 1.5
-            centre = float(energy @ TAPS / (energy.sum() or 1))
-            # Where the potential's end is its clearest part, the onset must still stay in view.
-            sharp = np.sum(np.diff(potential, 2, axis=0) ** 2, axis=1)
-            onset = first_rise(sharp, WINDOW[1:-1])
-            is_clear = sharp.max() > _CLEAR_ONSET * np.median(sharp)
-            shift += round(min(centre, onset + _LONGEST_LEAD) if is_clear else centre)
+            shift += self._centre_of(potential)
         firings = self.inside(firings + shift)
         self.put(key, Template.at(mean_potential(self.residual, firings), firings))
         return shift
+
+    def _centre_of(self, potential: Floats) -> int:
+        """Samples from the middle of a potential's window to where its template is best centred."""
+        whitened = at_taps(self.whitened.spectra_of(potential[None]))[0]
+        energy = np.sum(whitened**2, axis=1)
+        energy = np.maximum(energy - np.percentile(energy, 30), 0) ** 1.5
+        centre = float(energy @ TAPS / (energy.sum() or 1))
+        # Where the potential's end is its clearest part, the onset must still stay in view.
+        sharp = np.sum(np.diff(potential, 2, axis=0) ** 2, axis=1)
+        if sharp.max() > _LEAST_CLEAR_ONSET_RATIO * np.median(sharp):
+            centre = min(centre, first_rise(sharp, WINDOW[1:-1]) + _LONGEST_LEAD_SAMPLES)
+        return round(centre)
 
     def inside(self, firings: Ints) -> Ints:
         return firings[(firings >= EDGE) & (firings < len(self.residual) - EDGE)]

@@ -4,8 +4,8 @@ import numpy as np
 
 from emgbench.arrays import Floats
 
-HALF_WIDTH_S = 0.012
-APART_S = 0.015
+HALF_WIDTH_S = 0.012  # by choice: the main phases of a potential, and little of its neighbours
+APART_S = 0.015  # a nearer match is a side lobe of the same potential
 
 
 def projections(values: Floats, shape: Floats) -> Floats:

@@ -12,14 +12,15 @@ import numpy as np
 
 from emgbench.arrays import Floats, Ints
 
-_KERNEL_REACH = 16
 _CUT_OFF = 0.235  # of the working rate: 480 Hz, so that every second sample holds the signal
-_KERNEL_PHASES = 256
+_KERNEL_REACH = 16  # samples, for a window whose slope ends about 130 Hz above the cut-off
+_KERNEL_PHASES = 256  # rounds a time to 2 µs
+# The rest are by choice: the common speed follows fatigue, but no single firing.
 _KNOT_STEP = 4096  # samples, 2 s
-_SPEED_SD = 0.02  # from firing to firing
-_LARGEST_SPEED = 0.15
 _SLOPE_SD, _CURVATURE_SD = 0.05, 0.005  # of the common speed, from knot to knot
-_FEWEST_FIRINGS = 8
+_SPEED_SD = 0.02  # from firing to firing
+_LARGEST_SPEED_CHANGE = 0.15  # so that a false firing weighs little
+_FEWEST_FIRINGS = 8  # as for any train in the search
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +80,11 @@ def common_speed(measured: Sequence[tuple[Ints, Floats, float]], size: int) -> t
         hats = np.maximum(1 - np.abs(firings[:, None] - knots) / knots[1], 0)
         hats -= hats.mean(axis=0)  # each unit has its own speed; only its changes count
         normal += hats.T @ hats / (variance + _SPEED_SD**2)
-        right += hats.T @ speeds.clip(-_LARGEST_SPEED, _LARGEST_SPEED) / (variance + _SPEED_SD**2)
+        right += (
+            hats.T
+            @ speeds.clip(-_LARGEST_SPEED_CHANGE, _LARGEST_SPEED_CHANGE)
+            / (variance + _SPEED_SD**2)
+        )
     change = np.interp(np.arange(size), knots, np.linalg.solve(normal, right))
     felt = change[np.concatenate([each[0] for each in trains])].std() if trains else 0
     return np.exp(change), float(felt)

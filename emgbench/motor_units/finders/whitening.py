@@ -20,19 +20,19 @@ TAP_STEP = 2
 TAPS = np.arange(-40, 57, TAP_STEP)
 """The samples, around a firing, that a filter can weigh."""
 RESPONSE_LENGTH = 256
+"""The next power of two that holds a template's window with the whitening filter's lags."""
 
-_EXTENDED_ROWS = 768
+# The size of the autoregression is by choice: somewhat under the 1000 rows of Negro et al. (2016),
+# with enough samples for each row that it does not learn the noise.
+_EXTENDED_ROWS, _SAMPLES_PER_ROW = 768, 16
 _FEWEST_LAGS, _MOST_LAGS = 5, 24
-_SAMPLES_PER_ROW = 16
-_LAGS_FOR_NOISE = 4
-_LOADING_OVER_NOISE = 0.5
-_CHANNELS_TO_SEE_NOISE = 32
-_LEAST_LOADING_SHARE = 1e-8
-_ECHO = 6
+# So is the loading; see `noise_loading`.
+_LAGS_FOR_NOISE, _LOADING_OVER_NOISE, _CHANNELS_TO_SEE_NOISE = 4, 0.5, 32
+_LEAST_LOADING_SHARE = 1e-8  # of the largest variance: about the rounding of single precision
+_ECHO_SAMPLES = 6  # three taps, by which whitening has left no correlation
 _FFT_LENGTH = 2 * RESPONSE_LENGTH
 _BINS = 145  # up to 576 Hz at 2048 Hz; nothing is left above it
-FILTERS_AT_ONCE = 12
-_SEGMENTS_AT_ONCE = 12
+FILTERS_AT_ONCE = _SEGMENTS_AT_ONCE = 12  # the size of one thread's task
 _CIRCLE = np.exp(2j * np.pi * np.arange(_FFT_LENGTH) / _FFT_LENGTH).astype(np.complex64)
 
 
@@ -106,8 +106,11 @@ class Whitened:
         self.samples = whitened.reshape(-1, channels)[:size]
         self.power = np.einsum("ij,ij->i", self.samples, self.samples)
         self.sound_samples = int(np.count_nonzero(samples[:, -1]))
-        some = np.arange(0, size - _ECHO, 32)
-        echo = [np.vdot(self.samples[some], self.samples[some + lag]) for lag in range(_ECHO + 1)]
+        some = np.arange(0, size - _ECHO_SAMPLES, 32)
+        echo = [
+            np.vdot(self.samples[some], self.samples[some + lag])
+            for lag in range(_ECHO_SAMPLES + 1)
+        ]
         self._echo = np.array(echo) / (echo[0] or 1)
 
     def spectra_of(self, potentials: Floats) -> Complexes:
@@ -124,7 +127,7 @@ class Whitened:
 
     def echo(self, lags: Ints) -> Floats:
         """The whitened signal's autocorrelation at lags around 0; it ends within a few samples."""
-        return np.interp(np.abs(lags), np.arange(_ECHO + 1), self._echo, right=0)
+        return np.interp(np.abs(lags), np.arange(_ECHO_SAMPLES + 1), self._echo, right=0)
 
     def noise_in_mean(self, firings: Ints) -> float:
         """The power that the background leaves in each sample of the mean at these firings."""

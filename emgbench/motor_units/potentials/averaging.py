@@ -6,9 +6,9 @@ from emgbench.arrays import Bools, Floats, Ints
 from emgbench.recording.layout import NO_ELECTRODE
 from emgbench.recording.signals import Signals
 
-LARGEST_OFFSET_S = 0.02
-_OFFSET_SEARCH_S = 0.03
-_FIRINGS_FOR_OFFSET = 100
+LARGEST_OFFSET_S = 0.02  # from a mark at a potential's onset to its centre, at the most
+_OFFSET_SEARCH_S = 0.03  # that, and half a potential more
+_FIRINGS_FOR_OFFSET = 100  # their mean has a tenth of the noise
 
 
 def potential_windows(

@@ -15,14 +15,15 @@ from emgbench.progress import no_progress
 from emgbench.recording.signals import Signals
 from emgbench.velocity.delay.stretch import compared_step, small_changes
 
-_LARGEST_GAP_SHARE = 0.2
-_ARTEFACT_OVER_MEDIAN = 5.0
-_PIECE_S, _PIECES = 0.25, 100
+# These are all by choice.
+_MOST_EXTRA_GAP_SHARE = 0.2  # of the time, that a channel may lack beyond the most complete one
+_ARTEFACT_OVER_MEDIAN = 5.0  # a window's RMS; overlapping potentials stay well under it
+_PIECE_S, _PIECES = 0.25, 100  # the whitening is learnt from up to 25 s
 # With fewer samples for each coefficient, the filter learns to remove the very changes sought.
 _TAPS, _SAMPLES_A_COEFFICIENT = (2, 9), 40
-_LOADING = 1e-5
-_HALF_WIDTH_S = 0.02
-_MOST_VALUES = 16_000_000
+_LOADING_SHARE = 1e-5  # of the mean variance, well above the rounding of single precision
+_HALF_WIDTH_S = 0.02  # the widest that the template method compares
+_MOST_VALUES = 16_000_000  # 64 MB for each copy of the residual
 
 
 class Background:
@@ -35,7 +36,7 @@ class Background:
         windows = _pieces(residual)
         pieces = gather(residual, channels, windows)
         gaps = np.isnan(pieces).mean(axis=(0, 1))
-        whole = gaps <= gaps.min() + _LARGEST_GAP_SHARE
+        whole = gaps <= gaps.min() + _MOST_EXTRA_GAP_SHARE
         self.channels, self.whitening = channels[whole], _whitening(pieces[..., whole])
         self._changes: dict[int, tuple[Ints, Floats, Floats]] = {}
         size = residual.recording.sample_count * self.channels.size
@@ -136,7 +137,7 @@ def _whitening(pieces: Floats) -> Floats:
     axes = np.linalg.eigh((joined.T @ joined).astype(float))[1]
     lagged = lagged_covariances(joined @ axes.astype(np.float32), np.arange(taps), no_progress)
     covariance = block_toeplitz(axes @ lagged @ axes.T)
-    covariance += _LOADING * covariance.diagonal().mean() * np.eye(len(covariance))
+    covariance += _LOADING_SHARE * covariance.diagonal().mean() * np.eye(len(covariance))
     # The last rows of the inverse Cholesky factor, from the newest sample back.
     last = np.linalg.solve(np.linalg.cholesky(covariance).T, np.eye(len(covariance))[:, -count:])
     return last.reshape(taps, count, count)[::-1].astype(np.float32)

@@ -22,8 +22,8 @@ from emgbench.velocity.delay.stretch import (
 from emgbench.velocity.delay.template import TemplateParameters, scaled_estimates, weighed
 from emgbench.velocity.estimate import Estimate
 
-_MOST_ROWS = 16
-_LEAST_GAIN = 0.003
+_MOST_ROWS = 16  # a usual array's length; whitening takes time by the cube of the channels
+_LEAST_FILTER_GAIN = 0.003  # −50 dB: the slope of the band-pass below it is of no account
 
 
 def firing_velocities(
@@ -40,21 +40,36 @@ def firing_velocities(
     `unit_estimate` is the CV of their mean on `rows` of `column`. A stretch in time shows on both
     sides of an innervation zone alike, so the electrodes round these are used as well.
     """
-    fits = Fits(*np.zeros((4, len(windows))))
     if unit_estimate.cv_m_s is None:
-        return scaled_estimates(fits, unit_estimate)
+        return scaled_estimates(Fits(*np.zeros((4, len(windows)))), unit_estimate)
     if len(windows) < FEWEST_FIRINGS:
         return None
-    near, (residual, unit) = (
-        _near(signals, column, rows, parameters.side_columns),
-        residual_of(signals),
-    )
+    near = _near(signals, column, rows, parameters.side_columns)
+    residual, unit = residual_of(signals)
     has_changes = unit is not None and unit_potentials(signals).is_whole
     background = residual.remembered(
         ("background", near.tobytes()), lambda: Background(residual, near, has_changes)
     )
     if not background.whitening.size:
         return None
+    try:
+        fits = _fitted(signals, windows, background, unit, parameters, progress)
+    except NoTemplateError:
+        return None
+    fits, shrunk = weighed(fits, parameters.usual_change_percent)
+    return scaled_estimates(fits, unit_estimate, shrunk)
+
+
+def _fitted(
+    signals: Signals,
+    windows: Ints,
+    background: Background,
+    unit: int | None,
+    parameters: TemplateParameters,
+    progress: Progress,
+) -> Fits:
+    """Each window's stretch, fitted in batches. One with a gap or an artefact has no amplitude."""
+    fits = Fits(*np.zeros((4, len(windows))))
     # Each batch runs through the whole recording, so all have the same mean speed.
     batches, shares = -(-len(windows) // WINDOWS_AT_ONCE), []
     slope = partial(_filter_slope, signals)
@@ -63,27 +78,18 @@ def firing_velocities(
         firings = background.firings(signals, windows[places], unit)
         clean = are_clean(firings)
         if clean.sum() < FEWEST_FIRINGS:
-            return None
+            raise NoTemplateError
         step = progress_part(progress, first / batches, (first + 1) / batches)
-        try:
-            found = fit_stretches(
-                firings[clean],
-                signals.fs_hz,
-                background.whitening,
-                parameters.half_width_ms / 1000,
-                slope,
-                step,
-            )
-        except NoTemplateError:
-            return None
+        half_width_s = parameters.half_width_ms / 1000
+        found = fit_stretches(
+            firings[clean], signals.fs_hz, background.whitening, half_width_s, slope, step
+        )
         for name in ("log_speeds", "half_widths", "amplitudes", "correlations"):
             getattr(fits, name)[places[clean]] = getattr(found, name)
         fits.log_speeds[places[clean]] -= found.log_speeds.mean()
         shares.append((found.signal_share, found.usual_error_share))
     signal_share, usual_error_share = np.mean(shares, axis=0).tolist()
-    fits = replace(fits, signal_share=signal_share, usual_error_share=usual_error_share)
-    fits, shrunk = weighed(fits, parameters.usual_change_percent)
-    return scaled_estimates(fits, unit_estimate, shrunk)
+    return replace(fits, signal_share=signal_share, usual_error_share=usual_error_share)
 
 
 def _filter_slope(signals: Signals, hz: Floats) -> Floats:
@@ -92,7 +98,7 @@ def _filter_slope(signals: Signals, hz: Floats) -> Floats:
     impulse = (np.arange(length) == length // 2).astype(np.float32)
     gains = np.abs(np.fft.rfft(filter_channel(impulse, signals.fs_hz, band)))[1:-1]
     own_hz = np.fft.rfftfreq(length, 1 / signals.fs_hz)[1:-1]
-    slopes = np.gradient(np.log(np.maximum(gains, _LEAST_GAIN)), np.log(own_hz))
+    slopes = np.gradient(np.log(np.maximum(gains, _LEAST_FILTER_GAIN)), np.log(own_hz))
     return np.interp(hz, own_hz, slopes)
 
 

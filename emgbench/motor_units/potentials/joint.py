@@ -22,15 +22,17 @@ from emgbench.recording.signals import WHOLE, Signals
 _BEFORE_MARK_S, _AFTER_MARK_S = 0.028, 0.036
 # Keeps duplicate units, whose trains cannot be told apart, from cancelling each other.
 _RIDGE = 0.01
-_ITERATIONS = 12
-_FEWEST_FIRINGS = 5
+# The rest are by choice.
+_ITERATIONS = 12  # trains are nearly independent, so conjugate gradients need few
+_FEWEST_FIRINGS = 5  # the mean of fewer is mostly other units, which must not be subtracted
 _FEWEST_FIRINGS_FOR_DRIFT = 30
-_MOST_LEVERAGE = 0.5
-# A recording with more entries in its design than this is fitted on some pieces only.
+_LEAST_DRIFT_OVER_CHANCE = 1.5  # in energy, so that noise alone seldom gives a drift
+_MOST_LEVERAGE = 0.5  # so that no residual is more than doubled
+# For memory and speed. A design with more entries than this is fitted on some pieces only.
 _MOST_ENTRIES = 8_000_000
-_MOST_REMEMBERED = 40
 _PIECES, _PIECE_S = 16, 1.0
-_FEWEST_TYPICAL = 40
+_FEWEST_TYPICAL_WINDOWS = 40
+_MOST_REMEMBERED_ANSWERS = 40
 WINDOWS_AT_ONCE = 600
 
 
@@ -105,7 +107,11 @@ class UnitPotentials:
         if self.is_whole:
             return windows
         fitted = windows[(self._in_pieces(windows[:, [0, -1]]) >= 0).all(axis=1)]
-        return fitted if len(fitted) >= _FEWEST_TYPICAL else evenly(windows, 5 * _FEWEST_TYPICAL)
+        return (
+            fitted
+            if len(fitted) >= _FEWEST_TYPICAL_WINDOWS
+            else evenly(windows, 5 * _FEWEST_TYPICAL_WINDOWS)
+        )
 
     def without_others(self, number: int | None) -> Signals:
         """The signals with every known unit but this one subtracted; with None, the residual."""
@@ -194,7 +200,6 @@ class UnitPotentials:
         pieces = self._once("pieces", self._pieces)
         inside = self._in_pieces(self._starts + self.before) >= 0
         counts = np.bincount(self._owners[inside], minlength=len(self.numbers))
-        # The mean of so few firings is mostly other units, which must not be subtracted.
         fitted = counts[self._owners] >= _FEWEST_FIRINGS
         inside &= fitted
         spectra = _lag_spectra(self._starts[inside], self._owners[inside], counts.size, self.length)
@@ -249,7 +254,7 @@ class _Subtracted(Signals):
 
     def __init__(self, potentials: UnitPotentials, kept: int | None) -> None:
         self._potentials, self._kept = potentials, kept
-        self._answers = Memory(_MOST_REMEMBERED)
+        self._answers = Memory(_MOST_REMEMBERED_ANSWERS)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._potentials.signals, name)
@@ -352,6 +357,7 @@ def _significant(drifts: Floats, residual: Floats, counts: Floats) -> tuple[Floa
     order = min(1, drifts.shape[1] - 1)
     energies = np.mean(np.diff(by_unit, order) ** 2, axis=(1, 2))
     by_chance = np.mean(np.diff(residual[::4], order) ** 2) / counts
-    gains = np.maximum(1 - 1.5 * by_chance / np.maximum(energies, 1e-30), 0).astype(np.float32)
+    noise_shares = _LEAST_DRIFT_OVER_CHANCE * by_chance / np.maximum(energies, 1e-30)
+    gains = np.maximum(1 - noise_shares, 0).astype(np.float32)
     factors = np.repeat(gains, by_unit.shape[1])[:, None]
     return drifts * factors, factors

@@ -9,15 +9,16 @@ import numpy as np
 from emgbench.arrays import Bools, Floats, Ints
 
 HALF_WIDTH = 72
+"""Working samples, 35 ms: a whole potential, with room to fade out at both ends."""
 WINDOW = np.arange(-HALF_WIDTH, HALF_WIDTH + 1)
 LARGEST_SPEED_CHANGE = 0.08
 """Up to this, the second-order expansion in `Template.weights` holds."""
 
-_NEGLIGIBLE_MOVE = 0.08  # samples, RMS
-_LEVER = 14  # samples from the centre, at which a change of speed typically acts
+_MOST_NEGLIGIBLE_MOVE_SAMPLES = 0.08  # RMS; at 200 Hz it leaves 5% of a potential
+_LEVER_SAMPLES = 14  # from the centre, at which a change of speed typically acts
 # Of the peak size. On three simulators this lies within about 1 ms of the excitation.
 _ONSET_SHARE = 0.3
-_TREND_STEP = 512
+_TREND_STEP = 512  # samples, 0.25 s
 _TREND_KERNEL = np.exp(-0.5 * (np.arange(-24, 25) / 6) ** 2)  # an SD of 1.5 s
 _EDGES = np.minimum(1, (1 + HALF_WIDTH - np.abs(WINDOW)) / 24)
 TAPER = (np.sin(np.pi / 2 * _EDGES) ** 2).astype(np.float32)[:, None]
@@ -92,8 +93,10 @@ class Template:
         """Whether these are the old firings, changed too little to be subtracted anew."""
         if self.firings.size != old.firings.size or not old.averaged.all():
             return False
-        moves = self.times - old.times, _LEVER * (self.speeds - old.speeds)
-        return bool(np.sum(np.square(moves)) <= _NEGLIGIBLE_MOVE**2 * self.firings.size)
+        moves = self.times - old.times, _LEVER_SAMPLES * (self.speeds - old.speeds)
+        return bool(
+            np.sum(np.square(moves)) <= _MOST_NEGLIGIBLE_MOVE_SAMPLES**2 * self.firings.size
+        )
 
     def at_mean_speed(self) -> "Template":
         """The same firings, with the potential stretched so that their speeds centre on zero."""
@@ -105,10 +108,9 @@ class Template:
 def trend(firings: Ints, values: Floats, size: int, prior: float = 1) -> Floats:
     """The running mean of the firings' values at every sample, drawn to 0 by `prior` firings."""
     knots, count = (firings + _TREND_STEP // 2) // _TREND_STEP, size // _TREND_STEP + 2
+    middle = _TREND_KERNEL.size // 2
     sums, weights = (
-        np.convolve(np.bincount(knots, each, count), _TREND_KERNEL)[_TREND_KERNEL.size // 2 :][
-            :count
-        ]
+        np.convolve(np.bincount(knots, each, count), _TREND_KERNEL)[middle : middle + count]
         for each in (values, None)
     )
     means = (sums / (weights + prior)).astype(np.float32)

@@ -15,12 +15,13 @@ import numpy as np
 
 from emgbench.arrays import Complexes, Floats
 
-_MOST_SCAN_BANDS = 384
-_MOST_SCAN_STEPS = 160
-_SCAN_BEYOND_RANGE = 1.5
-_LONGEST_BY_MATRIX = 256
-_WEIGHT_BANDS = 24
-TINY = 1e-30
+# For speed. The scan only has to land on the right peak, which Newton's steps then climb.
+_MOST_SCAN_BANDS, _MOST_SCAN_STEPS = 384, 160
+_LONGEST_BY_MATRIX = 256  # samples, up to which a product with a matrix stands in for the FFT
+SCAN_BEYOND_RANGE = 1.5
+"""A scan goes this many times the longest delay, so that a wave that is too slow is seen to be."""
+_WEIGHT_BANDS = 24  # by choice: they follow the EMG's spectrum, and each averages some frequencies
+TINY = 1e-30  # keeps a divisor above zero in single precision
 
 
 class Terms(NamedTuple):
@@ -187,7 +188,7 @@ def _tables(distances: int, count: int, length: int) -> tuple[Floats, ...]:
 def _scan_table(
     distances: int, bands: int, length: int, width: int, longest_delay: float
 ) -> tuple[Floats, Floats]:
-    reach = min(_SCAN_BEYOND_RANGE * longest_delay, length / 2)
+    reach = min(SCAN_BEYOND_RANGE * longest_delay, length / 2)
     steps = min(max(int(reach * max(4, distances)), 24), _MOST_SCAN_STEPS)
     delays = np.linspace(-reach, reach, 2 * steps + 1, dtype=np.float32)
     centres = np.arange(bands) * width + (width + 1) / 2

@@ -11,18 +11,16 @@ from emgbench.velocity.delay.criterion import TINY, Criterion, by_distance, tota
 # Tuned on simulated waves and on white, coloured and differenced noise, so that under 1% of noise
 # is `ok`, no wave that runs both ways is, and over 95% of waves at 12 dB are.
 LEAST_CORRELATION = 0.3
-_SOUND_CORRELATION = 0.4
-_CLEAR_CORRELATION = 0.7
-_PAIRS_FOR_CROSS_CHECK = 3
-_LEAST_TRAVEL_SCORE = 3.0
-_SOUND_TRAVEL_SCORE = 4.5
-_PAIR_TOLERANCE = 0.3
-_PAIR_STANDARD_ERRORS = 2.1
-_WEAKEST_PAIR_SHARE = 0.5
+_LEAST_SOUND_CORRELATION = 0.4
+_LEAST_SOUND_CORRELATION_OF_FEW_PAIRS, _FEWEST_PAIRS_FOR_CROSS_CHECK = 0.7, 3
+_LEAST_TRAVEL_SCORE, _LEAST_SOUND_TRAVEL_SCORE = 3.0, 4.5
+# A pair's own delay may be off by this share of the delay, plus so many of its standard errors.
+_MOST_PAIR_DELAY_SHARE, _MOST_PAIR_STANDARD_ERRORS = 0.3, 2.1
+_LEAST_PAIR_CORRELATION_SHARE = 0.5  # of the pairs' mean
 # By choice: ±25% spans most of the physiological range.
 _WIDEST_SOUND_INTERVAL = 0.5
 # By choice: a fit this many times the fastest CV has a delay that cannot be told from none.
-_STANDING_FACTOR = 3
+_LEAST_STANDING_CV_RATIO = 3
 
 _CHOOSE_OTHERS = "Choose electrodes on one side of the innervation zone, clear of the tendon."
 NO_GOOD_PAIR = rule(
@@ -115,11 +113,12 @@ def weigh_evidence(
     fitted = np.vecdot(cross.view(np.float32), phasors[0].conj().view(np.float32)) / energy
     correlation = np.add.reduce(fitted) / np.maximum(pairs, 1)
     own, size = fit_pairs(cross, energy, criterion.length, longest_delay), np.abs(delay)
-    apart = np.abs(own.delay - delay) > _PAIR_TOLERANCE * size + _PAIR_STANDARD_ERRORS * own.error
-    opposed = (own.delay * delay < -_PAIR_TOLERANCE * size**2) & (
+    tolerance = _MOST_PAIR_DELAY_SHARE * size + _MOST_PAIR_STANDARD_ERRORS * own.error
+    apart = np.abs(own.delay - delay) > tolerance
+    opposed = (own.delay * delay < -_MOST_PAIR_DELAY_SHARE * size**2) & (
         own.correlation > 2 * LEAST_CORRELATION
     )
-    odd = present & (apart | (fitted < _WEAKEST_PAIR_SHARE * correlation))
+    odd = present & (apart | (fitted < _LEAST_PAIR_CORRELATION_SHARE * correlation))
     score = _travel_score(power, criterion, phasors) / np.sqrt(np.maximum(1 - correlation**2, 1e-3))
     columns = (
         pairs,
@@ -154,7 +153,7 @@ def refusal(
         return NO_COMMON_WAVE
     if evidence.reverses:
         return BOTH_WAYS
-    if cv_m_s >= _STANDING_FACTOR * fastest_m_s:
+    if cv_m_s >= _LEAST_STANDING_CV_RATIO * fastest_m_s:
         return NOT_TRAVELLING
     if not slowest_m_s < cv_m_s < fastest_m_s:
         return OUT_OF_RANGE.about(slowest=slowest_m_s, fastest=fastest_m_s)
@@ -168,10 +167,11 @@ def doubt(evidence: Evidence, relative_width: float) -> Reason | None:
     if evidence.disagrees:
         return PAIRS_DISAGREE
     # Too few pairs to check one another must be the more alike.
-    least = _CLEAR_CORRELATION if evidence.pairs < _PAIRS_FOR_CROSS_CHECK else _SOUND_CORRELATION
+    are_few = evidence.pairs < _FEWEST_PAIRS_FOR_CROSS_CHECK
+    least = _LEAST_SOUND_CORRELATION_OF_FEW_PAIRS if are_few else _LEAST_SOUND_CORRELATION
     if evidence.correlation < least:
         return WEAK_CORRELATION
-    if evidence.travel_score < _SOUND_TRAVEL_SCORE:
+    if evidence.travel_score < _LEAST_SOUND_TRAVEL_SCORE:
         return FIT_NEAR_CHANCE
     return too_wide(relative_width)
 

@@ -12,16 +12,18 @@ import numpy as np
 
 from emgbench.arrays import Floats
 from emgbench.reasons import Reason, rule
+from emgbench.statistics import t_factor
 from emgbench.velocity.delay import evidence, shape
 from emgbench.velocity.delay.criterion import Criterion, Terms, spectra_of
 from emgbench.velocity.delay.parameters import DelayParameters
 from emgbench.velocity.estimate import Estimate, quick_estimate
 
-_FEWEST_SAMPLES = 16
-_VALUES_PER_BATCH = 80_000
+_FEWEST_SAMPLES = 16  # they give 7 frequencies, from whose scatter the error is taken
+_FEWEST_TO_COMPARE_SHAPES = 4  # channels, so that three are left
+_VALUES_PER_BATCH = 80_000  # 320 kB, which stay in the processor's cache
 _SAFE_ENERGIES = (1e-6, 1e12)  # whose squares single precision still holds
-_LEAST_MARGIN = 1e-4  # the rounding of single precision, as a share of the delay
-_FEWEST_TO_COMPARE_SHAPES = 4
+# As shares of the delay: the rounding of single precision, and what keeps the upper CV finite.
+_LEAST_MARGIN, _MOST_MARGIN = 1e-4, 0.9
 
 ONE_CHANNEL = rule("one-channel", "A delay needs at least two channels; choose more electrodes.")
 FEW_SAMPLES = rule(
@@ -99,7 +101,7 @@ class Batch:
             if reason := fault or evidence.refusal(found, cv_m_s, slowest, fastest):
                 estimates.append(Estimate.refusal(method, reason, settings=settings))
                 continue
-            share = _LEAST_MARGIN if share < _LEAST_MARGIN else share if share < 0.9 else 0.9
+            share = max(share, _LEAST_MARGIN) if share < _MOST_MARGIN else _MOST_MARGIN
             low, high = cv_m_s / (1 + share), cv_m_s / (1 - share)
             reason = evidence.doubt(found, (high - low) / cv_m_s)
             estimates.append(
@@ -193,7 +195,10 @@ def _prepared(stack: Floats, skip_blank: bool) -> tuple[Floats, list[Reason | No
             own = np.where(known, stack[item], 0).astype(np.float64) / 2
             own -= own[:, :1].copy()
             signals[:, item] = own / (np.abs(own).max() or 1)
-            if (~known.all(axis=1) & (known.any(axis=1) | (not skip_blank))).any():
+            has_gap = ~known.all(axis=1)
+            if skip_blank:
+                has_gap &= known.any(axis=1)
+            if has_gap.any():
                 faults[item] = MISSING_SAMPLES
             elif known.any() and not own.any():
                 faults[item] = SILENT
@@ -203,7 +208,5 @@ def _prepared(stack: Floats, skip_blank: bool) -> tuple[Floats, list[Reason | No
 @cache
 def _t_table() -> tuple[Floats, Floats]:
     """Student's 97.5% point against degrees of freedom."""
-    from scipy.special import stdtrit
-
     freedom = np.geomspace(1, 1e4, 400)
-    return freedom, stdtrit(freedom, 0.975)
+    return freedom, t_factor(freedom)

@@ -4,7 +4,7 @@ import numpy as np
 
 from emgbench.arrays import Bools, Complexes, Floats, Ints
 from emgbench.errors import InputError
-from emgbench.velocity.delay.criterion import Criterion, frequency_weights, total
+from emgbench.velocity.delay.criterion import SCAN_BEYOND_RANGE, Criterion, frequency_weights, total
 from emgbench.velocity.delay.fit import Batch, Fit
 from emgbench.velocity.delay.parameters import NewtonParameters
 from emgbench.velocity.peaks import peak_indices
@@ -42,7 +42,7 @@ def newton_fit(
 
 def correlation_peak(batch: Batch, cross: Complexes) -> Floats:
     """The lag of each cross-spectrum's highest correlation, refined by a parabola."""
-    reach = int(min(1.5 * batch.longest_delay + 2, batch.length / 2))
+    reach = int(min(SCAN_BEYOND_RANGE * batch.longest_delay + 2, batch.length / 2))
     lags = np.arange(-reach, reach + 1)
     correlation = np.fft.irfft(np.pad(cross, ((0, 0), (1, 0))), batch.length)[:, lags]
     return peak_indices(correlation) - reach

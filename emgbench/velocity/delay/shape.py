@@ -4,10 +4,12 @@ import numpy as np
 
 from emgbench.arrays import Bools, Floats
 
-_LEVELS = np.linspace(0.05, 0.95, 37)
-_ODD_EDGE_FACTOR = 3.0
-_LEAST_ODD_DISTANCE_SAMPLES = 0.5
-_FEWEST_KEPT = 3
+# These are all by choice.
+_LEVELS = np.linspace(0.05, 0.95, 37)  # of the energy; the ends are mostly noise
+# A channel is odd if it lies this many times the median distance from its nearest, and far enough
+# that rounding to whole samples cannot be the cause.
+_LEAST_ODD_DISTANCE_RATIO, _LEAST_ODD_DISTANCE_SAMPLES = 3.0, 0.5
+_FEWEST_KEPT_CHANNELS = 3  # two pairs, which can check each other
 
 
 def distance_matrix(signals: Floats) -> Floats:
@@ -34,9 +36,11 @@ def alike_channels(distances: Floats) -> Bools:
 
     # The offset keeps identical channels joined, as zero means "no edge".
     tree = minimum_spanning_tree(np.triu(distances + 1e-6, 1))
-    longest = max(_ODD_EDGE_FACTOR * float(np.median(tree.data)), _LEAST_ODD_DISTANCE_SAMPLES)
+    longest = max(
+        _LEAST_ODD_DISTANCE_RATIO * float(np.median(tree.data)), _LEAST_ODD_DISTANCE_SAMPLES
+    )
     tree.data[tree.data > longest] = 0
     tree.eliminate_zeros()
     _, groups = connected_components(tree, directed=False)
     kept = groups == np.bincount(groups).argmax()
-    return kept if kept.sum() >= _FEWEST_KEPT else np.ones_like(kept)
+    return kept if kept.sum() >= _FEWEST_KEPT_CHANNELS else np.ones_like(kept)

@@ -12,14 +12,19 @@ import numpy as np
 
 from emgbench.arrays import Bools, Floats
 from emgbench.progress import Progress, no_progress
+from emgbench.statistics import robust_sd
 from emgbench.velocity.estimate import limit_95
 
 COMPARED_RATE_HZ = 1024
+"""Just over twice the band-pass's usual upper edge."""
 FEWEST_FIRINGS = 10
+"""Five for each half of the template."""
 
 _STEP_S = 1 / COMPARED_RATE_HZ
-_KERNEL_REACH, _KERNEL_STEPS = 4, 256
-_FIRINGS_A_BLOCK, _MOST_BLOCKS = 24, 16
+_KERNEL_REACH, _KERNEL_STEPS = 4, 256  # Lanczos interpolation, to 1/256 of a sample
+
+# The rest are by choice. First, the effort of the search.
+_FIRINGS_A_BLOCK, _MOST_BLOCKS = 24, 16  # for the slow course; a block is about 2 s of firing
 _TREND_STEPS, _FINE_STEPS = 3, 3
 _STARTS = np.reshape(
     np.meshgrid(np.array([-3, -2, -1, -0.5, 0, 0.5, 1, 2, 3]) / 1000, np.linspace(-0.15, 0.15, 7)),
@@ -29,11 +34,15 @@ _STARTS = np.reshape(
 _USUAL_WARP = np.array([0.0005, 0.03])
 # The SD of a, τ and ln s from firing to firing.
 _USUAL_CHANGES = np.array([0.1, 0.0002, 0.02])
-_SMALL_WARP = np.array([0.00012, 0.012])
-_LARGEST_STEP = np.array([0.0007, 0.05])
+# Each moves a potential by about 0.1 ms, within 10 ms of its centre, and is read to first order.
+_LARGEST_FIRST_ORDER_WARP = np.array([0.00012, 0.012])
+_LARGEST_STEP = np.array([0.0007, 0.05])  # about the spacing of the starts
+
+# A fit beyond these is of something else than the unit's potential.
 _LARGEST_LOG_SPEED = 0.4
-_AMPLITUDES = (0.15, 2.5)
-_LEAST_SIGNAL_SHARE = 0.1
+_LEAST_AMPLITUDE, _MOST_AMPLITUDE = 0.15, 2.5
+_LEAST_SIGNAL_SHARE = 0.1  # of a template's energy, that its two halves have in common
+# Compared samples: far enough from a firing to be other noise, near enough to be of its moment.
 _NOISE_SHIFTS = np.array([-11, -9, -7, -5, 5, 7, 9, 11])
 
 
@@ -55,9 +64,8 @@ class Fits:
 
     @property
     def hold_potential(self) -> Bools:
-        low, high = _AMPLITUDES
         within = np.abs(self.log_speeds) < _LARGEST_LOG_SPEED
-        return within & (self.amplitudes > low) & (self.amplitudes < high)
+        return within & (self.amplitudes > _LEAST_AMPLITUDE) & (self.amplitudes < _MOST_AMPLITUDE)
 
 
 class NoTemplateError(Exception):
@@ -93,7 +101,7 @@ def fit_stretches(
     for step in range(_FINE_STEPS):
         progress(0.5 + step / 2 / _FINE_STEPS)
         # A small warp is read well enough to first order, without aligning that firing again.
-        moved = np.flatnonzero((np.abs(further) > _SMALL_WARP).any(axis=1))
+        moved = np.flatnonzero((np.abs(further) > _LARGEST_FIRST_ORDER_WARP).any(axis=1))
         warps[moved] = _composed(warps[moved], further[moved])
         aligned[moved] = clock.unwarped(firings[moved], warps[moved])
         whitened[moved] = _whitened(whitening, aligned[moved, clock.compared])
@@ -102,23 +110,30 @@ def fit_stretches(
         readings, errors = template.read(departures)
         further = _step(readings)
     warps = _composed(warps, further)
-    # The errors are measured on the template laid into the background beside each firing.
-    shifts = np.resize(_NOISE_SHIFTS, len(firings))[:, None]
-    places = (np.arange(departures.shape[1]) + shifts) % departures.shape[1]
-    beside = departures[np.arange(len(firings))[:, None], places]
-    by_chance, their_errors = template.read(beside)
-    ratios = np.abs(by_chance[:, 2]) / their_errors
-    flat = aligned[:, clock.compared].reshape(len(firings), -1)
-    shape = flat.mean(axis=0)
-    lengths = np.linalg.norm(flat, axis=1) * np.linalg.norm(shape)
+    ratios = _errors_by_chance(template, departures)
     return Fits(
         warps[:, 1],
         limit_95(ratios) * errors / np.clip(1 + readings[:, 0], 0.5, 1),
         1 + readings[:, 0],
-        flat @ shape / np.where(lengths > 0, lengths, np.inf),
+        _correlations_with_mean(aligned[:, clock.compared]),
         template.signal_share,
-        float(np.median(ratios) / 0.6745 / max(limit_95(ratios), 1e-12)),
+        float(robust_sd(ratios) / max(limit_95(ratios), 1e-12)),
     )
+
+
+def _errors_by_chance(template: "_Template", departures: Floats) -> Floats:
+    """The size of ln s that the background beside each firing gives, over its stated error."""
+    shifts = np.resize(_NOISE_SHIFTS, len(departures))[:, None]
+    places = (np.arange(departures.shape[1]) + shifts) % departures.shape[1]
+    by_chance, errors = template.read(departures[np.arange(len(departures))[:, None], places])
+    return np.abs(by_chance[:, 2]) / errors
+
+
+def _correlations_with_mean(firings: Floats) -> Floats:
+    flat = firings.reshape(len(firings), -1)
+    shape = flat.mean(axis=0)
+    lengths = np.linalg.norm(flat, axis=1) * np.linalg.norm(shape)
+    return flat @ shape / np.where(lengths > 0, lengths, np.inf)
 
 
 def small_changes(

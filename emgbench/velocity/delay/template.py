@@ -10,24 +10,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emgbench.arrays import Floats
+from emgbench.arrays import Bools, Floats
 from emgbench.parameters import parameter
 from emgbench.reasons import rule
+from emgbench.statistics import robust_sd
 from emgbench.velocity.delay.parameters import DelayParameters
 from emgbench.velocity.delay.stretch import FEWEST_FIRINGS, Fits
 from emgbench.velocity.estimate import Estimate
 
 METHOD = "template"
 
-_NEIGHBOURS = 15
+_NEIGHBOURING_FIRINGS = 15  # by choice: their median follows a change over a second or two
 # Tuned on simulated pools, so that the slope against a known change is over 0.9 for `ok` firings.
 _LEAST_SOUND_WEIGHT = 0.92
-_SOUND_SIGNAL_SHARE = 0.82
-_WIDEST_SOUND_MEDIAN = 0.022
+_LEAST_SOUND_SIGNAL_SHARE = 0.82
+_MOST_SOUND_MEDIAN_HALF_WIDTH = 0.022
 # By choice: beyond this, and this many SDs, a firing is more likely false than fast.
-_LARGEST_JUMP, _JUMP_SDS = 0.1, 5.0
-_LEAST_USUAL_AMPLITUDE = 0.65
-_DOUBTFUL_HALF_WIDTH = 0.15
+_LARGEST_JUMP, _LARGEST_JUMP_SDS = 0.1, 5.0
+_LEAST_USUAL_AMPLITUDE = 0.65  # by choice: 3.5 of the usual SDs below the unit's own
+_MOST_SOUND_HALF_WIDTH = 0.15  # by choice: a wider interval tells a firing from no other
 # A potential is not merely stretched when CV changes: shares of CV, and of the change.
 _LEAST_ERROR, _ERROR_OF_CHANGE = 0.003, 0.08
 
@@ -104,8 +105,10 @@ def weighed(fits: Fits, usual_change_percent: float | None) -> tuple[Fits, bool]
 
 def _running_median(speeds: Floats) -> Floats:
     """The median of each firing's neighbours."""
-    padded = np.pad(speeds, _NEIGHBOURS // 2, mode="symmetric")
-    return np.median(np.lib.stride_tricks.sliding_window_view(padded, _NEIGHBOURS), axis=1)
+    padded = np.pad(speeds, _NEIGHBOURING_FIRINGS // 2, mode="symmetric")
+    return np.median(
+        np.lib.stride_tricks.sliding_window_view(padded, _NEIGHBOURING_FIRINGS), axis=1
+    )
 
 
 def scaled_estimates(fits: Fits, unit_estimate: Estimate, faint: bool = False) -> list[Estimate]:
@@ -120,17 +123,12 @@ def scaled_estimates(fits: Fits, unit_estimate: Estimate, faint: bool = False) -
     held = fits.hold_potential
     mean = math.log(np.exp(fits.log_speeds[held]).mean()) if held.any() else 0.0
     shared = (unit_estimate.precision_m_s or 0) / unit_estimate.cv_m_s
-    is_outlying = np.zeros(held.size, bool)
-    if held.any():
-        faint |= bool(np.median(fits.half_widths[held]) > _WIDEST_SOUND_MEDIAN)
-        jumps = np.abs(fits.log_speeds[held] - _running_median(fits.log_speeds[held]))
-        is_outlying[held] = jumps > max(_LARGEST_JUMP, _JUMP_SDS * np.median(jumps) / 0.6745)
     usual = Estimate(None, None, unit_estimate.direction, "ok", "", METHOD)
-    usual = usual.doubted(unit_estimate.why).doubted(
-        FAINT_TEMPLATE if faint or fits.signal_share < _SOUND_SIGNAL_SHARE else None
-    )
+    usual = usual.doubted(unit_estimate.why)
+    if faint or _is_faint(fits):
+        usual = usual.doubted(FAINT_TEMPLATE)
     estimates = [Estimate.refusal(METHOD, POTENTIAL_ABSENT)] * len(held)
-    is_small = fits.amplitudes < _LEAST_USUAL_AMPLITUDE
+    is_small, is_outlying = fits.amplitudes < _LEAST_USUAL_AMPLITUDE, _outlying(fits)
     # What is both unlike the unit in size and unlike its neighbours in speed is another unit's.
     for place in np.flatnonzero(held & ~(is_small & is_outlying)).tolist():
         change = float(fits.log_speeds[place]) - mean
@@ -147,10 +145,27 @@ def scaled_estimates(fits: Fits, unit_estimate: Estimate, faint: bool = False) -
             estimate = estimate.doubted(SMALL_POTENTIAL)
         if is_outlying[place]:
             estimate = estimate.doubted(OUTLYING_FIRING)
-        estimates[place] = estimate.doubted(
-            UNCERTAIN_FIRING if own > _DOUBTFUL_HALF_WIDTH else None
-        )
+        if own > _MOST_SOUND_HALF_WIDTH:
+            estimate = estimate.doubted(UNCERTAIN_FIRING)
+        estimates[place] = estimate
     return estimates
+
+
+def _is_faint(fits: Fits) -> bool:
+    half_widths = fits.half_widths[fits.hold_potential]
+    if half_widths.size and np.median(half_widths) > _MOST_SOUND_MEDIAN_HALF_WIDTH:
+        return True
+    return fits.signal_share < _LEAST_SOUND_SIGNAL_SHARE
+
+
+def _outlying(fits: Fits) -> Bools:
+    """Which firings' speeds jump away from their neighbours'."""
+    held = fits.hold_potential
+    is_outlying = np.zeros(held.size, bool)
+    if held.any():
+        jumps = np.abs(fits.log_speeds[held] - _running_median(fits.log_speeds[held]))
+        is_outlying[held] = jumps > max(_LARGEST_JUMP, _LARGEST_JUMP_SDS * robust_sd(jumps))
+    return is_outlying
 
 
 def pooled(firings: Sequence[Estimate], unit_estimate: Estimate) -> Estimate:

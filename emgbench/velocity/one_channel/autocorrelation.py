@@ -21,7 +21,8 @@ from emgbench.velocity.one_channel.bipolar import (
 )
 from emgbench.velocity.one_channel.dips import DipFit
 
-_REACH = 0.25
+# By choice: about as far from the dips' delay as the widest interval that is still `ok`.
+_MOST_LOG_LAG_RATIO = 0.25
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def _criterion(fit: DipFit) -> Floats:
 
     A brief record has other minima by chance.
     """
-    is_near = np.abs(np.log(fit.lags_s / fit.lags_s[fit.misfit[0].argmin()])) < _REACH
+    is_near = np.abs(np.log(fit.lags_s / fit.lags_s[fit.misfit[0].argmin()])) < _MOST_LOG_LAG_RATIO
     return np.where(is_near, whitened_autocorrelation(fit, fit.lags_s), 1)
 
 

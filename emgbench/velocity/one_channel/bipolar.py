@@ -29,14 +29,15 @@ LEAST_DISTANCE_MM = 20.0  # 4.5 ms at 4.5 m/s
 
 # Tuned on simulated surface pairs with fibres of 50 to 200 mm, 1 to 8 mm of fat and angles to 20°.
 _LEAST_EVIDENCE = 12.0
-_SOUND_EVIDENCE = 25.0
-_SOUND_DEPTH = 0.6
+_LEAST_SOUND_EVIDENCE = 25.0
+_LEAST_SOUND_DIP_DEPTH = 0.6
 # Whatever does not travel, or passes at an angle, both fills the first dip and moves it. These
 # shares of the CV bound that bias for a dip that is complete, and for one that is absent.
 _BIAS_OF_FULL_DIP, _BIAS_OF_NO_DIP = 0.06, 0.45
 
-_LAG_STEPS = 200
-_LEAST_PRECISION = 0.001
+_LAG_STEPS = 200  # under 1% apart, between which a parabola reads
+# As shares of the CV: about what that parabola can tell, and what keeps the lower end above zero.
+_LEAST_PRECISION, _MOST_MARGIN = 0.001, 0.9
 
 CLOSE_PAIR = rule(
     "close-pair",
@@ -115,10 +116,7 @@ def estimate_delayed_copy(
     if values[0].argmin() in (0, _LAG_STEPS - 1):
         return Estimate.refusal(method, OUT_OF_RANGE.about(slowest=slowest, fastest=fastest)), curve
     cv_m_s = distance_mm / 1000 / delay_s
-    precision = max(float(jackknife_margin(delays_s[1:])) / delay_s, _LEAST_PRECISION)
-    ambiguity = np.abs(delay_s / fit.plausible_s - 1).max()
-    bias = np.interp(fit.first_depth, (0, 1), (_BIAS_OF_NO_DIP, _BIAS_OF_FULL_DIP))
-    share = min(float(np.hypot(max(precision, ambiguity), bias)), 0.9)
+    precision, share = _margins(fit, delay_s, delays_s[1:])
     estimate = Estimate(
         cv_m_s,
         (cv_m_s * (1 - share), cv_m_s * (1 + share)),
@@ -130,6 +128,14 @@ def estimate_delayed_copy(
         precision_m_s=cv_m_s * min(precision, share),
     )
     return estimate.doubted(_doubt(fit, delay_s) or too_wide(2 * share)), curve
+
+
+def _margins(fit: DipFit, delay_s: float, jackknife_delays_s: Floats) -> tuple[float, float]:
+    """The 95% half-width from noise alone, and the whole one, as shares of the CV."""
+    precision = max(float(jackknife_margin(jackknife_delays_s)) / delay_s, _LEAST_PRECISION)
+    ambiguity = np.abs(delay_s / fit.plausible_s - 1).max()
+    bias = np.interp(fit.first_depth, (0, 1), (_BIAS_OF_NO_DIP, _BIAS_OF_FULL_DIP))
+    return precision, min(float(np.hypot(max(precision, ambiguity), bias)), _MOST_MARGIN)
 
 
 def whitened_autocorrelation(fit: DipFit, lags_s: Floats) -> Floats:
@@ -157,9 +163,9 @@ def _unusable(segments: Floats, count: int, fs_hz: float, distance_mm: float) ->
 def _doubt(fit: DipFit, delay_s: float) -> Reason | None:
     if delay_s < _LEAST_SOUND_DELAY_S:
         return SHORT_DELAY
-    if fit.evidence < _SOUND_EVIDENCE:
+    if fit.evidence < _LEAST_SOUND_EVIDENCE:
         return DIPS_NEAR_CHANCE
-    if fit.first_depth < _SOUND_DEPTH:
+    if fit.first_depth < _LEAST_SOUND_DIP_DEPTH:
         return SHALLOW_DIP
     return None
 

@@ -12,15 +12,16 @@ import numpy as np
 
 from emgbench.arrays import Floats
 
-BAND_HZ = (30.0, 450.0)
+BAND_HZ = (30.0, 450.0)  # just inside the usual band-pass, whose edges would pass for dips
 # Tuned on simulated surface pairs: a lower degree leaves part of E in the dips, and CV reads high.
 _ENVELOPE_DEGREE = 5
+# The shapes of k that are tried: its value at 0 Hz, and where it has fallen to 1/e of that.
 _DEPTHS = (0.5, 0.75, 0.9, 0.98)
 _FADES_HZ = (200.0, 300.0, 500.0, 1000.0)
-_FITTED_VALUES = _ENVELOPE_DEGREE + 4
+_FITTED_VALUES = _ENVELOPE_DEGREE + 4  # with E's constant, the delay, and k's depth and fade
 # Hann's window makes about two neighbouring frequencies share their error.
 _BINS_PER_FREEDOM = 2.0
-_CHI_SQUARE_95 = 3.84
+_CHI_SQUARE_95 = 3.84  # for one degree of freedom
 
 
 @dataclass(frozen=True, eq=False)
