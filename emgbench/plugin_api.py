@@ -7,7 +7,7 @@ function's docstring becomes its help, and its keywords its settings.
 import inspect
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import fields, make_dataclass, replace
+from dataclasses import make_dataclass, replace
 from numbers import Real
 from pathlib import Path
 from typing import IO, Any, Literal, TypeVar, get_args, get_origin, get_type_hints
@@ -258,7 +258,7 @@ def _declared(
 
 def _parameters_of(function: Callable[..., Any], inputs: int) -> Parameters:
     """The function's keywords as settings: numbers, text, truth values and `Literal` choices."""
-    from emgbench.measure.request import Request
+    from emgbench.measure.choices import KEYWORDS
 
     try:
         hints = get_type_hints(function)
@@ -269,7 +269,7 @@ def _parameters_of(function: Callable[..., Any], inputs: int) -> Parameters:
         key, default = keyword.name, keyword.default
         if keyword.kind in (keyword.VAR_KEYWORD, keyword.VAR_POSITIONAL):
             continue
-        if key in {field.name for field in fields(Request)} or hasattr(Parameters, key):
+        if key in KEYWORDS or hasattr(Parameters, key):
             raise InputError(f"The keyword {key} has a meaning in emgbench; rename it.")
         hint = hints.get(key, float if default is None else type(default))
         choices: tuple[str, ...] = ()

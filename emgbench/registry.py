@@ -60,6 +60,25 @@ class CvMethod(Method):
     takes: Input = "channels"
     accepts: tuple[Target, ...] = ("span", "unit", "firings")
 
+    @property
+    def reads_delay(self) -> bool:
+        """Whether it reads the delay between any channels that it is given."""
+        return self.takes == "channels"
+
+    @property
+    def finds_lines(self) -> bool:
+        return self.takes == "image"
+
+    @property
+    def gives_single_firings(self) -> bool:
+        """Whether it only tells a unit's firings apart, and leaves the unit's own CV to `mle`."""
+        return self.takes == "firings"
+
+    @property
+    def fits_whole_grid(self) -> bool:
+        """Whether it models every good electrode, so that no choice of electrodes bears on it."""
+        return self.takes == "grid"
+
 
 @dataclass(frozen=True, kw_only=True)
 class IzMethod(Method):

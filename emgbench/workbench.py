@@ -1,9 +1,10 @@
 """The workbench without its window: what a script uses to do all that the window does."""
 
+import inspect
 import warnings
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,27 +19,33 @@ from emgbench.formats.writers.writing import check_target
 from emgbench.innervation.angle import FibreAngle
 from emgbench.innervation.zone import Zone
 from emgbench.measure import resolve
+from emgbench.measure.choices import Choices, cv_question_from, question_from, without_effect
 from emgbench.measure.cv.fatigue import force_plateau
 from emgbench.measure.decomposition import components_of, find_units
 from emgbench.measure.experiments.recruitment import Recruitment
 from emgbench.measure.experiments.tracked import Tracks
-from emgbench.measure.request import Request, UnitRequest
-from emgbench.measure.result import DeferredResult, Result
-from emgbench.measure.run import IDLE_IN_COMPARISON, compare_methods, measure
-from emgbench.measure.units import Difference, UnitSummary, compare_units, summarise_unit
+from emgbench.measure.questions import (
+    CvQuestion,
+    SpanQuestion,
+    UnitQuestion,
+    UnitSearch,
+    WindowQuestion,
+    ZoneQuestion,
+)
+from emgbench.measure.results import DeferredUnitResult, Result
+from emgbench.measure.run import IDLE_IN_COMPARISON, compare_methods, for_each, measure
+from emgbench.measure.unit_table import Difference, UnitSummary, compare_units, summarise_unit
 from emgbench.measure.zones import locate_zones, measure_angle
 from emgbench.motor_units.editing.corrections import with_firings
 from emgbench.motor_units.editing.refit import refit_unit
 from emgbench.motor_units.editing.similar import find_similar
-from emgbench.motor_units.tracking.matches import Link
-from emgbench.output.analysis import Analysis, complete
-from emgbench.output.experiments.tables import track_sheets
-from emgbench.output.export import export
-from emgbench.output.report import write_report
-from emgbench.output.tables import sheets_of
+from emgbench.motor_units.potentials.attribution import firing_at
+from emgbench.motor_units.tracking.matches import Link, Matching
+from emgbench.progress import Progress, no_progress
 from emgbench.project import links, picking, unit_edits
 from emgbench.project.opening import Opened, open_file, open_recording
 from emgbench.project.recipe import Recipe, compute_awaited
+from emgbench.project.rows import put_row, unit_question
 from emgbench.project.setup import Setup, samples_of
 from emgbench.project.unit_activity import recruitment_of
 from emgbench.project.workspace import Workspace
@@ -120,7 +127,7 @@ class Workbench:
         outcomes = {
             workspace.label(row): workspace.outcome(row) for row in workspace.state.measurements
         }
-        _warn(f"{label}: {why}" for label, why in outcomes.items() if isinstance(why, str))
+        self._warn(f"{label}: {why}" for label, why in outcomes.items() if isinstance(why, str))
         return {label: result for label, result in outcomes.items() if isinstance(result, Result)}
 
     @property
@@ -202,6 +209,7 @@ class Workbench:
         firings : sample numbers, of some of the unit's firings or of any potentials
         evoked, bursts : if true, estimate each stimulus's M-wave or each burst of activity, marked
             by the auxiliary `track` if one is named
+        m_wave_ms : the first and last time after a stimulus at which its M-wave is measured
         column, electrodes : where, such as 3 and (3, 9); by default chosen for the least error
         derivation : "dd" (the default) or "sd"
         zone_mm : the innervation zone in mm from row 1, instead of the one that is found
@@ -215,23 +223,38 @@ class Workbench:
         what was left out. With epochs it has a `trend` and `fatigue`, and for a span on a grid
         every usable column's estimate in `columns` and their `pooled` value.
         """
-        workspace = self._workspace
-        request = resolve.request_from(Request, choices)
-        if not request.is_span:
-            _warn(resolve.without_effect(request, ["epoch_s"]))
-            request = replace(request, epoch_s=None)
-        resolved = resolve.resolve(workspace.signals, request)
-        _warn(resolved.notes)
-        request = resolved.request
-        if request.is_span:
-            end_s = self.recording.duration_s if request.end_s is None else request.end_s
-            request = replace(request, start_s=request.start_s or 0.0, end_s=end_s)
-        whole = partial(measure, workspace.signals, request)
-        result = whole(quick=not request.is_span)
-        result = DeferredResult.of(result, whole) if result.is_preliminary else result
-        picking.put_row(workspace, request)
-        workspace.store_outcome(workspace.signals, request, result)
+        workspace, question = self._workspace, self._question(choices)
+        result: Result
+        if isinstance(question, UnitQuestion):
+            signals, of_unit = workspace.signals, question
+            result = first = measure(signals, of_unit, quick=True)
+            if first.is_preliminary:
+                result = DeferredUnitResult.of(first, lambda: measure(signals, of_unit))
+        else:
+            with self._watched("Measuring") as progress:
+                result = measure(workspace.signals, question, progress)
+        self._keep(question, result)
         return result
+
+    def measure_units(self, **choices: Any) -> list[Result]:
+        """Estimate the CV of every motor unit, on all cores, as a row of the results each.
+
+        Parameters
+        ----------
+        **choices : as for `measure`, without the unit
+
+        Returns
+        -------
+        A result for each unit.
+        """
+        signals = self._workspace.signals
+        questions = [self._question(choices | {"unit": n}) for n in self._unit_numbers()]
+        with self._watched("Measuring") as progress:
+            results = for_each(lambda each, step: measure(signals, each, step), questions, progress)
+        with self._workspace.as_one_step():
+            for question, result in zip(questions, results, strict=True):
+                self._keep(question, result)
+        return results
 
     def compare_methods(self, **choices: Any) -> list[Estimate]:
         """Estimate the CV of one selection by every method that applies, each at its defaults.
@@ -244,9 +267,22 @@ class Workbench:
         -------
         An `Estimate` for each method. They are not added to `results`.
         """
-        request = resolve.request_from(Request, choices)
-        _warn(resolve.without_effect(request, IDLE_IN_COMPARISON))
-        return compare_methods(self._workspace.signals, request)
+        question, notes = cv_question_from(choices)
+        self._warn(notes + without_effect(question, IDLE_IN_COMPARISON))
+        with self._watched("Measuring") as progress:
+            return compare_methods(self._workspace.signals, question, progress)
+
+    def set_zone_method(self, method: str, **settings: Any) -> None:
+        """Choose how the innervation zone is located by `zones`, in reports and in recipes.
+
+        Parameters
+        ----------
+        method : "model" (the default), "nom" or a plug-in's
+        **settings : the method's own
+        """
+        question = ZoneQuestion(method=method, settings=tuple(settings.items()))
+        resolve.check(question)
+        self._workspace.edit(zones=question)
 
     def zones(self, **choices: Any) -> list[Zone]:
         """Locate the innervation zone.
@@ -260,9 +296,15 @@ class Workbench:
         -------
         A zone for each column and epoch, with its `position_mm` from row 1, `ci95_mm` and `status`.
         """
-        request, notes = resolve.zone_request_from(choices)
-        _warn(notes)
-        return locate_zones(self._workspace.signals, request)
+        question, notes = question_from(ZoneQuestion, choices)
+        if not question.method:
+            usual = self._workspace.state.zones
+            settings = (*usual.settings, *question.settings)
+            question = replace(question, method=usual.method, settings=settings)
+        with self._watched("Locating") as progress:
+            result = locate_zones(self._workspace.signals, question, progress)
+        self._warn(notes + result.notes)
+        return result.zones
 
     def fibre_angle(self, **choices: Any) -> FibreAngle:
         """Estimate the angle between the fibres and a grid's columns.
@@ -276,9 +318,9 @@ class Workbench:
         `angle_deg` and the CV along the fibres (`corrected_cv_m_s`), each with its 95% interval,
         and a `status`. With fewer than three columns it is refused.
         """
-        request, notes = resolve.zone_request_from(choices)
-        _warn(notes + resolve.without_effect(request, _IDLE_FOR_ANGLE))
-        return measure_angle(self._workspace.signals, request)
+        question, notes = question_from(ZoneQuestion, choices)
+        self._warn(notes + without_effect(question, _IDLE_FOR_ANGLE))
+        return measure_angle(self._workspace.signals, question)
 
     def find_units(
         self,
@@ -300,8 +342,11 @@ class Workbench:
         The units, each with its `number` and its `firings` as sample numbers.
         """
         choices = {"method": method, "start_s": start_s, "end_s": end_s}
-        request = resolve.request_from(UnitRequest, choices | settings)
-        self._workspace.set_units(find_units(self._workspace.signals, request), request)
+        question, notes = question_from(UnitSearch, choices | settings)
+        self._warn(notes)
+        with self._watched("Finding units") as progress:
+            units = find_units(self._workspace.signals, question, progress)
+        self._workspace.set_units(units, question)
         return self.recording.units
 
     def components(self, **settings: Any) -> Floats:
@@ -315,8 +360,23 @@ class Workbench:
         -------
         An array of components × samples.
         """
-        request = UnitRequest("infomax", tuple(settings.items()))
-        return components_of(self._workspace.signals, request).values
+        question = UnitSearch(method="infomax", settings=tuple(settings.items()))
+        return components_of(self._workspace.signals, question).values
+
+    def firing_at(self, time_s: float, column: int = 1, row: float = 1.5) -> tuple[int, int] | None:
+        """Find the firing that a click on the signal picks: the one that makes most of it there.
+
+        Parameters
+        ----------
+        time_s, column : the instant and the column
+        row : the place along the column; 4.5 is the single differential of electrodes 4 and 5
+
+        Returns
+        -------
+        The unit's number and the firing's sample number, or None if no known unit explains the
+        signal there.
+        """
+        return firing_at(self._workspace.signals, time_s, column, row)
 
     def find_similar(
         self, sample: int, column: int = 1, max_error: float | None = None
@@ -333,7 +393,7 @@ class Workbench:
         The new unit.
         """
         signals = self._workspace.signals
-        resolve.resolve(signals, Request(sample / signals.fs_hz, column=column))
+        resolve.resolve(signals, SpanQuestion(start_s=sample / signals.fs_hz, column=column))
         matches = find_similar(signals, column, picking.nearest_potential(signals, column, sample))
         firings = matches.within(matches.suggested_threshold() if max_error is None else max_error)
         unit = MotorUnit(unit_edits.next_number(self._workspace), firings)
@@ -349,8 +409,8 @@ class Workbench:
         and its action potential `muap_uv` as columns × rows × samples.
         """
         workspace = self._workspace
-        requests = (picking.unit_request(workspace, unit.number) for unit in self.recording.units)
-        return [summarise_unit(workspace.signals, request) for request in requests]
+        questions = (unit_question(workspace, unit.number) for unit in self.recording.units)
+        return [summarise_unit(workspace.signals, question) for question in questions]
 
     def recruitment(self) -> Recruitment:
         """Measure each unit's thresholds, discharge rates, amplitude and CV, as `emgbench units`.
@@ -360,7 +420,8 @@ class Workbench:
         A table with these `units`, and the `regressions` of CV, amplitude and discharge rate on
         recruitment threshold.
         """
-        return recruitment_of(self._workspace)
+        with self._watched("Measuring") as progress:
+            return recruitment_of(self._workspace, progress)
 
     def match_units(self) -> tuple[Link, ...]:
         """Find the same units in the project's recordings. Accepted and rejected tracks stay.
@@ -370,7 +431,7 @@ class Workbench:
         The tracks, each with its `units` (a number or None for each recording), its `similarity`
         from 0 to 1, the matching's `status`, and your `decision`.
         """
-        links.put_links(self._project, links.find_links(self._project.workspaces).links)
+        self._match()
         return self._project.links
 
     def tracks(self) -> Tracks:
@@ -382,7 +443,7 @@ class Workbench:
         "cv_m_s", "recruitment_force" or "discharge_rate_hz", and its `changes()` the mean paired
         changes from the first recording.
         """
-        return links.tracks_of(self._project)
+        return self._tracks(with_cv=True)
 
     def decide_track(self, track: int, is_accepted: bool | None) -> None:
         """Accept or reject a track.
@@ -507,6 +568,10 @@ class Workbench:
         -------
         The table, with the columns of its CSV export.
         """
+        from emgbench.output.analysis import Analysis
+        from emgbench.output.experiments.tables import track_sheets
+        from emgbench.output.tables import sheets_of
+
         with needs_extra("pandas", "A DataFrame"):
             import pandas
         if what == "tracks":
@@ -530,6 +595,10 @@ class Workbench:
         -------
         Sentences on whatever the format could not hold.
         """
+        from emgbench.output.analysis import complete
+        from emgbench.output.export import export
+        from emgbench.output.report import write_report
+
         workspace, target = self._workspace, Path(path)
         extension = target.suffix.lower()
         check_target(target, *self.recordings)
@@ -546,6 +615,45 @@ class Workbench:
     @property
     def _workspace(self) -> Workspace:
         return self._project.active
+
+    def _warn(self, sentences: Iterable[str]) -> None:
+        for sentence in dict.fromkeys(sentences):
+            warnings.warn(sentence, stacklevel=_depth_of_caller())
+
+    def _watched(self, title: str) -> AbstractContextManager[Progress]:
+        """Whoever follows the progress of a long job. In a script nobody does."""
+        return nullcontext(no_progress)
+
+    def _question(self, choices: Choices) -> CvQuestion:
+        """The checked question that the choices make, as a row of results holds it."""
+        question, notes = cv_question_from(choices)
+        resolved = resolve.resolve(self._workspace.signals, question)
+        self._warn(notes + resolved.notes)
+        question = resolved.question
+        if isinstance(question, WindowQuestion):
+            end_s = self.recording.duration_s if question.end_s is None else question.end_s
+            question = replace(question, start_s=question.start_s or 0.0, end_s=end_s)
+        return question
+
+    def _keep(self, question: CvQuestion, result: Result) -> None:
+        put_row(self._workspace, question)
+        self._workspace.store_outcome(self._workspace.signals, question, result)
+
+    def _unit_numbers(self) -> list[int]:
+        if not self.recording.units:
+            name = self.recording.name or "The recording"
+            raise InputError(f"{name} holds no motor units; find some with emgbench decompose.")
+        return [unit.number for unit in self.recording.units]
+
+    def _match(self) -> Matching:
+        with self._watched("Matching") as progress:
+            matching = links.find_links(self._project.workspaces, progress)
+        links.put_links(self._project, matching.links)
+        return matching
+
+    def _tracks(self, with_cv: bool) -> Tracks:
+        with self._watched("Measuring") as progress:
+            return links.tracks_of(self._project, progress, with_cv)
 
     def _mark(
         self, mark: Callable[..., Recording], start_s: float, end_s: float, channels: Iterable[int]
@@ -589,6 +697,9 @@ def _whole_numbers(given: Any, noun: str) -> list[int]:
         raise InputError(f"Pass a list of {noun} numbers, not {given!r}.") from None
 
 
-def _warn(sentences: Iterable[str]) -> None:
-    for sentence in sentences:
-        warnings.warn(sentence, stacklevel=3)
+def _depth_of_caller() -> int:
+    """How many frames up from our caller the user's own code is, for a warning to point at."""
+    frame, depth = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").startswith("emgbench."):
+        frame, depth = frame.f_back, depth + 1
+    return depth

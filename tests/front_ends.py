@@ -12,10 +12,10 @@ import tomli_w
 import emgbench
 from emgbench.cli.main import main
 from emgbench.formats.options import ReadOptions
-from emgbench.measure.request import Request
-from emgbench.project import picking
+from emgbench.measure.questions import SpanQuestion
 from emgbench.project.opening import open_file
 from emgbench.project.recipe import compute_awaited, parse_recipe
+from emgbench.project.rows import add_window, select_unit
 
 FLAGS = {"start_s": "from", "end_s": "to", "epoch_s": "epoch", "zone_mm": "zone"}
 
@@ -43,9 +43,9 @@ def as_window(path, question):
     """The window adds a row and changes its request, a field at a time or all at once."""
     workspace = open_file(path, ReadOptions(), {}).workspace
     if "unit" in question:
-        picking.select_unit(workspace, Request(), question["unit"])
+        select_unit(workspace, SpanQuestion(), question["unit"])
     else:
-        picking.add_window(workspace, Request(), None, None)
+        add_window(workspace, SpanQuestion(), None, None)
     workspace.change(workspace.current.id, **question)
     compute_awaited(workspace, must_succeed=True)
     return _plain(workspace.result(workspace.current))

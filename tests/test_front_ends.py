@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 
 import emgbench
 from emgbench.cli.main import main
-from emgbench.measure.request import Request
+from emgbench.measure.questions import SpanQuestion, UnitQuestion
 from emgbench.measure.resolve import with_defaults
 from emgbench.project.recipe import Recipe, Window
 from emgbench.recording.recording import AuxTrack
-from tests.front_ends import FRONT_ENDS, as_recipe, as_script
+from tests.front_ends import FRONT_ENDS, as_recipe
 
 
 @pytest.fixture(scope="module")
@@ -83,8 +83,8 @@ def test_firings_read_the_same_picked_as_in_a_span(project, count, method):
 
 
 def test_a_batch_on_the_plateau_keeps_its_fatigue_slope(project, tmp_path):
-    asked = Recipe().overridden(Request(plateau=True))
-    assert asked.windows == (Window(Request(epoch_s=0.5), True),)
+    asked = Recipe().overridden({"plateau": True})
+    assert asked.windows == (Window(SpanQuestion(epoch_s=0.5), True),)
     assert main(["batch", str(project), "-o", str(tmp_path), "--plateau"]) == 0
     with (tmp_path / "results.csv").open(encoding="utf-8-sig") as file:
         slope = float(next(csv.DictReader(file))["cv_m_s_slope_per_s"])
@@ -103,7 +103,6 @@ def test_locate_iz_uses_a_projects_filters_and_bad_channels(project, answer):
 @pytest.mark.parametrize(
     ("question", "cause"),
     [
-        ({"unit": 1, "epoch_s": 0.5}, "not both"),
         ({"unit": 1, "method": "ridges"}, "does not measure a unit"),
         ({"method": "template"}, "choose a unit"),
         ({"method": "guess"}, "no method 'guess'"),
@@ -114,8 +113,7 @@ def test_locate_iz_uses_a_projects_filters_and_bad_channels(project, answer):
 )
 def test_what_cannot_be_done_is_refused_everywhere(project, question, cause):
     for ask in FRONT_ENDS:
-        only_warns = ask is as_script and "epoch_s" in question  # released scripts may do this
-        if not (only_warns or (ask is as_recipe and "not both" in cause)):
+        if not (ask is as_recipe and "not both" in cause):
             with pytest.raises(emgbench.InputError, match=cause):
                 ask(project, question)
 
@@ -132,7 +130,9 @@ def test_a_choice_without_effect_is_named(project):
             ask(**choice)
     with warnings.catch_warnings(action="error", category=UserWarning):
         assert bench.measure(electrodes="4-9", column=1).estimate.electrodes == (4, 9)
-    assert with_defaults(Request(unit=1)) == Request(unit=1, method="template", derivation="dd")
+    assert with_defaults(UnitQuestion(unit=1)) == UnitQuestion(
+        unit=1, method="template", derivation="dd"
+    )
 
 
 def test_what_scripts_get_wrong_is_told_what_to_pass(project):

@@ -173,4 +173,4 @@ def test_choices_that_had_no_effect_still_do_no_harm(project):
     with pytest.warns(UserWarning, match="epoch_s has no effect"):
         assert bench.measure(unit=1, epoch_s=0.5).estimate == bench.measure(unit=1).estimate
     (window,) = parse_recipe('[[windows]]\nmethod = "template"').windows
-    assert not window.request.method
+    assert not window.question.method

@@ -1,18 +1,20 @@
 """Estimates conduction velocity, of a span or of motor units. With epochs, fatigue too."""
 
 import argparse
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
-from emgbench.cli import options, questions
-from emgbench.cli.output import print_json, print_table, progress_bar, warn
+from emgbench.cli import choices, options
+from emgbench.cli.bench import CommandBench
+from emgbench.cli.output import print_json, print_table, warn
 from emgbench.errors import InputError
+from emgbench.measure.choices import cv_question_from
+from emgbench.measure.cv.line_units import line_records
 from emgbench.measure.experiments.force import against_force_as_dict
-from emgbench.measure.request import Request
-from emgbench.measure.resolve import check, without_effect
-from emgbench.measure.result import Result
-from emgbench.measure.run import IDLE_IN_COMPARISON, compare_methods, measure_all
-from emgbench.measure.units import Difference, compare_units
+from emgbench.measure.questions import is_series
+from emgbench.measure.resolve import check
+from emgbench.measure.results import BurstsResult, EvokedResult, Result, SpanResult, as_span
+from emgbench.measure.unit_table import Difference, compare_units
 from emgbench.output.experiments.wording import (
     describe_against_force,
     describe_stimuli,
@@ -27,64 +29,64 @@ from emgbench.output.wording import (
     estimate_cells,
     fatigue_rows,
 )
+from emgbench.reasons import code_of
 from emgbench.registry import CV_METHODS
 from emgbench.velocity.estimate import Estimate
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_file(parser)
-    questions.add_selection(parser)
-    questions.add_velocity(parser, (*CV_METHODS, "all"))
+    choices.add_selection(parser)
+    choices.add_velocity(parser, (*CV_METHODS, "all"))
     options.add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    request = questions.request(arguments, Request)
+    given = choices.given(arguments)
     if arguments.per_firing and arguments.unit is None:
         raise InputError("--per-firing needs --unit N or --unit all.")
-    if request.method == "all":
-        _compare(arguments, replace(request, method=""))
+    if arguments.method == "all":
+        _compare(arguments, given | {"method": None})
         return
-    method, _ = check(replace(request, unit=arguments.unit and 1))
+    # Checked before the file is read, which may take long.
+    question, _ = cv_question_from(given | {"unit": arguments.unit and 1})
+    method, _ = check(question)
     # Naming a method for single firings implies --per-firing.
-    per_firing = arguments.per_firing or (bool(request.method) and method.takes == "firings")
-    signals = options.open_file(arguments).workspace.signals
-    requests = [replace(request, unit=n) for n in questions.units(arguments, signals.recording)]
-    with progress_bar("Measuring") as progress:
-        results = measure_all(signals, requests, progress)
+    per_firing = arguments.per_firing or (bool(question.method) and method.gives_single_firings)
+    bench = CommandBench.of(arguments)
+    if arguments.unit == "all":
+        results = bench.measure_units(**given)
+    else:
+        results = [bench.measure(**given, unit=n) for n in bench.units_asked_for(arguments)]
     in_parts = per_firing or arguments.unit is None
     estimates = [e for r in results for e in (r.parts if in_parts and r.parts else [r.estimate])]
     differences = compare_units(results) if per_firing else []
-    warn(*dict.fromkeys(note for result in results for note in result.notes))
-    if per_firing and method.takes == "grid":
+    bench.say(note for result in results for note in result.notes)
+    if per_firing and method.fits_whole_grid:
         warn(f"The method {method.name} gives a unit's CV, and none for its single firings.")
-    if request.electrodes is None:
+    if question.electrodes is None:
         warn(*dict.fromkeys(result.choice.reason for result in results))
     if not arguments.json:
         _print(estimates, results, differences)
         return
     answer: dict[str, Any] = {"estimates": [estimate.as_dict() for estimate in estimates]}
-    if arguments.unit is None:
-        answer |= _of_span(request, results[0])
+    if span := as_span(results[0]):
+        answer |= _of_span(span, is_series(question))
+        if span.lines is not None:
+            answer["lines"] = line_records(bench.project.active.signals, span.lines, span.estimate)
     else:
-        keys = ("unit", "mean_m_s", "sd_m_s", "count")
-        answer["single_firings"] = [
-            dict(zip(keys, (result.estimate.unit, *spread), strict=True))
-            for result in results
-            if (spread := result.spread())
-        ]
+        answer["single_firings"] = _spreads(results)
     if differences:
         answer["differences"] = [asdict(test) for test in differences]
-    print_json(answer | {"notes": list(dict.fromkeys(n for r in results for n in r.notes))})
+    print_json(answer | {"notes": bench.said, "note_codes": list(map(code_of, bench.said))})
 
 
-def _compare(arguments: argparse.Namespace, request: Request) -> None:
-    signals = options.open_file(arguments).workspace.signals
-    warn(*without_effect(request, IDLE_IN_COMPARISON))
+def _compare(arguments: argparse.Namespace, given: dict[str, Any]) -> None:
+    bench = CommandBench.of(arguments)
     estimates = [
         estimate
-        for unit in questions.units(arguments, signals.recording)
-        for estimate in compare_methods(signals, replace(request, unit=unit))
+        for unit in bench.units_asked_for(arguments)
+        for estimate in bench.compare_methods(**given, unit=unit)
     ]
     if arguments.json:
         print_json({"estimates": [estimate.as_dict() for estimate in estimates]})
@@ -92,18 +94,28 @@ def _compare(arguments: argparse.Namespace, request: Request) -> None:
         print_table(ESTIMATE_HEADERS, map(estimate_cells, estimates))
 
 
-def _of_span(request: Request, result: Result) -> dict[str, Any]:
+def _spreads(results: list[Result]) -> list[dict[str, Any]]:
+    keys = ("unit", "mean_m_s", "sd_m_s", "count")
+    return [
+        dict(zip(keys, (result.estimate.unit, *spread), strict=True))
+        for result in results
+        if (spread := result.spread())
+    ]
+
+
+def _of_span(result: SpanResult, has_series: bool) -> dict[str, Any]:
     answer: dict[str, Any] = {}
-    if request.epoch_s is not None or request.evoked or request.bursts:
+    if has_series:
         answer["trend"] = result.trend and asdict(result.trend)
         answer["fatigue"] = result.fatigue and result.fatigue.as_dict()
         fit = result.against_force
         answer["against_force"] = fit and against_force_as_dict(fit)
-    if waves := result.m_waves:
+    if isinstance(result, EvokedResult):
+        waves = result.m_waves
         answer["stimuli"] = waves.stimuli.tolist()
         if result.fatigue:
             answer["fatigue"] |= {key: series.as_dict() for key, series in waves.series.items()}
-    if request.bursts:
+    if isinstance(result, BurstsResult):
         answer["zones"] = [asdict(zone) for zone in result.zones]
     if result.columns:
         answer["columns"] = [estimate.as_dict() for estimate in result.columns]
@@ -117,15 +129,20 @@ def _print(estimates: list[Estimate], results: list[Result], differences: list[D
         if result.parts:
             prefix = f"Unit {result.estimate.unit}: " if result.estimate.unit else ""
             print(prefix + describe_parts(result))
-        if result.columns:
-            print("\nEach usable column of the grid:")
-            print_table(ESTIMATE_HEADERS, map(estimate_cells, result.columns))
-        if result.pooled:
-            print(f"Pooled over the columns: {result.pooled}")
-        if result.fatigue:
-            print_table(FATIGUE_HEADERS, fatigue_rows(result.fatigue) + m_wave_trend_rows(result))
-        for sentence in (describe_stimuli(result), describe_against_force(result.against_force)):
-            if sentence:
-                print(sentence)
+        if isinstance(result, SpanResult):
+            _print_span(result)
     if differences:
         print_table(DIFFERENCE_HEADERS, map(difference_cells, differences))
+
+
+def _print_span(result: SpanResult) -> None:
+    if result.columns:
+        print("\nEach usable column of the grid:")
+        print_table(ESTIMATE_HEADERS, map(estimate_cells, result.columns))
+    if result.pooled:
+        print(f"Pooled over the columns: {result.pooled}")
+    if result.fatigue:
+        print_table(FATIGUE_HEADERS, fatigue_rows(result.fatigue) + m_wave_trend_rows(result))
+    for sentence in (describe_stimuli(result), describe_against_force(result.against_force)):
+        if sentence:
+            print(sentence)

@@ -2,11 +2,12 @@
 
 import argparse
 
-from emgbench.cli import options, questions
+from emgbench.cli import choices, options
+from emgbench.cli.bench import CommandBench
 from emgbench.cli.info import unit_as_dict
-from emgbench.cli.output import print_json, print_table, progress_bar, warn
-from emgbench.measure.decomposition import components_of, find_units
-from emgbench.measure.request import DEFAULT_FINDER, UnitRequest
+from emgbench.cli.output import print_json, print_table, warn
+from emgbench.measure.decomposition import components_of
+from emgbench.measure.questions import DEFAULT_FINDER, UnitSearch
 from emgbench.measure.resolve import check, resolve
 from emgbench.motor_units.finders.diagnosis import why_no_units
 from emgbench.output.wording import UNIT_HEADERS, correlation_table, unit_cells
@@ -15,25 +16,23 @@ from emgbench.registry import UNIT_FINDERS
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_file(parser)
-    questions.add_span(parser)
-    questions.add_method(parser, UNIT_FINDERS, DEFAULT_FINDER)
+    choices.add_span(parser)
+    choices.add_method(parser, UNIT_FINDERS, DEFAULT_FINDER)
     options.add_json(parser)
     options.add_output(parser, required=False)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    request = questions.request(arguments, UnitRequest)
-    method, _ = check(request)
-    opened = options.open_file(arguments)
-    workspace = opened.workspace
-    signals = workspace.signals
+    given = choices.given(arguments)
+    method, _ = check(question := UnitSearch(**given))
+    bench = CommandBench.of(arguments)
+    signals = bench.project.active.signals
     if arguments.output:
         options.check_output(arguments)
-    with progress_bar("Finding units") as progress:
-        units = find_units(signals, request, progress)
+    units = bench.find_units(**given)
     has_table = method.components and signals.recording.truth
-    correlations = components_of(signals, request).correlations if has_table else None
-    why = "" if units else why_no_units(signals, *resolve(signals, request).span, method.name)
+    correlations = components_of(signals, question).correlations if has_table else None
+    why = "" if units else why_no_units(signals, *resolve(signals, question).span, method.name)
     if arguments.json:
         if why:
             warn(why)
@@ -47,5 +46,4 @@ def run(arguments: argparse.Namespace) -> None:
         if correlations is not None:
             print_table(*correlation_table(correlations))
     if arguments.output:
-        workspace.set_units(units, request)
-        options.write_project(opened.project, arguments)
+        options.write_project(bench.project, arguments)

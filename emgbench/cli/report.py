@@ -33,6 +33,7 @@ def run(arguments: argparse.Namespace) -> None:
     analyse = recipe.apply if has_choices(arguments) else complete
     with progress_bar("Writing the report") as progress:
         for place, workspace in enumerate(project.workspaces):
+            workspace.edit(zones=recipe.zones or workspace.state.zones)
             analyse(workspace, progress_part(progress, place / count / 2, (place + 1) / count / 2))
         write_report(project, arguments.output, progress_part(progress, 0.5, 1), as_it_is=True)
         for number, workspace in enumerate(project.workspaces if arguments.figures else (), 1):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from emgbench.cli import options
+from emgbench.cli.bench import CommandBench
 from emgbench.cli.output import print_json, print_table, progress_bar, warn
 from emgbench.errors import InputError
 from emgbench.formats.reading import load_source
@@ -17,7 +18,6 @@ from emgbench.measure.experiments.tracked import Tracks
 from emgbench.motor_units.tracking.matches import Matching
 from emgbench.output.experiments import wording
 from emgbench.output.experiments.tracking import TRACK_FORMATS, write_tracks
-from emgbench.project.links import find_links, put_links, tracks_of
 from emgbench.project.project import Project
 from emgbench.project.saving import save_project
 from emgbench.project.workspace import Workspace
@@ -40,11 +40,8 @@ def run(arguments: argparse.Namespace) -> None:
     project = _project(arguments)
     if output:
         check_target(output, *(each.state.recording for each in project.workspaces))
-    with progress_bar("Matching") as progress:
-        matching = find_links(project.workspaces, progress)
-    put_links(project, matching.links)
-    with progress_bar("Measuring") as progress:
-        tracks = tracks_of(project, progress, with_cv=arguments.cv)
+    matching, tracks = CommandBench(project).matched(with_cv=arguments.cv)
+    with progress_bar("Writing") as progress:
         if output and output.suffix.lower() == ".emgb":
             save_project(project, output)
         elif output:

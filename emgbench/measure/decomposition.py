@@ -7,7 +7,7 @@ import numpy as np
 
 from emgbench.arrays import Floats
 from emgbench.errors import InputError
-from emgbench.measure.request import UnitRequest
+from emgbench.measure.questions import UnitSearch
 from emgbench.measure.resolve import resolve
 from emgbench.motor_units.finders.assembly import Found
 from emgbench.motor_units.finders.infomax import (
@@ -38,12 +38,12 @@ class Components:
 
 def find_units(
     signals: Signals,
-    request: UnitRequest,
+    question: UnitSearch,
     progress: Progress = no_progress,
     found: Found | None = None,
 ) -> tuple[MotorUnit, ...]:
     """Decompose the signals into motor units. `found` is called as they appear."""
-    resolved = resolve(signals, request)
+    resolved = resolve(signals, question)
     with one_blas_thread():
         return resolved.method.function(
             signals, *resolved.span, resolved.parameters, progress, found
@@ -51,13 +51,13 @@ def find_units(
 
 
 def components_of(
-    signals: Signals, request: UnitRequest, progress: Progress = no_progress
+    signals: Signals, question: UnitSearch, progress: Progress = no_progress
 ) -> Components:
     """The separated signals of the span's first 40 s.
 
     For a simulation they come with the correlations of Table 1 in Zhou et al. (2006).
     """
-    resolved = resolve(signals, request)
+    resolved = resolve(signals, question)
     if resolved.method.components is None:
         raise InputError(f"The method {resolved.method.name} has no components to show.")
     (start, stop), parameters = resolved.span, resolved.parameters

@@ -1,87 +1,115 @@
-"""From a request to estimates: the one path that the window and the command line share."""
+"""From a question about CV to its result: the one path of every front end."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import count
-from typing import Any
+from typing import Any, overload
 
 from emgbench.errors import InputError
-from emgbench.measure.cv.answer import answer
+from emgbench.measure.choices import Asked, choices_of, question_from
 from emgbench.measure.experiments.bursts import measure_bursts
 from emgbench.measure.experiments.evoked import measure_evoked
-from emgbench.measure.experiments.force import against_force
-from emgbench.measure.request import Request
+from emgbench.measure.questions import (
+    BurstsQuestion,
+    CvQuestion,
+    EvokedQuestion,
+    SpanQuestion,
+    UnitQuestion,
+)
 from emgbench.measure.resolve import resolve
-from emgbench.measure.result import Result
+from emgbench.measure.results import BurstsResult, EvokedResult, Result, SpanResult, UnitResult
+from emgbench.measure.span import measure_contraction
+from emgbench.measure.unit import measure_unit
 from emgbench.parallel import Answer, in_parallel, one_blas_thread
 from emgbench.progress import Progress, no_progress, progress_part, standing_at
 from emgbench.reasons import rule
 from emgbench.recording.signals import Signals
-from emgbench.registry import CV_METHODS
+from emgbench.registry import CV_METHODS, CvMethod
 from emgbench.velocity.estimate import Estimate
 
 IDLE_IN_COMPARISON = ("epoch_s", "method", "settings", "excluded_lines")
 NOT_APPLICABLE = rule("method-not-applicable", "The method does not apply here. {why}")
 
+_MEASURES: dict[type[CvQuestion], Callable[..., Result]] = {
+    SpanQuestion: measure_contraction,
+    UnitQuestion: measure_unit,
+    EvokedQuestion: measure_evoked,
+    BurstsQuestion: measure_bursts,
+}
 
+
+@overload
 def measure(
-    signals: Signals, request: Request, progress: Progress = no_progress, quick: bool = False
+    signals: Signals, question: SpanQuestion, progress: Progress = ..., quick: bool = ...
+) -> SpanResult: ...
+@overload
+def measure(
+    signals: Signals, question: UnitQuestion, progress: Progress = ..., quick: bool = ...
+) -> UnitResult: ...
+@overload
+def measure(
+    signals: Signals, question: EvokedQuestion, progress: Progress = ..., quick: bool = ...
+) -> EvokedResult: ...
+@overload
+def measure(
+    signals: Signals, question: BurstsQuestion, progress: Progress = ..., quick: bool = ...
+) -> BurstsResult: ...
+@overload
+def measure(
+    signals: Signals, question: CvQuestion, progress: Progress = ..., quick: bool = ...
+) -> Result: ...
+def measure(
+    signals: Signals, question: CvQuestion, progress: Progress = no_progress, quick: bool = False
 ) -> Result:
-    """Estimate CV as the request asks.
+    """Estimate CV as the question asks.
 
     `quick` gives a preliminary result, soon enough to follow a window that is being dragged.
     """
-    respond = measure_evoked if request.evoked else measure_bursts if request.bursts else answer
-    result = respond(resolve(signals, request), progress, quick)
-    if not request.is_span:
-        return result
-    return replace(result, against_force=against_force(signals.recording, result.parts))
-
-
-def measure_all(
-    signals: Signals, requests: Sequence[Request], progress: Progress = no_progress
-) -> list[Result]:
-    """Several questions, on as many cores as there are."""
-    return for_each(lambda request, step: measure(signals, request, step), requests, progress)
+    return _MEASURES[type(question)](resolve(signals, question), progress, quick)
 
 
 def for_each(
-    work: Callable[[Request, Progress], Answer], requests: Sequence[Request], progress: Progress
+    work: Callable[[Asked, Progress], Answer], questions: Sequence[Asked], progress: Progress
 ) -> list[Answer]:
-    """`work` on each request, in parallel. Progress counts the requests that were begun."""
-    if len(requests) == 1:
-        return [work(requests[0], progress)]
+    """`work` on each question, in parallel. Progress counts the questions that were begun."""
+    if len(questions) == 1:
+        return [work(questions[0], progress)]
     begun = count()
 
-    def one(request: Request) -> Answer:
-        step = standing_at(progress, next(begun) / len(requests))
+    def one(question: Asked) -> Answer:
+        step = standing_at(progress, next(begun) / len(questions))
         step(0)
-        return work(request, step)
+        return work(question, step)
 
     with one_blas_thread():
-        return in_parallel(one, requests)
+        return in_parallel(one, questions)
 
 
 def compare_methods(
-    signals: Signals, request: Request, progress: Progress = no_progress
+    signals: Signals, question: CvQuestion, progress: Progress = no_progress
 ) -> list[Estimate]:
     """Every method that applies to the selection, at its defaults, on the same electrodes."""
-    blank, estimates = Request(), []
-    request = replace(request, **{key: getattr(blank, key) for key in IDLE_IN_COMPARISON})
-    shared = resolve(signals, request).request
-    # A method of single firings adds nothing on a whole unit.
-    # Those that read the whole grid, and not the shared electrodes, come last.
-    names = [
-        method.name
-        for method in sorted(CV_METHODS.values(), key=lambda method: method.takes == "grid")
-        if request.target in method.accepts and (method.takes != "firings" or request.firings)
-    ]
-    for done, name in enumerate(names):
-        step = progress_part(progress, done / len(names), (done + 1) / len(names))
+    choices = {k: v for k, v in choices_of(question).items() if k not in IDLE_IN_COMPARISON}
+    shared = resolve(signals, question_from(type(question), choices)[0])
+    start_s, end_s = (end / signals.fs_hz for end in shared.span)
+    place: dict[str, Any] = {"unit": choices.get("unit"), "start_s": start_s, "end_s": end_s}
+    methods, estimates = _methods_for(question), []
+    for done, method in enumerate(methods):
+        step = progress_part(progress, done / len(methods), (done + 1) / len(methods))
         try:
-            estimates.append(measure(signals, replace(shared, method=name), step).estimate)
+            result = measure(signals, replace(shared.question, method=method.name), step)
+            estimates.append(result.estimate)
         except InputError as error:
-            start_s, end_s = (end / signals.fs_hz for end in resolve(signals, shared).span)
-            place: dict[str, Any] = {"unit": request.unit, "start_s": start_s, "end_s": end_s}
-            estimates.append(Estimate.refusal(name, NOT_APPLICABLE.about(why=error), **place))
+            estimates.append(
+                Estimate.refusal(method.name, NOT_APPLICABLE.about(why=error), **place)
+            )
     return estimates
+
+
+def _methods_for(question: CvQuestion) -> list[CvMethod]:
+    """Those that apply, with last the ones that read the whole grid and not shared electrodes."""
+    methods = [method for method in CV_METHODS.values() if question.target in method.accepts]
+    if not (isinstance(question, UnitQuestion) and question.firings):
+        # A method of single firings adds nothing on a whole unit.
+        methods = [method for method in methods if not method.gives_single_firings]
+    return sorted(methods, key=lambda method: method.fits_whole_grid)

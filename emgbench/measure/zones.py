@@ -18,8 +18,9 @@ from emgbench.innervation.compensation import compensate
 from emgbench.innervation.zone import Zone
 from emgbench.measure.cv.unit_signals import signals_for, unit_windows
 from emgbench.measure.electrodes.runs import Constraints, choose_for_span
-from emgbench.measure.request import ZoneRequest
-from emgbench.measure.resolve import DEFAULT_IZ_METHOD, resolve
+from emgbench.measure.questions import DEFAULT_IZ_METHOD, ZoneQuestion
+from emgbench.measure.resolve import resolve
+from emgbench.measure.results import ZoneResult
 from emgbench.motor_units.potentials.averaging import finite_mean
 from emgbench.parameters import Parameters
 from emgbench.progress import Progress, no_progress, progress_part
@@ -66,15 +67,15 @@ def column_zone(signals: Signals, column: int, samples: slice | Ints) -> Zone:
 
 
 def locate_zones(
-    signals: Signals, request: ZoneRequest, progress: Progress = no_progress
-) -> list[Zone]:
+    signals: Signals, question: ZoneQuestion, progress: Progress = no_progress
+) -> ZoneResult:
     """A zone for each column and epoch, by one of `IZ_METHODS`; a unit's from its own MUAP."""
-    resolved = resolve(signals, request)
-    request, method, parameters = resolved.request, resolved.method, resolved.parameters
+    resolved = resolve(signals, question)
+    question, method, parameters = resolved.question, resolved.method, resolved.parameters
     spans, fs_hz, zones = resolved.epochs or (resolved.span,), signals.fs_hz, list[Zone]()
-    windows = None if request.is_span else unit_windows(signals, request)[0]
-    signals = signals_for(signals, request)
-    columns = [request.column] if request.column else range(1, signals.layout.columns + 1)
+    windows = None if question.target == "span" else unit_windows(signals, question)[0]
+    signals = signals_for(signals, question)
+    columns = [question.column] if question.column else range(1, signals.layout.columns + 1)
     count = len(columns) * len(spans)
     for column, (start, stop) in product(columns, spans):
         progress(len(zones) / count)
@@ -84,8 +85,8 @@ def locate_zones(
         if windows is not None and zone.status == "ok" and _is_far(signals, column, windows):
             zone = zone.doubted(FAR_COLUMN)
         start_s, end_s = start / fs_hz, stop / fs_hz
-        zones.append(replace(zone, column=column, unit=request.unit, start_s=start_s, end_s=end_s))
-    return zones
+        zones.append(replace(zone, column=column, unit=question.unit, start_s=start_s, end_s=end_s))
+    return ZoneResult(zones, resolved.notes)
 
 
 def _zone(
@@ -135,8 +136,8 @@ def zone_track(
     """The zone's course through the recording, as times and positions; empty without one."""
     duration_s = signals.recording.duration_s
     epoch_s = max(_TRACK_EPOCH_S, duration_s / _MOST_TRACK_EPOCHS)
-    request = ZoneRequest(epoch_s=epoch_s if epoch_s < duration_s else None, column=column)
-    zones = locate_zones(signals, request, progress)
+    question = ZoneQuestion(epoch_s=epoch_s if epoch_s < duration_s else None, column=column)
+    zones = locate_zones(signals, question, progress).zones
     sound = [(z.start_s, z.end_s, z.position_mm) for z in zones if z.status != "refused"]
     if 4 * len(sound) < len(zones):
         return np.empty(0), np.empty(0)
@@ -177,7 +178,7 @@ def compensated_recording(signals: Signals, column: int | None) -> Recording:
 
     Where a channel cannot be recovered, an auxiliary track marks the times and a note says so.
     """
-    resolve(signals, ZoneRequest(column=column))
+    resolve(signals, ZoneQuestion(column=column))
     source = signals.recording
     columns = [column] if column else range(1, signals.layout.columns + 1)
     done = [compensated_column(signals, number) for number in columns]
@@ -207,12 +208,12 @@ def compensated_recording(signals: Signals, column: int | None) -> Recording:
     )
 
 
-def measure_angle(signals: Signals, request: ZoneRequest) -> FibreAngle:
+def measure_angle(signals: Signals, question: ZoneQuestion) -> FibreAngle:
     """The fibre angle in the middle seconds of a span.
 
     It is the fibre model's where that fits, as it has half the error of the shift between rows.
     """
-    start, stop = resolve(signals, request).span
+    start, stop = resolve(signals, question).span
     spare = max(0, stop - start - round(_LONGEST_ANGLE_SPAN_S * signals.fs_hz)) // 2
     start, stop, columns = start + spare, stop - spare, range(signals.layout.columns)
     if len(columns) < FEWEST_COLUMNS:
@@ -223,7 +224,7 @@ def measure_angle(signals: Signals, request: ZoneRequest) -> FibreAngle:
     recorded = np.stack([signals.column(c, montage, samples=pieces).values for c in columns], 1)
     if angle := angle_of_model(fit_fibres(GridSignals(recorded, fs_hz, ied_mm, montage)).estimate):
         return angle
-    along, rows = _likelihood(signals, request.column, start, stop)
+    along, rows = _likelihood(signals, question.column, start, stop)
     grid = np.array([signals.column(c, "dd", rows, slice(start, stop)).values for c in columns])
     return fibre_angle(grid, fs_hz, ied_mm, along)
 

@@ -3,22 +3,24 @@
 from functools import cached_property
 
 from emgbench.innervation.zone import Zone
-from emgbench.measure.experiments.recruitment import Recruitment, recruitment
-from emgbench.measure.request import Request, ZoneRequest
-from emgbench.measure.resolve import checked_span
-from emgbench.measure.result import Result
+from emgbench.measure.experiments.recruitment import Recruitment
+from emgbench.measure.questions import SpanQuestion, ZoneQuestion, is_series
+from emgbench.measure.resolve import checked_span, with_defaults
+from emgbench.measure.results import EvokedResult, Result, SpanResult, UnitResult
 from emgbench.measure.run import measure
-from emgbench.measure.units import UnitSummary, summarise_unit
+from emgbench.measure.unit_table import UnitSummary, summarise_unit
 from emgbench.measure.zones import locate_zones
 from emgbench.motor_units.editing.corrections import duplicates
 from emgbench.motor_units.finders.diagnosis import why_no_units
 from emgbench.parallel import in_parallel
 from emgbench.progress import Progress, no_progress
-from emgbench.project import picking
 from emgbench.project.recipe import Window, add_fatigue_window, compute_awaited
+from emgbench.project.rows import add_all_units, unit_question
+from emgbench.project.unit_activity import recruitment_of
 from emgbench.project.workspace import Measurement, Workspace
 from emgbench.recording.damage import STIMULUS
 from emgbench.recording.stretch import Stretch
+from emgbench.registry import IZ_METHODS
 
 NOT_COMPUTED = "not computed"
 """The status of a row without a result: it was cancelled, or could not be asked."""
@@ -32,10 +34,9 @@ def compute_all(workspace: Workspace, progress: Progress = no_progress) -> None:
 
 def complete(workspace: Workspace, progress: Progress = no_progress) -> None:
     """Add what a report shows and the workspace lacks: a window in epochs, and every unit."""
-    requests = (row.request for row in workspace.state.measurements)
-    if not any(request.epoch_s or request.evoked or request.bursts for request in requests):
+    if not any(is_series(row.question) for row in workspace.state.measurements):
         add_fatigue_window(workspace, Window())
-    picking.add_all_units(workspace)
+    add_all_units(workspace)
     compute_all(workspace, progress)
 
 
@@ -46,16 +47,16 @@ class Analysis:
         self.workspace, self.signals = workspace, workspace.signals
         self.recording, self.rows = workspace.state.recording, workspace.state.measurements
         self.results = [(row, result) for row in self.rows if (result := workspace.result(row))]
-        self.windows = [pair for pair in self.results if pair[0].request.is_span]
+        self.windows = [(row, r) for row, r in self.results if isinstance(r, SpanResult)]
         self.units = {
-            row.request.unit: (row, result)
+            row.unit: (row, result)
             for row, result in self.results
-            if row.request.unit and not row.request.firings
+            if row.unit and isinstance(result, UnitResult) and row == workspace.unit_row(row.unit)
         }
 
     @property
     def is_evoked(self) -> bool:
-        return bool(self.results) and all(row.request.evoked for row, _ in self.results)
+        return bool(self.results) and all(isinstance(r, EvokedResult) for _, r in self.results)
 
     def why_not_computed(self, row: Measurement) -> str:
         return str(self.workspace.outcome(row) or "It had not been computed yet.")
@@ -64,20 +65,26 @@ class Analysis:
     def main(self) -> Result:
         """The first window's result, or else the first of any kind."""
         known = self.windows or self.results
-        return known[0][1] if known else measure(self.signals, Request())
+        return known[0][1] if known else measure(self.signals, SpanQuestion())
+
+    @cached_property
+    def zone_question(self) -> ZoneQuestion:
+        """How the zone is located: as the user chose, unless that plug-in is not installed."""
+        chosen = with_defaults(self.workspace.state.zones)
+        return chosen if chosen.method in IZ_METHODS else with_defaults(ZoneQuestion())
 
     @cached_property
     def fitted_zones(self) -> list[Zone]:
         """Each column's innervation zone over the whole recording."""
-        return locate_zones(self.signals, ZoneRequest())
+        return locate_zones(self.signals, self.zone_question).zones
 
     @cached_property
     def zones_set_by_hand(self) -> dict[tuple[int, float], list[str]]:
         """The labels of the rows that use each, by its column and position in millimetres."""
         places: dict[tuple[int, float], list[str]] = {}
         for row, result in self.results:
-            if row.request.zone_mm is not None:
-                place = (result.choice.column, row.request.zone_mm)
+            if row.question.zone_mm is not None:
+                place = (result.choice.column, row.question.zone_mm)
                 places.setdefault(place, []).append(self.workspace.label(row))
         return places
 
@@ -109,15 +116,16 @@ class Analysis:
     @cached_property
     def summaries(self) -> dict[int, UnitSummary]:
         summaries = in_parallel(
-            lambda pair: summarise_unit(self.signals, pair[0].request, known=pair[1]),
-            list(self.units.values()),
+            lambda n: summarise_unit(
+                self.signals, unit_question(self.workspace, n), known=self.units[n][1]
+            ),
+            list(self.units),
         )
         return dict(zip(self.units, summaries, strict=True))
 
     @cached_property
     def recruitment(self) -> Recruitment:
-        measured = {n: (s.result.estimate, s.amplitude_uv) for n, s in self.summaries.items()}
-        return recruitment(self.recording, measured)
+        return recruitment_of(self.workspace, only=self.units)
 
     @cached_property
     def duplicates(self) -> dict[int, list[int]]:

@@ -17,9 +17,9 @@ from emgbench.output.figures import pictures_of
 from emgbench.output.spreadsheets import TABLE_FORMATS, write_tables
 from emgbench.output.tables import sheets_of
 from emgbench.progress import Progress, no_progress
-from emgbench.project import picking
 from emgbench.project.project import Project
 from emgbench.project.recipe import Window, add_fatigue_window
+from emgbench.project.rows import add_all_units
 from emgbench.project.saving import plain_state, save_project
 from emgbench.project.workspace import Workspace
 
@@ -61,8 +61,8 @@ def export(
     if what == "units" or (what == "results" and not rows):
         if what == "results":
             add_fatigue_window(workspace, Window())
-        picking.add_all_units(workspace)
-    elif what == "columns" and not any(row.request.is_span for row in rows):
+        add_all_units(workspace)
+    elif what == "columns" and not any(row.is_window for row in rows):
         add_fatigue_window(workspace, Window())
     if needs_results := what in ("results", "units", "columns"):
         compute_all(workspace, progress)

@@ -4,9 +4,15 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from emgbench import citations
 from emgbench.citations import Citation
-from emgbench.measure.request import DEFAULT_FINDER, Request
-from emgbench.measure.resolve import DEFAULT_IZ_METHOD
-from emgbench.measure.result import Result
+from emgbench.measure.questions import (
+    DEFAULT_FINDER,
+    DEFAULT_IZ_METHOD,
+    CvQuestion,
+    UnitQuestion,
+    WindowQuestion,
+    epoch_of,
+)
+from emgbench.measure.results import EvokedResult, Result, SpanResult
 from emgbench.output.analysis import Analysis
 from emgbench.output.experiments.report import experiment_sentences
 from emgbench.recording.damage import describe_damage
@@ -35,7 +41,7 @@ class _Writer:
 
     def __init__(self, analysis: Analysis) -> None:
         self.analysis, self.recording = analysis, analysis.recording
-        self.results = [(row.request, result) for row, result in analysis.results]
+        self.results = [(row.question, result) for row, result in analysis.results]
         self.cited: list[Citation] = []
 
     def signal(self) -> Iterator[str]:
@@ -61,7 +67,7 @@ class _Writer:
 
     def zone(self) -> Iterator[str]:
         by_hand = self.analysis.zones_set_by_hand
-        fitted = [result for request, result in self.results if request.zone_mm is None]
+        fitted = [result for question, result in self.results if question.zone_mm is None]
         for (column, position_mm), labels in by_hand.items():
             scope = f" for {', '.join(labels)}" * (len(labels) < len(self.results))
             yield (
@@ -75,6 +81,11 @@ class _Writer:
                 f"{'Elsewhere it' if by_hand else 'The innervation zone'} was "
                 + (f"located by {how}." if is_found else f"sought by {how}, and none was found.")
             )
+        mapped = self.analysis.zone_question
+        if (mapped.method, mapped.settings) != (DEFAULT_IZ_METHOD, ()):
+            method = IZ_METHODS[mapped.method]
+            how = self._by(method, method.defaults.updated(dict(mapped.settings)).settings())
+            yield f"The positions of the zone that are reported were located by {how}."
 
     def units(self) -> Iterator[str]:
         units, found_by = self.recording.units, self.analysis.workspace.state.found_by
@@ -96,7 +107,8 @@ class _Writer:
                 f"pulse-to-noise ratio {self.cite(citations.HOLOBAR_2014)} were computed with no "
                 "other unit subtracted."
             )
-        averages = {request.plain_average for request, _ in self.results if request.unit}
+        of_units = (asked for asked, _ in self.results if isinstance(asked, UnitQuestion))
+        averages = {question.plain_average for question in of_units if question.unit}
         if False in averages and len(units) > 1:
             yield (
                 "Each unit's action potential was estimated by least squares over all the units "
@@ -107,15 +119,18 @@ class _Writer:
             yield f"{some} spike-triggered averages, with no other unit subtracted."
 
     def velocities(self) -> Iterator[str]:
-        for request, result in self.results:
-            yield from (self._span if request.is_span else self._potentials)(request, result)
+        for question, result in self.results:
+            if isinstance(question, UnitQuestion):
+                yield from self._potentials(question, result)
+            elif isinstance(question, WindowQuestion) and isinstance(result, SpanResult):
+                yield from self._span(question, result)
         if sum(bool(result.spread()) for _, result in self.analysis.units.values()) > 1:
             yield (
                 "Units' velocities were compared by Welch's t-test, with standard errors no "
                 "smaller than their intervals imply, and corrected for multiple comparisons "
                 f"{self.cite(citations.HOLM_1979)}."
             )
-        if any(result.fatigue and not result.m_waves for _, result in self.results):
+        if any(r.fatigue and not isinstance(r, EvokedResult) for _, r in self.analysis.windows):
             yield (
                 "Mean and median frequency (Hamming periodogram), RMS and average rectified value "
                 "were averaged over the single differentials of the measured electrodes. A "
@@ -144,40 +159,40 @@ class _Writer:
                 "marked as doubtful."
             )
 
-    def _span(self, request: Request, result: Result) -> Iterator[str]:
-        estimate = result.estimate
-        epochs = f", whole and in epochs of {request.epoch_s:g} s," if request.epoch_s else ""
+    def _span(self, question: WindowQuestion, result: SpanResult) -> Iterator[str]:
+        estimate, epoch_s = result.estimate, epoch_of(question)
+        epochs = f", whole and in epochs of {epoch_s:g} s," if epoch_s else ""
         yield (
             f"Mean conduction velocity (CV) from {estimate.start_s:.2f} to {estimate.end_s:.2f} s "
-            f"was estimated{epochs}{self._place(request, result)} by {self._how(result)}."
+            f"was estimated{epochs}{self._place(question, result)} by {self._how(result)}."
         )
-        if request.excluded_lines:
-            yield f"Conduction lines were left out by hand ({len(request.excluded_lines)})."
+        if question.excluded_lines:
+            yield f"Conduction lines were left out by hand ({len(question.excluded_lines)})."
         if result.pooled:
             yield (
                 "It was also estimated on every usable column, and the columns' values were pooled "
                 f"as a weighted mean {self.cite(citations.FARINA_MERLETTI_2004, prefix='cf. ')}."
             )
 
-    def _potentials(self, request: Request, result: Result) -> Iterator[str]:
-        method, place = CV_METHODS[result.estimate.method], self._place(request, result)
-        what = "The CV of potentials picked by hand" if request.firings else "A unit's CV"
-        what += _span(request.start_s, request.end_s, self.recording.duration_s)
+    def _potentials(self, question: UnitQuestion, result: Result) -> Iterator[str]:
+        method, place = CV_METHODS[result.estimate.method], self._place(question, result)
+        what = "The CV of potentials picked by hand" if question.firings else "A unit's CV"
+        what += _span(question.start_s, question.end_s, self.recording.duration_s)
         yield f"{what} was estimated{place} by {self._how(result)}."
-        part = next((p for p in result.parts if CV_METHODS[p.method].takes == "firings"), None)
-        if part and method.takes != "firings":
+        part = next((p for p in result.parts if CV_METHODS[p.method].gives_single_firings), None)
+        if part and not method.gives_single_firings:
             how = self._by(CV_METHODS[part.method], part.settings)
             yield f"The CV of each firing was estimated by {how}."
 
-    def _place(self, request: Request, result: Result) -> str:
+    def _place(self, question: CvQuestion, result: Result) -> str:
         estimate, choice = result.estimate, result.choice
-        if CV_METHODS[estimate.method].takes == "grid":
+        if CV_METHODS[estimate.method].fits_whole_grid:
             return ""
         signals = f" on the {DERIVATION_NAMES[estimate.derivation or 'dd']}s of"
-        if request.electrodes is None and not request.is_span:
-            column = f" in column {request.column}" * bool(request.column)
+        if question.electrodes is None and isinstance(question, UnitQuestion):
+            column = f" in column {question.column}" * bool(question.column)
             return f"{signals} automatically chosen electrodes{column}"
-        chosen = "automatically" if request.electrodes is None else "by hand"
+        chosen = "automatically" if question.electrodes is None else "by hand"
         rows = "{}–{}".format(*choice.electrodes)
         return f"{signals} electrodes {rows} of column {choice.column} (chosen {chosen})"
 

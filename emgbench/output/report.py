@@ -1,15 +1,15 @@
 """One self-contained HTML page on a recording, or a project's recordings, and the results."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from emgbench.formats.writers.atomic import atomic_write
 from emgbench.formats.writers.writing import check_extension, check_target
-from emgbench.measure.request import ZoneRequest
-from emgbench.measure.result import Result
-from emgbench.measure.units import compare_units
+from emgbench.measure.questions import ZoneQuestion
+from emgbench.measure.results import SpanResult
+from emgbench.measure.unit_table import compare_units
 from emgbench.measure.zones import measure_angle
 from emgbench.output import html, wording
 from emgbench.output.analysis import NOT_COMPUTED, Analysis, complete
@@ -114,7 +114,8 @@ def _sections(analysis: Analysis, progress: Progress) -> dict[str, str]:
         "Mean CV": _windows(analysis, figures),
         "Motor units": _units(analysis, figures),
         "Recruitment": recruitment_html(analysis.recruitment, figures["recruitment"]),
-        "Picked potentials": _estimates(analysis, (r for r in analysis.rows if r.request.firings)),
+        "Picked potentials": _estimates(analysis, (r for r in analysis.rows if r.firings)),
+        "Other measurements of units": _estimates(analysis, _other_unit_rows(analysis)),
         "Layout and channel quality": _quality(analysis, quality) + figures["layout"],
         "Innervation zone": zones.result(),
         "Conduction lines": figures["lines"],
@@ -122,26 +123,33 @@ def _sections(analysis: Analysis, progress: Progress) -> dict[str, str]:
     }
 
 
+def _other_unit_rows(analysis: Analysis) -> Iterator[Measurement]:
+    """Those over another span or by another method than the row that stands for their unit."""
+    for row in analysis.rows:
+        if row.unit and not row.firings and row != analysis.workspace.unit_row(row.unit):
+            yield row
+
+
 def _estimates(analysis: Analysis, rows: Iterable[Measurement]) -> str:
     def cells(row: Measurement) -> list[str]:
         if result := analysis.workspace.result(row):
             return wording.estimate_cells(result.estimate)[1:]
         blanks = [""] * (len(wording.ESTIMATE_HEADERS) - 4)
-        return [*blanks, row.request.method, NOT_COMPUTED, analysis.why_not_computed(row)]
+        return [*blanks, row.question.method, NOT_COMPUTED, analysis.why_not_computed(row)]
 
     table = ([analysis.workspace.label(row), *cells(row)] for row in rows)
     return html.table(("Selection", *wording.ESTIMATE_HEADERS[1:]), table)
 
 
 def _windows(analysis: Analysis, figures: Figures) -> str:
-    page = _estimates(analysis, (row for row in analysis.rows if row.request.is_span))
+    page = _estimates(analysis, (row for row in analysis.rows if row.is_window))
     for row, result in analysis.windows:
         details = _window(result, figures[f"window {row.id}"])
         page += html.heading(row.label) * (len(analysis.windows) > 1 and bool(details)) + details
     return page
 
 
-def _window(result: Result, figures: str) -> str:
+def _window(result: SpanResult, figures: str) -> str:
     headers = wording.ESTIMATE_HEADERS[1:]
     page = html.paragraphs([*result.notes, wording.describe_model(result.estimate, result.model)])
     if result.columns:
@@ -161,10 +169,10 @@ def _window(result: Result, figures: str) -> str:
 def _units(analysis: Analysis, figures: Figures) -> str:
     velocities, models, fs_hz = [], [], analysis.recording.fs_hz
     for row in analysis.rows:
-        if row.request.unit and not row.request.firings:
+        if row.unit and row == analysis.workspace.unit_row(row.unit):
             name = analysis.workspace.label(row)
-            summary = analysis.summaries.get(row.request.unit)
-            cells = wording.summary_cells(summary, analysis.duplicates.get(row.request.unit, []))
+            summary = analysis.summaries.get(row.unit)
+            cells = wording.summary_cells(summary, analysis.duplicates.get(row.unit, []))
             if summary:
                 result = summary.result
                 place = wording.estimate_cells(result.estimate)[6:9]
@@ -211,7 +219,7 @@ def _zones(analysis: Analysis) -> str:
     rows = (wording.zone_cells(zone)[1:] for zone in analysis.fitted_zones)
     fitted = html.table(wording.ZONE_HEADERS[1:], rows)
     if analysis.signals.layout.columns > 1:
-        angle = measure_angle(analysis.signals, ZoneRequest())
+        angle = measure_angle(analysis.signals, ZoneQuestion())
         fitted += html.paragraphs([wording.describe_angle(angle)])
     if not analysis.zones_set_by_hand:
         return fitted

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from statistics import median
 from typing import Any
 
-from emgbench.measure.result import Result
+from emgbench.measure.results import SpanResult
 from emgbench.output import wording
 from emgbench.output.analysis import NOT_COMPUTED, Analysis
 from emgbench.recording.damage import describe_damage
@@ -45,11 +45,12 @@ def study_line(analysis: Analysis) -> dict[str, Any]:
     main = analysis.main
     estimate = sound[len(sound) // 2] if sound and not analysis.windows else main.estimate
     keys = ("cv_m_s", "ci95_m_s", "status", "reason")
-    slope = {"slope_percent_per_s": main.trend and main.trend.slope_percent_per_s}
+    trend = main.trend if isinstance(main, SpanResult) else None
+    slope = {"slope_percent_per_s": trend and trend.slope_percent_per_s}
     return line | {key: getattr(estimate, key) for key in keys} | slope
 
 
-def _window_facts(name: str, result: Result) -> list[tuple[str, str]]:
+def _window_facts(name: str, result: SpanResult) -> list[tuple[str, str]]:
     estimate, trend = result.estimate, ""
     place = f"From {estimate.start_s:.1f} to {estimate.end_s:.1f} s"
     place += f", column {estimate.column}" * bool(result.columns and estimate.column)

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from emgbench.errors import InputError
-from emgbench.measure.result import Result
+from emgbench.measure.choices import every_choice
+from emgbench.measure.results import Result, SpanResult
 from emgbench.motor_units.editing.scores import weak_firings
 from emgbench.motor_units.potentials.joint import unit_potentials
 from emgbench.motor_units.quality import firing_rate_hz, interval_variation
@@ -45,21 +46,20 @@ def result_rows(analysis: Analysis, epochs: bool = True, firings: bool = True) -
     for row in analysis.rows:
         rows.append(common | _whole(analysis, row))
         result = analysis.workspace.result(row)
-        if result and (epochs if row.request.is_span else firings):
+        if result and (epochs if row.is_window else firings):
             named = common | _asked(analysis, row)
-            rows += [named | part for part in _parts(row, result)]
+            rows += [named | part for part in _parts(result)]
     return rows
 
 
 def window_rows(analysis: Analysis) -> list[Row]:
-    return [_whole(analysis, row) for row in analysis.rows if row.request.is_span]
+    return [_whole(analysis, row) for row in analysis.rows if row.is_window]
 
 
 def unit_rows(analysis: Analysis) -> list[Row]:
     """Every unit's firing statistics and scores, with its CV where it has a row of results."""
     fs_hz, rows = analysis.recording.fs_hz, []
     activities = activity_cells(analysis.recruitment)
-    measured = {row.request.unit: row for row in analysis.rows if not row.request.firings}
     for unit in analysis.recording.units:
         variation = interval_variation(unit.firings, fs_hz)
         summary = analysis.summaries.get(unit.number)
@@ -77,7 +77,7 @@ def unit_rows(analysis: Analysis) -> list[Row]:
             "duplicate_of": " ".join(map(str, analysis.duplicates.get(unit.number, ()))),
             "amplitude_uv": summary and summary.amplitude_uv,
         }
-        row = measured.get(unit.number)
+        row = analysis.workspace.unit_row(unit.number)
         rows.append(
             (_whole(analysis, row) if row else {"status": NOT_COMPUTED})
             | own
@@ -87,23 +87,26 @@ def unit_rows(analysis: Analysis) -> list[Row]:
 
 
 def _asked(analysis: Analysis, row: Measurement) -> Row:
-    request, result = row.request, analysis.workspace.result(row)
+    question, result = row.question, analysis.workspace.result(row)
+    choices = every_choice(question)
     return {
         "selection": analysis.workspace.label(row),
-        "epoch_s": request.epoch_s,
-        "iz_mm": result.choice.zone_mm if result else request.zone_mm,
-        "iz_set_by_hand": "no" if request.zone_mm is None else "yes",
-        "excluded_lines": "; ".join(f"{s:.4f} s {mm:.1f} mm" for s, mm in request.excluded_lines),
-        "plain_average": request.unit and ("yes" if request.plain_average else "no"),
+        "epoch_s": row.epoch_s,
+        "iz_mm": result.choice.zone_mm if result else question.zone_mm,
+        "iz_set_by_hand": "no" if question.zone_mm is None else "yes",
+        "excluded_lines": "; ".join(
+            f"{s:.4f} s {mm:.1f} mm" for s, mm in choices["excluded_lines"]
+        ),
+        "plain_average": row.unit and ("yes" if choices["plain_average"] else "no"),
     }
 
 
 def _whole(analysis: Analysis, row: Measurement) -> Row:
-    request, result = row.request, analysis.workspace.result(row)
+    question, result = row.question, analysis.workspace.result(row)
     cells = _asked(analysis, row) | {"part": "whole"}
-    cells["picked_firings"] = " ".join(map(str, request.firings or ()))
+    cells["picked_firings"] = " ".join(map(str, row.firings or ()))
     if result is None:
-        asked = {key: getattr(request, key) for key in ("method", "unit", "start_s", "end_s")}
+        asked = {key: every_choice(question)[key] for key in ("method", "unit", "start_s", "end_s")}
         return cells | asked | {"status": NOT_COMPUTED, "reason": analysis.why_not_computed(row)}
     cells |= _estimate(result.estimate) | {"notes": " ".join(result.notes)}
     cells |= zip(
@@ -112,6 +115,11 @@ def _whole(analysis: Analysis, row: Measurement) -> Row:
     if result.model:
         own = _estimate(result.model.estimate)
         cells |= {f"model_{k}": own.get(k) for k in ("ci95_low_m_s", "ci95_high_m_s", "status")}
+    return cells | _of_window(result) if isinstance(result, SpanResult) else cells
+
+
+def _of_window(result: SpanResult) -> Row:
+    cells: Row = {}
     if result.pooled:
         cells |= {f"pooled_{key}": cell for key, cell in _estimate(result.pooled).items()}
     cells["each_column_m_s"] = "; ".join(
@@ -125,12 +133,14 @@ def _whole(analysis: Analysis, row: Measurement) -> Row:
     return cells | window_cells(result)
 
 
-def _parts(row: Measurement, result: Result) -> Iterator[Row]:
+def _parts(result: Result) -> Iterator[Row]:
+    if not isinstance(result, SpanResult):
+        yield from (_estimate(part) | {"part": "firing"} for part in result.parts)
+        return
     series = result.fatigue.series if result.fatigue else {}
     for place, part in enumerate(result.parts):
         indices: Row = {key: float(each.values[place]) for key, each in series.items()}
-        indices |= part_cells(result, place)
-        yield indices | _estimate(part) | {"part": "epoch" if row.request.is_span else "firing"}
+        yield indices | part_cells(result, place) | _estimate(part) | {"part": "epoch"}
 
 
 def _estimate(estimate: Estimate) -> Row:

@@ -8,8 +8,8 @@ from emgbench.arrays import Floats
 from emgbench.innervation.angle import FibreAngle
 from emgbench.innervation.zone import Zone
 from emgbench.measure.cv.fatigue import VARIABLES, Fatigue
-from emgbench.measure.result import Result
-from emgbench.measure.units import Difference, UnitSummary
+from emgbench.measure.results import BurstsResult, EvokedResult, Result, SpanResult
+from emgbench.measure.unit_table import Difference, UnitSummary
 from emgbench.motor_units.editing.scores import weak_firings
 from emgbench.motor_units.quality import firing_rate_hz, interval_variation
 from emgbench.recording.recording import Recording
@@ -176,9 +176,11 @@ def _figures(*figures: tuple[float | None, str]) -> list[str]:
 
 
 def parts_noun(result: Result) -> str:
-    if result.m_waves:
+    if isinstance(result, EvokedResult):
         return "M-waves" if result.m_waves.counts.max(initial=0) <= 1 else "epochs"
-    return "bursts" if result.zones else "epochs" if result.centres_s is None else "single firings"
+    if isinstance(result, BurstsResult):
+        return "bursts"
+    return "epochs" if isinstance(result, SpanResult) else "single firings"
 
 
 def describe_parts(result: Result) -> str:
@@ -189,7 +191,7 @@ def describe_parts(result: Result) -> str:
         noun = parts_noun(result)
         share = f"{count}" if count == len(result.parts) else f"{count} of {len(result.parts)}"
         sentences.append(f"{share} {noun}: mean {mean:.2f} m/s, SD {sd:.2f}.")
-    if trend := result.trend:
+    if isinstance(result, SpanResult) and (trend := result.trend):
         low, high = trend.slope_ci95_m_s_per_s
         doubt = ", from doubtful epochs" if trend.doubtful_epochs else ""
         sentences.append(

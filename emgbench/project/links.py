@@ -6,21 +6,21 @@ from typing import Literal
 
 from emgbench.errors import InputError
 from emgbench.measure.experiments.tracked import Tracks
-from emgbench.motor_units.tracking.fingerprints import Fingerprints, fingerprints
-from emgbench.motor_units.tracking.matches import Link, Matching, match_units
+from emgbench.measure.experiments.tracking import (
+    fingerprints_of,
+    match_tracks,
+    measure_tracks,
+    members_of,
+    with_decisions,
+)
+from emgbench.measure.questions import TrackingQuestion
+from emgbench.motor_units.tracking.matches import Link, Matching
 from emgbench.progress import Progress, no_progress, progress_part
 from emgbench.project.project import Project
-from emgbench.project.unit_activity import recruitment_of
+from emgbench.project.unit_activity import known_results, recruitment_question
 from emgbench.project.workspace import Workspace
-from emgbench.recording.signals import Signals
 
 Decision = Literal["", "accepted", "rejected"]
-
-
-def fingerprints_of(signals: Signals) -> Fingerprints:
-    """The potentials by which a recording's units are matched, cached until a unit is edited."""
-    key = tuple((unit.number, unit.firings.tobytes()) for unit in signals.recording.units)
-    return signals.remembered(("fingerprints", key), lambda: fingerprints(signals))
 
 
 def find_links(workspaces: Sequence[Workspace], progress: Progress = no_progress) -> Matching:
@@ -34,24 +34,12 @@ def find_links(workspaces: Sequence[Workspace], progress: Progress = no_progress
     if sum(bool(each.numbers) for each in prints) < 2:
         bare = next(w.state.recording for w in workspaces if not w.state.recording.units)
         raise InputError(f"{bare.name or 'A recording'} holds no motor units; find some first.")
-    return match_units(prints, progress_part(progress, 0.3, 1))
+    return match_tracks(prints, TrackingQuestion(), progress_part(progress, 0.3, 1))
 
 
 def put_links(project: Project, found: Sequence[Link]) -> None:
-    """Replace the project's links by those found, but keep the user's decisions."""
-    decided = [link for link in project.links if link.decision]
-    taken = {m for link in decided if link.decision == "accepted" for m in _members(link)}
-    rejected = [_members(link) for link in decided if link.decision == "rejected"]
-    links = list(decided)
-    for link in found:
-        members = _members(link)
-        twins = [n for n, old in enumerate(decided) if _members(old) < members]
-        if len(twins) == 1 and not (members - _members(decided[twins[0]])) & taken:
-            # A decided link that now reaches one more recording keeps its decision.
-            links[twins[0]] = replace(link, decision=decided[twins[0]].decision)
-        elif not members & taken and all(len(members & each) < 2 for each in rejected):
-            links.append(link)
-    project.set_links(sorted(links, key=lambda link: min(_members(link))))
+    """Replace the project's links by those found, but keep the decisions made by now."""
+    project.set_links(with_decisions(found, project.links))
 
 
 def decide(project: Project, index: int, decision: Decision) -> None:
@@ -70,7 +58,7 @@ def relink(project: Project, index: int | None, units: Sequence[int | None]) -> 
         if number is not None:
             workspace.state.recording.unit(number)
     link = Link(tuple(None if n is None else int(n) for n in units), decision="accepted")
-    if len(_members(link)) < 2:
+    if len(members_of(link)) < 2:
         raise InputError("A link joins units of at least two recordings; reject it to undo it.")
     if index is not None and _link(project, index).units == link.units:
         link = replace(project.links[index], decision="accepted")
@@ -79,15 +67,16 @@ def relink(project: Project, index: int | None, units: Sequence[int | None]) -> 
 
 def tracks_of(project: Project, progress: Progress = no_progress, with_cv: bool = True) -> Tracks:
     """The links, with thresholds and rates, and unless declined the CV of each linked unit."""
-    recordings, count = [], len(project.workspaces)
-    for place, workspace in enumerate(project.workspaces):
-        linked = {link.units[place] for link in project.links} if with_cv else set()
-        step = progress_part(progress, place / count, (place + 1) / count)
-        recordings.append(recruitment_of(workspace, step, linked))
-    names = (
-        w.state.recording.name or f"Recording {n}" for n, w in enumerate(project.workspaces, 1)
+    asked = tuple(
+        recruitment_question(workspace, {link.units[n] for link in project.links if with_cv})
+        for n, workspace in enumerate(project.workspaces)
     )
-    return Tracks(tuple(names), project.links, tuple(recordings))
+    return measure_tracks(
+        [workspace.signals for workspace in project.workspaces],
+        TrackingQuestion(project.links, asked),
+        progress,
+        [known_results(workspace) for workspace in project.workspaces],
+    )
 
 
 def _link(project: Project, index: int) -> Link:
@@ -96,13 +85,9 @@ def _link(project: Project, index: int) -> Link:
     return project.links[index]
 
 
-def _members(link: Link) -> set[tuple[int, int]]:
-    return {(place, unit) for place, unit in enumerate(link.units) if unit is not None}
-
-
 def _put(project: Project, index: int, link: Link, is_claiming: bool) -> None:
     """Store a link, and take its units from any other: a unit is in one link only."""
-    claimed = _members(link) if is_claiming else set()
+    claimed = members_of(link) if is_claiming else set()
     links = [
         other
         if other.decision == "rejected"

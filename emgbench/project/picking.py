@@ -6,11 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from emgbench.arrays import Floats
-from emgbench.measure.request import Request
-from emgbench.measure.resolve import retargeted, with_defaults
-from emgbench.measure.result import Result
+from emgbench.measure.results import UnitResult
 from emgbench.motor_units.potentials.averaging import finite_mean
-from emgbench.project.workspace import Workspace
 from emgbench.recording.derivations import ColumnSignals
 from emgbench.recording.signals import Signals
 from emgbench.recording.units import MotorUnit
@@ -51,68 +48,6 @@ def nearest_potential(signals: Signals, column: int, sample: int) -> int:
     return round(centre)
 
 
-def select_unit(workspace: Workspace, like: Request, unit: int) -> None:
-    """Select the unit's row of results, adding it with the settings of `like` if it is new."""
-    for row in workspace.state.measurements:
-        if row.request.unit == unit and row.request.firings is None:
-            workspace.select(row.id)
-            return
-    put_row(workspace, retargeted(like, unit=unit))
-
-
-def unit_request(workspace: Workspace, unit: int) -> Request:
-    """The request of the unit's row of results, or else the automatic one."""
-    rows = (row.request for row in workspace.state.measurements)
-    own = (request for request in rows if request.unit == unit and request.firings is None)
-    return next(own, with_defaults(Request(unit=unit)))
-
-
-def add_all_units(workspace: Workspace) -> None:
-    current = workspace.current
-    with workspace.as_one_step():
-        for unit in workspace.state.recording.units:
-            select_unit(workspace, unit_request(workspace, unit.number), unit.number)
-        if current:
-            workspace.select(current.id)
-
-
-def select_firings(
-    workspace: Workspace, like: Request, unit: int | None, firings: set[int]
-) -> None:
-    """Make `firings` the picked ones. Their whole unit is measured beside them."""
-    with workspace.as_one_step():
-        if unit is not None:
-            select_unit(workspace, like, unit)
-            like = like if like.unit == unit else unit_request(workspace, unit)
-        for row in workspace.state.measurements:
-            if row.request.firings is not None:
-                workspace.remove(row.id)
-        if firings:
-            put_row(workspace, retargeted(like, unit=unit, firings=tuple(sorted(firings))))
-
-
-def add_window(
-    workspace: Workspace, like: Request, start_s: float, end_s: float, epoch_s: float | None = None
-) -> None:
-    put_row(workspace, retargeted(like, start_s=start_s, end_s=end_s, epoch_s=epoch_s))
-
-
-def put_row(workspace: Workspace, request: Request) -> None:
-    """Add a row of results with a fitting label. A whole unit has only one."""
-    rows, unit, firings = workspace.state.measurements, request.unit, request.firings
-    if request.is_span:
-        noun = "M-waves" if request.evoked else "Bursts" if request.bursts else "Window"
-        numbers = [int(row.label.split()[-1]) for row in rows if row.label.startswith(f"{noun} ")]
-        workspace.add(f"{noun} {max(numbers, default=0) + 1}", request)
-    elif firings is not None:
-        noun = ("firing" if unit else "potential") + "s" * (len(firings) != 1)
-        workspace.add(f"{len(firings)} {noun}" + f" of unit {unit}" * bool(unit), request)
-    elif own := [row for row in rows if (row.request.unit, row.request.firings) == (unit, None)]:
-        workspace.change(own[0].id, **vars(request))
-    else:
-        workspace.add(f"Unit {unit}", request)
-
-
 def delays_s(estimate: Estimate, positions_mm: Floats) -> Floats:
     """When the fitted wave reaches each position, counted from the middle one."""
     slowness_s_mm = (estimate.direction or 0) / (1000 * (estimate.cv_m_s or np.inf))
@@ -131,7 +66,7 @@ def aligned_sum(column: ColumnSignals, estimate: Estimate, fs_hz: float) -> Floa
 
 
 @lru_cache(maxsize=2)  # asked for on every frame
-def line_offset_s(result: Result, fs_hz: float) -> float:
+def line_offset_s(result: UnitResult, fs_hz: float) -> float:
     """From a firing's centre to the peak of its potential, through which the line is drawn."""
     if result.potentials is None or not result.potentials.positions_mm.size:
         return 0.0

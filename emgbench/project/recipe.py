@@ -1,31 +1,47 @@
 """An analysis without its recording: what a batch does to every file."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from emgbench.errors import InputError
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.tables.text import decoded
 from emgbench.formats.writers.atomic import atomic_write
+from emgbench.measure.choices import (
+    Choices,
+    checked_choices,
+    choices_of,
+    cv_question_from,
+    question_from,
+)
 from emgbench.measure.cv.fatigue import force_plateau
 from emgbench.measure.decomposition import find_units
-from emgbench.measure.request import Request, UnitRequest
+from emgbench.measure.questions import (
+    CvQuestion,
+    SpanQuestion,
+    UnitQuestion,
+    UnitSearch,
+    ZoneQuestion,
+    epoch_of,
+)
 from emgbench.measure.resolve import PLATEAU_OR_SPAN, check, with_span
-from emgbench.measure.result import Result
+from emgbench.measure.results import Result
 from emgbench.measure.run import for_each, measure
 from emgbench.progress import Progress, no_progress, progress_part
-from emgbench.project import picking
 from emgbench.project.opening import Filters
-from emgbench.project.recipe_toml import OF_UNITS_ONLY, OF_WINDOWS_ONLY, parts_in, toml_of
+from emgbench.project.recipe_toml import parts_in, toml_of
+from emgbench.project.rows import put_row
 from emgbench.project.setup import Setup
 from emgbench.project.workspace import Workspace
 from emgbench.registry import CV_METHODS
 
+# Usual in studies of fatigue, over which the signal is still about stationary.
 EPOCH_S = 0.5
+# The fewest that leave a line through them an interval.
 _FEWEST_EPOCHS = 3
+# Only for the progress bar; about that on a real grid.
+_SEARCH_SHARE_OF_TIME = 0.7
 _SPAN = {"start_s", "end_s"}
 
 
@@ -36,24 +52,24 @@ class Window:
     `plateau` asks for the force plateau; None takes it where there is one and no span is set.
     """
 
-    request: Request = field(default_factory=Request)
+    question: CvQuestion = field(default_factory=SpanQuestion)
     plateau: bool | None = None
 
-    def overridden(self, given: Mapping[str, Any]) -> "Window":
-        request = replace(self.request, **{k: v for k, v in given.items() if k != "plateau"})
+    def overridden(self, given: Choices) -> "Window":
+        others = {key: value for key, value in given.items() if key != "plateau"}
+        window = replace(self, question=_with_choices(self.question, others))
         if not given.get("plateau"):
-            return Window(request, self.plateau and not given.keys() & _SPAN)
+            return replace(window, plateau=self.plateau and not given.keys() & _SPAN)
         if given.keys() & _SPAN:
             raise InputError(PLATEAU_OR_SPAN)
+        question = replace(window.question, start_s=None, end_s=None)
         # An automatic window stays tracked, on the plateau as anywhere else.
-        is_tracked = replace(self, request=request).is_tracked
-        epoch_s = request.epoch_s or (EPOCH_S if is_tracked else None)
-        return Window(replace(request, start_s=None, end_s=None, epoch_s=epoch_s), True)
+        return Window(_in_epochs(question) if window.is_tracked else question, True)
 
     @property
     def is_tracked(self) -> bool:
         """Whether it gets epochs without asking for them."""
-        return self.plateau is None and not (self.request.evoked or self.request.bursts)
+        return self.plateau is None and isinstance(self.question, SpanQuestion)
 
 
 @dataclass(frozen=True)
@@ -61,17 +77,19 @@ class Recipe:
     """How to read, prepare and measure a recording.
 
     `units` is how to measure the units: all of them, unless it names one. The results list each
-    window and unit, and their epochs and firings only on request.
+    window and unit, and their epochs and firings only on request. `zones` has the method that
+    locates the innervation zone for the report.
     """
 
     read: ReadOptions = field(default_factory=ReadOptions)
     filters: Filters = field(default_factory=dict)
-    find_units: UnitRequest | None = None
+    find_units: UnitSearch | None = None
     windows: tuple[Window, ...] = (Window(),)
-    units: Request | None = field(default_factory=Request)
+    units: UnitQuestion | None = field(default_factory=UnitQuestion)
     list_epochs: bool = False
     list_firings: bool = False
     setup: Setup = field(default_factory=Setup)
+    zones: ZoneQuestion | None = None
 
     @classmethod
     def of(cls, workspace: Workspace, read: ReadOptions) -> "Recipe":
@@ -79,32 +97,30 @@ class Recipe:
         state, plateau = workspace.state, None
         with suppress(InputError):
             plateau = force_plateau(state.recording)
-        requests = [row.request for row in (workspace.current, *state.measurements) if row]
         windows = tuple(
-            Window(replace(request, start_s=None, end_s=None), True)
-            if (request.start_s, request.end_s) == plateau
-            else Window(request, False)
-            for request in (row.request for row in state.measurements)
-            if request.is_span
+            Window(replace(question, start_s=None, end_s=None), True)
+            if (question.start_s, question.end_s) == plateau
+            else Window(question, False)
+            for question in (row.question for row in state.measurements if row.is_window)
         )
-        own = next((request for request in requests if request.unit), Request())
-        tracks = any(window.request.epoch_s for window in windows)
-        units = replace(own, unit=None, firings=None)
+        rows = (row for row in (workspace.current, *state.measurements) if row and row.unit)
+        of_units = (row.question for row in rows if isinstance(row.question, UnitQuestion))
         return cls(
             read,
             vars(state.preprocessing),
             state.found_by,
             windows,
-            units,
-            tracks,
+            replace(next(of_units, UnitQuestion()), unit=None, firings=None),
+            list_epochs=any(row.epoch_s for row in state.measurements),
             setup=Setup.of(state.recording),
+            zones=state.zones if state.zones != ZoneQuestion() else None,
         )
 
     def apply(self, workspace: Workspace, progress: Progress = no_progress) -> None:
         """Replace the workspace's rows of results by the recipe's, and compute them."""
-        workspace.edit(measurements=(), current=None)
+        workspace.edit(measurements=(), current=None, zones=self.zones or workspace.state.zones)
         self.setup.apply(workspace)
-        share = 0.7 * bool(self.find_units)
+        share = _SEARCH_SHARE_OF_TIME if self.find_units else 0
         if self.find_units:
             found = find_units(
                 workspace.signals, self.find_units, progress_part(progress, 0, share)
@@ -115,45 +131,40 @@ class Recipe:
             add_fatigue_window(workspace, window)
         if self.units:
             for unit in [recording.unit(self.units.unit)] if self.units.unit else recording.units:
-                request = with_span(workspace.signals, replace(self.units, unit=unit.number))
-                workspace.add(unit.label, request)
+                question = with_span(workspace.signals, replace(self.units, unit=unit.number))
+                workspace.add(unit.label, question)
         compute_awaited(workspace, progress_part(progress, share, 1), must_succeed=True)
 
-    def overridden(self, asked: Request, all_units: bool = False) -> "Recipe":
-        """The recipe with what was asked for besides, as on the command line, put first.
+    def overridden(self, choices: Choices, all_units: bool = False) -> "Recipe":
+        """The recipe with further choices, as from the command line, put first.
 
         Asking for a unit, or for `all_units`, leaves out the windows. A method applies wherever
         it can. Settings without a method are the windows', or the units' if there is no window.
         """
-        blank = Request()
-        given = {key: value for key, value in vars(asked).items() if value != getattr(blank, key)}
-        given |= {"settings": asked.settings} if asked.method else {}
-        accepts = CV_METHODS.named(asked.method).accepts if asked.method else ("span", "unit")
-        only_units = all_units or asked.unit is not None
-        if asked.method and only_units:
-            check(replace(asked, unit=1))
-        windows = tuple(
-            window.overridden({k: v for k, v in given.items() if k not in OF_UNITS_ONLY})
-            for window in self.windows
-            if "span" in accepts and not only_units
-        )
-        units = self.units or (Request() if only_units else None)
+        given = checked_choices(choices)
+        accepts: tuple[str, ...] = ("span", "unit")
+        only_units = all_units or "unit" in given
+        if method := given.get("method"):
+            given.setdefault("settings", ())
+            accepts = CV_METHODS.named(method).accepts
+            if only_units:
+                check(UnitQuestion(method=method, settings=given["settings"]))
+        windows: tuple[Window, ...] = ()
+        if "span" in accepts and not only_units:
+            windows = tuple(window.overridden(given) for window in self.windows)
+        units = self.units or (UnitQuestion() if only_units else None)
         if units:
-            if "unit" not in accepts or (windows and not asked.method):
-                given = {k: v for k, v in given.items() if k not in ("method", "settings")}
-            if given.keys() & _SPAN:
-                units = replace(units, plateau=False)
-            if asked.plateau:
-                units = replace(units, start_s=None, end_s=None)
-            units = replace(units, unit=None) if all_units else units
-            units = replace(units, **{k: v for k, v in given.items() if k not in OF_WINDOWS_ONLY})
-        is_tracked = asked.epoch_s is not None or asked.evoked or asked.bursts
+            takes_method = "unit" in accepts and (method or not windows)
+            left_out = () if takes_method else ("method", "settings")
+            own = {key: value for key, value in given.items() if key not in left_out}
+            units = _units_with(replace(units, unit=None) if all_units else units, own)
+        is_tracked = bool(given.keys() & {"epoch_s", "evoked", "bursts"})
         return replace(
             self, windows=windows, units=units, list_epochs=self.list_epochs or is_tracked
         )
 
     def as_toml(self) -> str:
-        windows = [(window.request, window.plateau) for window in self.windows]
+        windows = [(window.question, window.plateau) for window in self.windows]
         return toml_of(vars(self) | {"windows": windows})
 
     def save(self, path: Path) -> None:
@@ -163,18 +174,35 @@ class Recipe:
 
 def add_fatigue_window(workspace: Workspace, window: Window) -> None:
     """An automatic window is tracked in epochs of 0.5 s, if it holds three."""
-    request, recording = window.request, workspace.state.recording
-    start_s, end_s = request.start_s, request.end_s
+    question, recording = window.question, workspace.state.recording
+    start_s, end_s = question.start_s, question.end_s
     if window.plateau:
         start_s, end_s = force_plateau(recording)
     elif window.is_tracked and (start_s, end_s) == (None, None):
         with suppress(InputError):
             start_s, end_s = force_plateau(recording)
     start_s, end_s = start_s or 0.0, recording.duration_s if end_s is None else end_s
-    epoch_s = request.epoch_s
     if window.is_tracked and min(end_s, recording.duration_s) - start_s >= _FEWEST_EPOCHS * EPOCH_S:
-        epoch_s = epoch_s or EPOCH_S
-    picking.put_row(workspace, replace(request, start_s=start_s, end_s=end_s, epoch_s=epoch_s))
+        question = _in_epochs(question)
+    put_row(workspace, replace(question, start_s=start_s, end_s=end_s))
+
+
+def _in_epochs(question: CvQuestion) -> CvQuestion:
+    return _with_choices(question, {"epoch_s": epoch_of(question) or EPOCH_S})
+
+
+def _with_choices(window: CvQuestion, given: Choices) -> CvQuestion:
+    """A window's question with these choices instead of its own, which may change its kind."""
+    return cv_question_from(choices_of(window) | {**given, "unit": None})[0]
+
+
+def _units_with(units: UnitQuestion, given: Choices) -> UnitQuestion:
+    """The units' question with these choices. A span and the plateau take each other's place."""
+    if given.keys() & _SPAN:
+        units = replace(units, plateau=False)
+    if given.get("plateau"):
+        units = replace(units, start_s=None, end_s=None)
+    return question_from(UnitQuestion, choices_of(units) | dict(given))[0]
 
 
 def compute_awaited(
@@ -187,16 +215,16 @@ def compute_awaited(
     """
     signals, awaited = workspace.signals, list(dict.fromkeys(workspace.awaited()))
 
-    def outcome(request: Request, progress: Progress) -> Result | str:
+    def outcome(question: CvQuestion, progress: Progress) -> Result | str:
         try:
-            return measure(signals, request, progress)
+            return measure(signals, question, progress)
         except InputError as error:
             if must_succeed:
                 raise
             return str(error)
 
-    for request, each in zip(awaited, for_each(outcome, awaited, progress), strict=True):
-        workspace.store_outcome(signals, request, each)
+    for question, each in zip(awaited, for_each(outcome, awaited, progress), strict=True):
+        workspace.store_outcome(signals, question, each)
 
 
 def load_recipe(path: Path) -> Recipe:

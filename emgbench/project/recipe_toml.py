@@ -2,22 +2,33 @@
 
 import tomllib
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any
 
 from emgbench.errors import InputError
 from emgbench.formats.layouts.presets import stated
 from emgbench.formats.options import ReadOptions
-from emgbench.measure.request import Request, UnitRequest
-from emgbench.measure.resolve import check, request_from
+from emgbench.measure.choices import Asked, choices_of, cv_question_from, question_from
+from emgbench.measure.questions import Question, UnitQuestion, UnitSearch, ZoneQuestion
+from emgbench.measure.resolve import check
 from emgbench.project.setup import Setup
 from emgbench.recording.filters import Preprocessing, parse_band
 
-RECIPE_VERSION = 2
-OF_WINDOWS_ONLY = ("epoch_s", "evoked", "bursts", "track")
-OF_UNITS_ONLY = ("unit", "plain_average")
+RECIPE_VERSION = 3
+_OF_WINDOWS_ONLY = ("epoch_s", "evoked", "bursts", "track", "m_wave_ms")
+_OF_UNITS_ONLY = ("unit", "plain_average")
 _FLAGS = ("list_epochs", "list_firings")
-_TOP = ("format_version", "read", "filters", "find_units", "windows", "units", *_FLAGS, "setup")
+_TOP = (
+    "format_version",
+    "read",
+    "filters",
+    "find_units",
+    "windows",
+    "units",
+    *_FLAGS,
+    "setup",
+    "zones",
+)
 _INTRODUCTION = (
     "# An emgbench recipe. What is left out is chosen automatically for each file.\n"
     "# Run it with: emgbench batch FILE... -o FOLDER --recipe THIS_FILE\n\n"
@@ -30,8 +41,8 @@ _KINDS: dict[str, Any] = {
     **dict.fromkeys(("column", "unit", "array", "sig_channels", "format_version"), int),
     **dict.fromkeys(("transpose", "flip_rows", "flip_columns", "plateau"), bool),
     **dict.fromkeys(("list_epochs", "list_firings", "evoked", "bursts", "plain_average"), bool),
-    **dict.fromkeys(("settings", "read", "filters", "find_units", "units", "setup"), dict),
-    **dict.fromkeys(("electrodes", "windows", "damaged", "sound"), list),
+    **dict.fromkeys(("settings", "read", "filters", "find_units", "units", "setup", "zones"), dict),
+    **dict.fromkeys(("electrodes", "windows", "damaged", "sound", "m_wave_ms"), list),
     "reader_settings": dict,
     "max_force": _NUMBER,
     "force_offset": (*_NUMBER, str),
@@ -42,7 +53,7 @@ _HOW = ("start_s", "end_s", "column", "electrodes", "derivation", "method", "set
 
 
 def toml_of(parts: Mapping[str, Any]) -> str:
-    """A recipe as TOML, from its fields, with each window as its request and `plateau`."""
+    """A recipe as TOML, from its fields, with each window as its question and `plateau`."""
     import tomli_w
 
     filters = {key: "off" if value is None else value for key, value in parts["filters"].items()}
@@ -55,11 +66,11 @@ def toml_of(parts: Mapping[str, Any]) -> str:
         "read": stated(read) | ({"firings": str(read.firings)} if read.firings else {}),
         "filters": filters,
         "setup": _set(vars(parts["setup"])) or None,
-        **{key: parts[key] and _plain(parts[key]) for key in ("find_units", "units")},
+        **{key: parts[key] and _plain(parts[key]) for key in ("find_units", "units", "zones")},
     }
     windows = (
-        tomli_w.dumps(_plain(request) | _set({"plateau": plateau}))
-        for request, plateau in parts["windows"]
+        tomli_w.dumps(_plain(question) | _set({"plateau": plateau}))
+        for question, plateau in parts["windows"]
     )
     tables = (f"\n[[windows]]\n{w}".replace("[settings]", "[windows.settings]") for w in windows)
     return _INTRODUCTION + tomli_w.dumps(_set(plain)) + "".join(tables)
@@ -81,18 +92,18 @@ def parts_in(text: str) -> dict[str, Any]:
     }
     if "find_units" in top:
         asked = _checked(top["find_units"], ("method", "settings", "start_s", "end_s"))
-        settings = tuple(asked.pop("settings", {}).items())
-        parts["find_units"] = UnitRequest(**asked, settings=settings)
-        check(parts["find_units"])
+        parts["find_units"] = _question(UnitSearch, asked)
+    if "zones" in top:
+        parts["zones"] = _question(ZoneQuestion, _checked(top["zones"], ("method", "settings")))
     for each in top.get("windows", []):
-        asked = _checked(each, (*_HOW, *OF_WINDOWS_ONLY, "plateau"))
+        asked = _checked(each, (*_HOW, *_OF_WINDOWS_ONLY, "plateau"))
         plateau = asked.pop("plateau", None)
         if asked.get("method") == "template" and top.get("format_version", 1) == 1:
             asked |= {"method": "", "settings": {}}  # version 1 measured such a window by default
-        parts["windows"].append((_request(asked), plateau))
+        parts["windows"].append((_question(None, asked), plateau))
     if "units" in top:
-        asked = _checked(top["units"], (*_HOW, *OF_UNITS_ONLY, "plateau"))
-        parts["units"] = _request(asked, of_units=True)
+        asked = _checked(top["units"], (*_HOW, *_OF_UNITS_ONLY, "plateau"))
+        parts["units"] = _question(UnitQuestion, asked)
     return parts
 
 
@@ -127,11 +138,11 @@ def _filters(table: object) -> dict[str, Any]:
     return filters
 
 
-def _request(asked: dict[str, Any], of_units: bool = False) -> Request:
-    settings = tuple(asked.pop("settings", {}).items())
-    request = replace(request_from(Request, asked), settings=settings)
-    check(replace(request, unit=1) if of_units else request)
-    return request
+def _question(kind: type[Asked] | None, asked: dict[str, Any]) -> Any:
+    """The checked question of this kind; with None, the kind of window that the entries name."""
+    question, _ = question_from(kind, asked) if kind else cv_question_from(asked)
+    check(question)
+    return question
 
 
 def _checked(table: object, keys: tuple[str, ...]) -> dict[str, Any]:
@@ -145,12 +156,11 @@ def _checked(table: object, keys: tuple[str, ...]) -> dict[str, Any]:
     return dict(table)
 
 
-def _plain(request: Request | UnitRequest) -> dict[str, Any]:
-    settings = {key: "none" if value is None else value for key, value in request.settings}
-    said = {
-        key: value for key, value in vars(request).items() if value is not False and value != ""
-    }
-    return _set(said | {"settings": settings or None, "excluded_lines": None, "firings": None})
+def _plain(question: Question) -> dict[str, Any]:
+    settings = {key: "none" if value is None else value for key, value in question.settings}
+    # Picked lines and firings belong to one recording.
+    left_out = {"excluded_lines": None, "firings": None}
+    return _set(choices_of(question) | {"settings": settings or None} | left_out)
 
 
 def _set(entries: Mapping[str, Any]) -> dict[str, Any]:

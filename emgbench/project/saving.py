@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from emgbench.errors import InputError
 from emgbench.formats.containers.project import project_arrays
 from emgbench.formats.writers.writing import check_target, write_project
-from emgbench.measure.request import Request, UnitRequest
+from emgbench.measure.choices import cv_question_from, every_choice
+from emgbench.measure.questions import CvQuestion, UnitSearch, ZoneQuestion
 from emgbench.motor_units.tracking.matches import Link
 from emgbench.progress import Progress, no_progress
 from emgbench.project.project import Project
@@ -44,7 +45,13 @@ def plain_state(workspace: Workspace, with_estimates: bool = True) -> dict[str, 
         result = workspace.result(row) if with_estimates else None
         parts = [part.as_dict() for part in result.parts] if result else []
         rows.append(
-            asdict(row) | {"estimate": result and result.estimate.as_dict(), "parts": parts}
+            {
+                "id": row.id,
+                "label": row.label,
+                "request": every_choice(row.question),
+                "estimate": result and result.estimate.as_dict(),
+                "parts": parts,
+            }
         )
     return {
         "preprocessing": asdict(state.preprocessing),
@@ -52,6 +59,7 @@ def plain_state(workspace: Workspace, with_estimates: bool = True) -> dict[str, 
         "measurements": rows,
         "current": state.current,
         "found_by": state.found_by and asdict(state.found_by),
+        "zones": {"method": state.zones.method, "settings": state.zones.settings},
     }
 
 
@@ -79,7 +87,7 @@ def restore_state(workspace: Workspace, plain: Mapping[str, Any]) -> None:
     numbers = {None} | {unit.number for unit in recording.units}
     with _undamaged():
         rows = [
-            Measurement(row["id"], row["label"], _request(row["request"]))
+            Measurement(row["id"], row["label"], _question(row["request"]))
             for row in plain["measurements"]
         ]
         if (bad := plain["bad_channels"]) is not None:
@@ -87,8 +95,9 @@ def restore_state(workspace: Workspace, plain: Mapping[str, Any]) -> None:
                 c - 1 for c in bad if 0 < c <= recording.channel_count
             )
         if found_by := plain.get("found_by"):
-            changes["found_by"] = UnitRequest(**_with_tuples(found_by))
-        kept = tuple(row for row in rows if row.request.unit in numbers)
+            changes["found_by"] = UnitSearch(**_with_tuples(found_by))
+        changes["zones"] = ZoneQuestion(**_with_tuples(plain.get("zones", {})))
+        kept = tuple(row for row in rows if row.unit in numbers)
         workspace.edit(measurements=kept, current=plain["current"], **changes)
 
 
@@ -97,22 +106,21 @@ def saved_links(plain: Sequence[Mapping[str, Any]]) -> list[Link]:
         return [Link(**_with_tuples(link)) for link in plain]
 
 
-def _request(plain: Mapping[str, Any]) -> Request:
-    request = Request(**_with_tuples(plain))
-    # Earlier releases stored a unit's epoch, which had no effect.
-    return request if request.is_span else replace(request, epoch_s=None)
+def _question(plain: Mapping[str, Any]) -> CvQuestion:
+    """Earlier releases also stored choices that had no effect, which are dropped."""
+    return cv_question_from(plain)[0]
 
 
 @contextmanager
 def _undamaged() -> Iterator[None]:
     try:
         yield
-    except (KeyError, TypeError) as error:
+    except (KeyError, TypeError, AttributeError, InputError) as error:
         raise InputError("The windows and settings saved in this project are damaged.") from error
 
 
 def _with_tuples(plain: Any) -> Any:
-    """JSON knows only lists, but requests must be hashable."""
+    """JSON knows only lists, but questions must be hashable."""
     if isinstance(plain, dict):
         return {key: _with_tuples(value) for key, value in plain.items()}
     return tuple(map(_with_tuples, plain)) if isinstance(plain, list) else plain

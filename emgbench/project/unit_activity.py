@@ -1,14 +1,13 @@
 """The table of a workspace's units against force, each measured with the settings of its row."""
 
 from collections.abc import Collection
-from functools import partial
 
-from emgbench.measure.experiments.recruitment import Recruitment, recruitment
-from emgbench.measure.units import summarise_unit
-from emgbench.progress import Progress, no_progress, progress_part
-from emgbench.project.picking import unit_request
+from emgbench.measure.experiments.recruitment import KnownResults, Recruitment, measure_recruitment
+from emgbench.measure.questions import RecruitmentQuestion, UnitQuestion
+from emgbench.measure.results import as_unit
+from emgbench.progress import Progress, no_progress
+from emgbench.project.rows import unit_question
 from emgbench.project.workspace import Workspace
-from emgbench.velocity.estimate import Estimate
 
 
 def recruitment_of(
@@ -17,20 +16,22 @@ def recruitment_of(
     only: Collection[int | None] | None = None,
 ) -> Recruitment:
     """Every unit's thresholds and rates; CV and amplitude of all, or of `only` these numbers."""
-    signals, recording = workspace.signals, workspace.state.recording
-    numbers = [unit.number for unit in recording.units if only is None or unit.number in only]
-    trains = tuple((unit.number, unit.firings.tobytes()) for unit in recording.units)
-    known = {row.request: workspace.result(row) for row in workspace.state.measurements}
+    question = recruitment_question(workspace, only)
+    return measure_recruitment(workspace.signals, question, progress, known_results(workspace))
 
-    def of_unit(number: int, step: Progress) -> tuple[Estimate, float | None]:
-        request = unit_request(workspace, number)
-        summary = summarise_unit(signals, request, step, known.get(request))
-        return summary.result.estimate, summary.amplitude_uv
 
-    measured = {}
-    for done, number in enumerate(numbers):
-        step = progress_part(progress, done / len(numbers), (done + 1) / len(numbers))
-        step(0)
-        key = ("unit's CV and amplitude", unit_request(workspace, number), trains)
-        measured[number] = signals.remembered(key, partial(of_unit, number, step))
-    return recruitment(recording, measured)
+def recruitment_question(
+    workspace: Workspace, only: Collection[int | None] | None = None
+) -> RecruitmentQuestion:
+    numbers = (unit.number for unit in workspace.state.recording.units)
+    return RecruitmentQuestion(
+        tuple(unit_question(workspace, n) for n in numbers if only is None or n in only)
+    )
+
+
+def known_results(workspace: Workspace) -> KnownResults:
+    return {
+        row.question: result
+        for row in workspace.state.measurements
+        if isinstance(row.question, UnitQuestion) and (result := as_unit(workspace.result(row)))
+    }

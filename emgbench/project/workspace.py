@@ -7,9 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from emgbench.measure.request import Request, UnitRequest
+from emgbench.measure.cv.unit_signals import trains_of
+from emgbench.measure.questions import (
+    CvQuestion,
+    UnitQuestion,
+    UnitSearch,
+    WindowQuestion,
+    ZoneQuestion,
+    epoch_of,
+)
 from emgbench.measure.resolve import with_defaults
-from emgbench.measure.result import Result
+from emgbench.measure.results import Result
 from emgbench.project.history import History, Snapshot
 from emgbench.recording.filters import Preprocessing
 from emgbench.recording.recording import Recording
@@ -23,26 +31,48 @@ class Measurement:
 
     id: int
     label: str
-    request: Request
+    question: CvQuestion
+
+    @property
+    def is_window(self) -> bool:
+        return isinstance(self.question, WindowQuestion)
+
+    @property
+    def unit(self) -> int | None:
+        return self.question.unit if isinstance(self.question, UnitQuestion) else None
+
+    @property
+    def firings(self) -> tuple[int, ...] | None:
+        """The firings or potentials that were picked, if it is about those."""
+        return self.question.firings if isinstance(self.question, UnitQuestion) else None
+
+    @property
+    def epoch_s(self) -> float | None:
+        return epoch_of(self.question)
 
 
 @dataclass(frozen=True)
 class State:
-    """Everything that undo restores. `current` is the id of the selected measurement."""
+    """Everything that undo restores.
+
+    `current` is the id of the selected measurement. `zones` has the method by which the innervation
+    zone is located for maps and reports.
+    """
 
     recording: Recording
     preprocessing: Preprocessing
     bad_channels: frozenset[int] = frozenset()
     measurements: tuple[Measurement, ...] = ()
     current: int | None = field(default=None, compare=False)
-    found_by: UnitRequest | None = None
+    found_by: UnitSearch | None = None
+    zones: ZoneQuestion = field(default_factory=ZoneQuestion)
 
 
 class Workspace:
     """One recording's state and results. Its `listeners` are called after every change.
 
-    Results are stored under their request and dropped with the signals they came from, so one whose
-    inputs changed can never be returned.
+    Results are stored under their question and dropped with the signals they came from, so one
+    whose inputs changed can never be returned.
     """
 
     def __init__(self, signals: Signals) -> None:
@@ -51,7 +81,7 @@ class Workspace:
         self.listeners: list[Callable[[], None]] = []
         self.history = History(lambda: [self])
         self.on_units_gone: Callable[[Workspace, set[int]], None] = lambda workspace, gone: None
-        self._outcomes: dict[Request, Result | str] = {}
+        self._outcomes: dict[CvQuestion, Result | str] = {}
         self._last_id = 0
 
     def copy(self) -> "Workspace":
@@ -66,47 +96,63 @@ class Workspace:
 
     def outcome(self, measurement: Measurement | None) -> Result | str | None:
         """The result, the sentence that says why there is none, or None while it is awaited."""
-        return self._outcomes.get(measurement.request) if measurement else None
+        return self._outcomes.get(measurement.question) if measurement else None
 
     def result(self, measurement: Measurement | None) -> Result | None:
         outcome = self.outcome(measurement)
         return outcome if isinstance(outcome, Result) else None
 
-    def awaited(self) -> list[Request]:
+    def awaited(self) -> list[CvQuestion]:
         """What is still to be computed, the selected measurement first."""
         in_order = (self.current, *self.state.measurements)
-        return [m.request for m in in_order if m and m.request not in self._outcomes]
+        return [m.question for m in in_order if m and m.question not in self._outcomes]
 
-    def store_outcome(self, signals: Signals, request: Request, outcome: Result | str) -> None:
-        if self.has_inputs(signals, request):
-            self._outcomes[request] = outcome
+    def store_outcome(self, signals: Signals, question: CvQuestion, outcome: Result | str) -> None:
+        if self.has_inputs(signals, question):
+            self._outcomes[question] = outcome
         self.history.notify()
 
-    def has_inputs(self, signals: Signals, request: Request) -> bool:
-        """Whether the request would read the same in these signals as in the present ones."""
-        before, now = (_inputs(each.recording, request) for each in (signals, self.signals))
+    def has_inputs(self, signals: Signals, question: CvQuestion) -> bool:
+        """Whether the question would read the same in these signals as in the present ones."""
+        before, now = (_inputs(each.recording, question) for each in (signals, self.signals))
         return signals.has_samples_of(self.signals) and before == now
 
+    def unit_row(self, unit: int | None) -> Measurement | None:
+        """The row that stands for a unit in tables: the newest over the whole recording.
+
+        Without one, a row over a span stands for it, as in a recipe for the plateau; but not one of
+        several spans.
+        """
+        rows = [m for m in self.state.measurements if unit and m.unit == unit and m.firings is None]
+        spans = {(m.question.start_s, m.question.end_s): m for m in rows}
+        return rows[-1] if len(spans) == 1 else spans.get((None, None))
+
     def label(self, measurement: Measurement) -> str:
-        """The name of a row of results. That of a whole unit follows the unit's present name."""
-        request = measurement.request
-        units = (unit for unit in self.state.recording.units if unit.number == request.unit)
-        return next((unit.label for unit in units if request.firings is None), measurement.label)
+        """The name of a row of results. That of a unit follows the unit's present name."""
+        question = measurement.question
+        units = [unit for unit in self.state.recording.units if unit.number == measurement.unit]
+        if not units or measurement.firings is not None:
+            return measurement.label
+        if measurement == self.unit_row(measurement.unit):
+            return units[0].label
+        end_s = self.state.recording.duration_s if question.end_s is None else question.end_s
+        span = f"{question.start_s or 0:g}–{end_s:g} s"
+        return f"{units[0].label}, {span} by {question.method} (row {measurement.id})"
 
     def retry_failed(self) -> None:
         self._outcomes = {key: r for key, r in self._outcomes.items() if isinstance(r, Result)}
         self.history.notify()
 
-    def add(self, label: str, request: Request) -> None:
+    def add(self, label: str, question: CvQuestion) -> None:
         """Add a measurement and select it."""
         self._last_id = 1 + max((self._last_id, *(m.id for m in self.state.measurements)))
-        new = Measurement(self._last_id, label, with_defaults(request))
+        new = Measurement(self._last_id, label, with_defaults(question))
         self.edit(measurements=(*self.state.measurements, new), current=new.id)
 
     def change(self, id: int, **changes: Any) -> None:
-        """Change fields of a measurement's request, and select it."""
+        """Change fields of a measurement's question, and select it."""
         changed = tuple(
-            Measurement(id, m.label, with_defaults(replace(m.request, **changes)))
+            Measurement(id, m.label, with_defaults(replace(m.question, **changes)))
             if m.id == id
             else m
             for m in self.state.measurements
@@ -120,7 +166,7 @@ class Workspace:
     def set_units(
         self,
         units: tuple[MotorUnit, ...],
-        found_by: UnitRequest | None = None,
+        found_by: UnitSearch | None = None,
         is_new: bool = False,
     ) -> None:
         """Replace the units.
@@ -134,22 +180,20 @@ class Workspace:
         firings = {u.number: u.firings for u in units if not as_found or u in before.units}
         left = []
         for row in self.state.measurements:
-            unit, picked = row.request.unit, row.request.firings
+            unit, picked = row.unit, row.firings
             if unit is None or (unit in firings and np.isin(picked or (), firings[unit]).all()):
                 left.append(row)
-        unit = self.current.request.unit if self.current else None
-        nearest = [m for m in left if m == self.current] or [
-            m for m in left if m.request.unit == unit
-        ]
+        unit = self.current.unit if self.current else None
+        nearest = [m for m in left if m == self.current] or [m for m in left if m.unit == unit]
         original_units = None if as_found or units == originals else originals
+        if found_by:
+            found_by = with_defaults(found_by)
+        elif not is_new:
+            found_by = self.state.found_by
         with self.as_one_step():
             self.edit(
                 recording=replace(before, units=units, original_units=original_units),
-                found_by=with_defaults(found_by)
-                if found_by
-                else None
-                if is_new
-                else self.state.found_by,
+                found_by=found_by,
                 measurements=tuple(left),
                 current=(nearest or left)[-1].id if left else None,
             )
@@ -199,14 +243,14 @@ class Workspace:
             self.signals = Signals(state.recording, state.preprocessing, state.bad_channels)
         elif (state.recording, state.bad_channels) != (old.recording, old.bad_channels):
             self.signals = self.signals.revised(state.recording, state.bad_channels)
-        wanted = {m.request for m in state.measurements}
+        wanted = {m.question for m in state.measurements}
         if self.signals is not old_signals:
-            wanted = {request for request in wanted if self.has_inputs(old_signals, request)}
+            wanted = {question for question in wanted if self.has_inputs(old_signals, question)}
         self._outcomes = {key: value for key, value in self._outcomes.items() if key in wanted}
 
 
-def _inputs(recording: Recording, request: Request) -> list[object]:
-    """What a request reads besides the samples. A unit's potential depends on all the units."""
-    if request.unit is None:
-        return [*recording.aux, recording.events]
-    return [(unit.number, unit.firings.tobytes()) for unit in recording.units]
+def _inputs(recording: Recording, question: CvQuestion) -> list[object]:
+    """What a question reads besides the samples. A unit's potential depends on all the units."""
+    if isinstance(question, UnitQuestion) and question.unit is not None:
+        return list(trains_of(recording))
+    return [*recording.aux, recording.events]

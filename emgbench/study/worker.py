@@ -19,6 +19,8 @@ from emgbench.formats.reading import files_behind
 from emgbench.formats.writers.atomic import atomic_write
 from emgbench.formats.writers.guard import check_writable
 from emgbench.formats.writers.writing import write_arrays
+from emgbench.measure.experiments.tracking import fingerprints_of, match_tracks, members_of
+from emgbench.measure.questions import TrackingQuestion
 from emgbench.output import tables
 from emgbench.output.analysis import Analysis
 from emgbench.output.experiments.tracking import tracking_html
@@ -112,14 +114,11 @@ def track(projects: dict[str, str], record_path: str, force: bool) -> Outcome:
 
     A link's `units` are each the project's name, the recording's place in it, and the unit.
     """
-    from emgbench.motor_units.tracking.fingerprints import fingerprints
-    from emgbench.motor_units.tracking.matches import match_units
-
     record = read_record(Path(record_path))
     if record.get("software") == software_digest() and not force:
         return Outcome(record, record["warnings"], was_skipped=True)
     layouts = defaultdict[object, dict[tuple[str, int], Any]](dict)
-    links, notes, rejected = [], [], []
+    links, notes, decided = [], [], []
     for path, digest in zip(map(Path, projects), projects.values(), strict=True):
         if not path.exists() or digest_of(path) != digest:
             notes.append(f"{path.name} is not as the batch wrote it, so its units are not tracked.")
@@ -127,20 +126,22 @@ def track(projects: dict[str, str], record_path: str, force: bool) -> Outcome:
         project = open_file(path, ReadOptions(), {}).project
         for place, workspace in enumerate(project.workspaces, 1):
             if workspace.state.recording.units:
-                own = fingerprints(workspace.signals)
-                layouts[own.geometry][path.stem, place] = own
-        rejected += [
-            {(path.stem, place, unit) for place, unit in enumerate(link.units, 1)}
+                each = fingerprints_of(workspace.signals)
+                layouts[each.geometry][path.stem, place] = each
+        decided += [
+            (link, {(path.stem, place): unit for place, unit in enumerate(link.units, 1)})
             for link in project.links
-            if link.decision == "rejected"
+            if link.decision
         ]
     for prints in layouts.values():
         if len(prints) == 1:
             notes.append(f"No other recording of its subject has the layout of {min(prints)[0]}.")
             continue
-        for link in match_units(list(prints.values())).links:
+        known = (replace(link, units=tuple(map(own.get, prints))) for link, own in decided)
+        question = TrackingQuestion(tuple(link for link in known if len(members_of(link)) > 1))
+        for link in match_tracks(list(prints.values()), question).links:
             units = [(*key, n) for key, n in zip(prints, link.units, strict=True) if n is not None]
-            if all(len(each.intersection(units)) < 2 for each in rejected):
+            if link.decision != "rejected":
                 links.append(asdict(link) | {"units": units})
     record = {"software": software_digest(), "links": links, "warnings": notes}
     write_record(Path(record_path), record)

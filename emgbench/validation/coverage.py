@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from emgbench.measure.cv.estimators import estimate_stack
-from emgbench.measure.request import Request, ZoneRequest
+from emgbench.measure.questions import SpanQuestion, UnitQuestion, ZoneQuestion
 from emgbench.measure.run import measure
 from emgbench.measure.zones import locate_zones, measure_angle
 from emgbench.progress import Progress
@@ -100,19 +100,19 @@ def of_zones(full: bool, progress: Progress) -> Outcome:
         truth = truth_of(signals)
         columns_mm = truth.iz_mm[0, :, 0]
         trials = [
-            ("zones of spans, by model", ZoneRequest(), 0.0),
-            ("zones of spans, by nom", ZoneRequest(end_s=1, method="nom"), 0.0),
+            ("zones of spans, by model", ZoneQuestion(), 0.0),
+            ("zones of spans, by nom", ZoneQuestion(end_s=1, method="nom"), 0.0),
             *(
-                ("zones of units", ZoneRequest(unit=u.number), u.iz_mm.mean() - columns_mm.mean())
+                ("zones of units", ZoneQuestion(unit=u.number), u.iz_mm.mean() - columns_mm.mean())
                 for u in truth.units[: 10 : 1 if full else 3]
             ),
         ]
-        for name, request, offset_mm in trials:
-            zones = locate_zones(signals, request)
+        for name, question, offset_mm in trials:
+            zones = locate_zones(signals, question).zones
             for zone, true_mm in zip(zones, columns_mm + offset_mm, strict=True):
                 tallies[name].add(zone.status, zone.position_mm, zone.ci95_mm, true_mm)
         if signals.layout.columns > 1:
-            angle = measure_angle(signals, ZoneRequest())
+            angle = measure_angle(signals, ZoneQuestion())
             found = (angle.status, angle.angle_deg, angle.ci95_deg)
             tallies["fibre angles"].add(*found, truth.fibre_angle_deg)
     return _outcome(tallies, full)
@@ -135,13 +135,16 @@ def of_one_channel(full: bool, progress: Progress) -> Outcome:
 def _unit_trials(number: int, full: bool) -> Iterator[tuple[str, Estimate, float]]:
     signals = untidy_muscle(number)
     for true in truth_of(signals).units[: 10 : 1 if full else 4]:
-        mean_m_s, usual = float(true.cv_m_s.mean()), measure(signals, Request(unit=true.number))
+        mean_m_s, usual = (
+            float(true.cv_m_s.mean()),
+            measure(signals, UnitQuestion(unit=true.number)),
+        )
         yield "units, by default", usual.estimate, mean_m_s
         if full and fibre_length_mm(number) >= _LONG_FIBRE_MM:
             yield _LONG_UNITS, usual.estimate, mean_m_s
-        model = measure(signals, Request(unit=true.number, method=_MODEL))
+        model = measure(signals, UnitQuestion(unit=true.number, method=_MODEL))
         yield f"units, by {_MODEL}", model.estimate, mean_m_s
-        alone = measure(signals, Request(unit=true.number, method="mle"))
+        alone = measure(signals, UnitQuestion(unit=true.number, method="mle"))
         for name, result in (("default", usual), ("mle", alone)):
             centres = signals.fs_hz * np.asarray(result.centres_s if result.parts else [])
             nearest = np.abs(centres[:, None] - true.firings).argmin(axis=1)
@@ -154,12 +157,16 @@ def _span_trials(number: int, full: bool) -> Iterator[tuple[str, Estimate, float
     signals = untidy_muscle(number, cv_sd_m_s=0, duration_s=4, known_units=0)
     true_m_s = float(np.nanmean(truth_of(signals).cv_m_s))
     for name, method in (("default", ""), (_MODEL, _MODEL)):
-        result = measure(signals, Request(epoch_s=0.5, method=method))
+        result = measure(signals, SpanQuestion(epoch_s=0.5, method=method))
         yield f"spans, by {name}", result.estimate, true_m_s
         for part in result.parts:
             yield f"epochs of 0.5 s, by {name}", part, true_m_s
     for method in _OTHER_SPAN_METHODS if full else ():
-        yield f"spans, by {method}", measure(signals, Request(method=method)).estimate, true_m_s
+        yield (
+            f"spans, by {method}",
+            measure(signals, SpanQuestion(method=method)).estimate,
+            true_m_s,
+        )
 
 
 def _accuracy(name: str, tally: Tally) -> Finding:

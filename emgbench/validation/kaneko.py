@@ -6,7 +6,7 @@ The paper shows recordings and no errors, so the limits are ours.
 import numpy as np
 
 from emgbench.arrays import Floats
-from emgbench.measure.request import ZoneRequest
+from emgbench.measure.questions import ZoneQuestion
 from emgbench.measure.zones import compensated_column, locate_zones
 from emgbench.progress import Progress
 from emgbench.recording.signals import Signals
@@ -18,7 +18,7 @@ _EPOCH_S, _SNR_DB = 0.25, 15
 def _track(signals: Signals, method: str, epoch_s: float) -> Floats:
     """Times, estimated positions (NaN where refused) and true ones."""
     truth = truth_of(signals)
-    zones = locate_zones(signals, ZoneRequest(epoch_s=epoch_s, method=method))
+    zones = locate_zones(signals, ZoneQuestion(epoch_s=epoch_s, method=method)).zones
     time_s, found_mm = np.array([(zone.start_s, zone.position_mm) for zone in zones], float).T
     time_s = time_s + epoch_s / 2
     return np.array([time_s, found_mm, np.interp(time_s, truth.time_s, truth.iz_mm[0, 0])])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from emgbench.arrays import Floats
-from emgbench.measure.request import Request
+from emgbench.measure.questions import SpanQuestion, UnitQuestion
 from emgbench.measure.run import measure
 from emgbench.progress import Progress
 from emgbench.recording.recording import Recording
@@ -95,7 +95,7 @@ def _unit_trials(seed: int) -> Iterator[tuple[str, list[bool]]]:
         },
     )
     for unit, method in product(recording.units, ("mle", "template")):
-        asked = Request(unit=unit.number, electrodes=_ROWS, method=method)
+        asked = UnitQuestion(unit=unit.number, electrodes=_ROWS, method=method)
         reference = measure(clean, asked)
         for where, signals in surroundings.items():
             found = measure(signals, asked)
@@ -108,7 +108,7 @@ def _unit_trials(seed: int) -> Iterator[tuple[str, list[bool]]]:
 
 def _epoch_trials(seed: int) -> Iterator[tuple[str, list[bool]]]:
     """Thirty units in white noise, all of one CV or each with its own."""
-    asked, random = Request(epoch_s=0.25, electrodes=_ROWS), np.random.default_rng(seed)
+    asked, random = SpanQuestion(epoch_s=0.25, electrodes=_ROWS), np.random.default_rng(seed)
     for where, cv_sd_m_s in (("of one CV", 0), ("of many CVs", 0.3)):
         settings: dict[str, Any] = _MUSCLE | {"units": 30, "cv_sd_m_s": cv_sd_m_s}
         recording = simulate("biceps", seed, **settings)
@@ -179,9 +179,9 @@ def statuses(full: bool, progress: Progress) -> Outcome:
     for seed in range(10 if full else 2):
         progress(0.5)
         signals = simulated("biceps", seed, duration_s=8, snr_db=15)
-        good.setdefault("epochs", []).extend(measure(signals, Request(epoch_s=0.25)).parts)
+        good.setdefault("epochs", []).extend(measure(signals, SpanQuestion(epoch_s=0.25)).parts)
         results = [
-            measure(signals, Request(unit=unit.number, method="template"))
+            measure(signals, UnitQuestion(unit=unit.number, method="template"))
             for unit in signals.recording.units
         ]
         good.setdefault("units", []).extend(result.estimate for result in results)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emgbench.measure.decomposition import UnitRequest, components_of, find_units
+from emgbench.measure.decomposition import UnitSearch, components_of, find_units
 from emgbench.motor_units.quality import rate_of_agreement
 from emgbench.progress import Progress
 from emgbench.recording.signals import Signals
@@ -14,7 +14,7 @@ _UNITS = 9
 
 def _recovered(signals: Signals, method: str) -> int:
     """The true units that some unit found agrees with at 0.9 or more."""
-    found, truth = find_units(signals, UnitRequest(method)), signals.recording.truth
+    found, truth = find_units(signals, UnitSearch(method=method)), signals.recording.truth
     return sum(
         any(rate_of_agreement(true.firings, unit.firings, signals.fs_hz) >= 0.9 for unit in found)
         for true in (truth.units if truth else ())
@@ -28,7 +28,7 @@ def separation(full: bool, progress: Progress) -> Outcome:
         for seed in seeds:
             progress(len(counts) / len(seeds) / len(_ARRANGEMENTS))
             signals = simulated("zhou", seed, arrangement=arrangement)
-            tables.append(components_of(signals, UnitRequest("infomax")).correlations)
+            tables.append(components_of(signals, UnitSearch(method="infomax")).correlations)
             counts.append([_recovered(signals, method) for method in ("infomax", "convolutive")])
     correlations = np.reshape(np.array(tables), (len(_ARRANGEMENTS), len(seeds), -1, _UNITS))
     instant, convolutive = np.reshape(counts, (len(_ARRANGEMENTS), -1, 2)).mean(axis=1).T

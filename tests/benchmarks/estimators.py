@@ -3,7 +3,7 @@ import timeit
 import numpy as np
 
 import emgbench
-from emgbench.measure.request import ZoneRequest
+from emgbench.measure.questions import ZoneQuestion
 from emgbench.measure.zones import locate_zones
 from emgbench.recording.signals import Signals
 from emgbench.validation.study import noisy
@@ -38,7 +38,7 @@ def run(folder, peer):
     for name, work, target in (
         ("ridges", lambda: emgbench.estimate_cv(singles, 2048, 5, method="ridges"), 50),
         ("ipe", lambda: emgbench.estimate_cv(singles, 2048, 5, method="ipe"), 2),
-        ("nom", lambda: locate_zones(moving, ZoneRequest(method="nom")), 10),
+        ("nom", lambda: locate_zones(moving, ZoneQuestion(method="nom")).zones, 10),
     ):
         speed = 10 / best_s(work)
         tell(f"{name}, 7 channels", f"{speed:.0f}× real time", speed >= target)

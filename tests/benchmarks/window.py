@@ -5,10 +5,10 @@ import time
 import numpy as np
 from PySide6.QtCore import QEvent
 
-from emgbench.measure.request import Request
+from emgbench.measure.questions import SpanQuestion
 from emgbench.output import report
 from emgbench.output.analysis import complete
-from emgbench.project.picking import add_window
+from emgbench.project.rows import add_window
 from emgbench.ui.core import lanes
 from tests.benchmarks.common import VASTUS, tell
 from tests.benchmarks.driver import Driver
@@ -62,8 +62,8 @@ def stalls_ms(driver, folder):
         report.write_report(copy, folder / "report.html")
 
     jobs = {
-        "tracking": lambda: add_window(workspace, Request(), 2, 30, 0.25),
-        "ipe": lambda: add_window(workspace, Request(method="ipe"), 10, 20),
+        "tracking": lambda: add_window(workspace, SpanQuestion(), 2, 30, 0.25),
+        "ipe": lambda: add_window(workspace, SpanQuestion(method="ipe"), 10, 20),
         "report": lambda: driver.core.worker.run(lanes.SAVE, "", write_report, lambda _: None),
         "saving": lambda: window.document.save_to(folder / "work.emgb"),
         "finding units": actions["Find units"].trigger,

@@ -69,7 +69,7 @@ def test_the_table_is_readable(capsys, simulated):
         ("--channels 1-17", "1 to 16"),
         ("--per-firing", "--unit"),
         ("--fs 0", "sampling rate"),
-        ("--unit 1 --epoch 1 --per-firing", "not both"),
+        ("--unit 1 --bursts", "Choose one of"),
     ],
 )
 def test_bad_options_get_one_sentence(capsys, simulated, options, cause):

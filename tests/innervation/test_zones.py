@@ -9,7 +9,7 @@ import emgbench
 from emgbench.innervation import angle, interval, model, nom, sides, spectra
 from emgbench.innervation.zone import Zone
 from emgbench.measure import zones
-from emgbench.measure.request import ZoneRequest
+from emgbench.measure.questions import ZoneQuestion
 from emgbench.reasons import Reason
 from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.recording import Recording
@@ -33,7 +33,9 @@ def signals_of(*columns, montage="monopolar"):
 
 
 def located(*columns, montage="monopolar", **choices):
-    return zones.locate_zones(signals_of(*columns, montage=montage), ZoneRequest(**choices))[-1]
+    return zones.locate_zones(signals_of(*columns, montage=montage), ZoneQuestion(**choices)).zones[
+        -1
+    ]
 
 
 def from_zone(zone_mm=27, **details):
@@ -123,7 +125,7 @@ def test_a_wave_that_changes_in_the_outermost_gap_is_no_zone(method, side):
 def test_the_zone_of_a_real_triceps_does_not_follow_the_end_of_the_array(method, last):
     options = {"fs_hz": 2048, "ied_mm": 5, "amplitude_unit": "mV", "channels": f"1-{last}"}
     signals = Signals(emgbench.read(real_file("triceps_4kg.mat"), **options), find_damage=False)
-    (zone,) = zones.locate_zones(signals, ZoneRequest(method=method))
+    (zone,) = zones.locate_zones(signals, ZoneQuestion(method=method)).zones
     assert (zone.reason_code, zone.side) == ("zone-beyond-array", 1)
 
 
@@ -133,7 +135,7 @@ def test_a_real_band_around_the_forearm_has_no_sound_zone():
         for row in range(4)
     )
     band = emgbench.read(real_file("forearm_band.mat"), fs_hz=1000, ied_mm=14.3, grid=grid)
-    found = zones.locate_zones(Signals(band, find_damage=False), ZoneRequest())
+    found = zones.locate_zones(Signals(band, find_damage=False), ZoneQuestion()).zones
     assert len(found) == 16 and "ok" not in {zone.status for zone in found}
 
 
@@ -162,8 +164,8 @@ def test_a_method_is_called_for_each_column_and_epoch_and_gives_its_own_zone(mon
 
     own = replace(IZ_METHODS["nom"], function=by_length)
     monkeypatch.setitem(IZ_METHODS._filled(), "nom", own)
-    request = ZoneRequest(epoch_s=0.5, method="nom")
-    found = zones.locate_zones(signals_of(from_zone(), from_zone()), request)
+    request = ZoneQuestion(epoch_s=0.5, method="nom")
+    found = zones.locate_zones(signals_of(from_zone(), from_zone()), request).zones
     places = [(zone.column, zone.start_s, zone.position_mm) for zone in found]
     assert places == [(1, 0, 1024), (1, 0.5, 1024), (2, 0, 1024), (2, 0.5, 1024)]
 
@@ -194,7 +196,7 @@ def test_intervals_hold_the_true_zone_of_oblique_fibres(oblique_muscles):
         for unit, offset_mm in {None: 0, **offsets_mm}.items():
             rows += [
                 (zone.position_mm - columns_mm[zone.column - 1] - offset_mm, np.ptp(zone.ci95_mm))
-                for zone in zones.locate_zones(signals, ZoneRequest(unit=unit))
+                for zone in zones.locate_zones(signals, ZoneQuestion(unit=unit)).zones
                 if zone.status == "ok"
             ]
     errors_mm, widths_mm = np.abs(rows).T
@@ -204,7 +206,7 @@ def test_intervals_hold_the_true_zone_of_oblique_fibres(oblique_muscles):
 
 def test_intervals_hold_the_true_angle(oblique_muscles):
     for recording in oblique_muscles:
-        found = zones.measure_angle(Signals(recording), ZoneRequest())
+        found = zones.measure_angle(Signals(recording), ZoneQuestion())
         assert found.ci95_deg[0] < recording.truth.fibre_angle_deg < found.ci95_deg[1]
 
 
@@ -212,7 +214,7 @@ def test_random_times_have_no_zone(oblique_muscles):
     recording = oblique_muscles[0]
     times = np.sort(np.random.default_rng(0).choice(recording.sample_count, 40, replace=False))
     signals = Signals(replace(recording, units=(*recording.units, MotorUnit(99, times))))
-    found = zones.locate_zones(signals, ZoneRequest(unit=99))
+    found = zones.locate_zones(signals, ZoneQuestion(unit=99)).zones
     assert {zone.reason_code for zone in found} == {"zone-no-potential"}
 
 
@@ -220,4 +222,4 @@ def test_two_columns_give_no_angle(oblique_muscles):
     recording = oblique_muscles[0]
     layout = ElectrodeLayout.regular(13, 2, 8)
     two = Signals(Recording(recording.samples_uv[13:39], recording.fs_hz, layout))
-    assert zones.measure_angle(two, ZoneRequest()).reason_code == "angle-small-grid"
+    assert zones.measure_angle(two, ZoneQuestion()).reason_code == "angle-small-grid"

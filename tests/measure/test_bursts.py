@@ -6,7 +6,7 @@ import pytest
 
 import emgbench
 from emgbench.cli.main import main
-from emgbench.measure.request import Request
+from emgbench.measure.questions import BurstsQuestion
 from emgbench.measure.run import measure
 from emgbench.recording.bursts import find_bursts
 from emgbench.recording.recording import AuxTrack
@@ -31,7 +31,7 @@ def moving(**settings):
 
 
 def bursts(recording, **choices):
-    return measure(Signals(recording), Request(bursts=True, **choices), quick=True)
+    return measure(Signals(recording), BurstsQuestion(**choices), quick=True)
 
 
 def gated(recording, gain):

@@ -8,7 +8,7 @@ import emgbench
 from emgbench.cli.main import main
 from emgbench.errors import InputError
 from emgbench.measure.experiments.m_waves import wave_indices
-from emgbench.measure.request import Request
+from emgbench.measure.questions import EvokedQuestion
 from emgbench.measure.run import measure
 from emgbench.recording.events import Event
 from emgbench.recording.layout import ElectrodeLayout
@@ -21,7 +21,7 @@ from tests.stimulation import ARTEFACTS, stimulated
 
 
 def evoked(recording, **choices):
-    return measure(Signals(recording), Request(evoked=True, **choices), quick=True)
+    return measure(Signals(recording), EvokedQuestion(**choices), quick=True)
 
 
 def velocities(result):

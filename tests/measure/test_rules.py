@@ -9,7 +9,7 @@ import emgbench
 from emgbench.measure.cv import bias
 from emgbench.measure.cv.estimators import cross_checked, likelihood
 from emgbench.measure.cv.mean_potential import estimate_mean
-from emgbench.measure.result import DeferredResult
+from emgbench.measure.results import DeferredUnitResult
 from emgbench.motor_units.potentials import joint as potentials
 from emgbench.recording.units import MotorUnit
 from emgbench.velocity.estimate import Estimate
@@ -249,7 +249,7 @@ def test_a_long_units_firings_are_measured_when_asked_for(biceps, monkeypatch):
     for name, value in (("_MOST_ENTRIES", 0), ("_PIECES", 3), ("_FEWEST_TYPICAL", 15)):
         monkeypatch.setattr(potentials, name, value)
     result, true = emgbench.Workbench(biceps).measure(unit=1), biceps.truth.units[0]
-    assert isinstance(result, DeferredResult) and holds(result.estimate, true.cv_m_s.mean())
+    assert isinstance(result, DeferredUnitResult) and holds(result.estimate, true.cv_m_s.mean())
     assert len(result.parts) == len(result.centres_s) >= true.firings.size - 2
     assert result.spread()[0] == pytest.approx(result.estimate.cv_m_s)
 

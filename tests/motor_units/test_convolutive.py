@@ -6,7 +6,7 @@ from scipy.signal.windows import tukey
 
 import emgbench
 from emgbench.measure.decomposition import find_units
-from emgbench.measure.request import UnitRequest
+from emgbench.measure.questions import UnitSearch
 from emgbench.motor_units.editing import corrections as editing
 from emgbench.motor_units.editing.refit import refit_unit
 from emgbench.motor_units.editing.scores import source_scores, weak_firings
@@ -26,7 +26,7 @@ def small_grid(**settings):
 
 
 def found_in(recording, **request):
-    return find_units(Signals(recording), UnitRequest(**request))
+    return find_units(Signals(recording), UnitSearch(**request))
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ import pytest
 import emgbench
 from emgbench.cli.main import main
 from emgbench.formats.writers.writing import write_recording
-from emgbench.measure.decomposition import UnitRequest, components_of, find_units
+from emgbench.measure.decomposition import UnitSearch, components_of, find_units
 from emgbench.motor_units.editing.corrections import duplicates
 from emgbench.motor_units.editing.refit import refit_unit
 from emgbench.motor_units.editing.similar import find_similar
@@ -30,7 +30,7 @@ def test_the_units_of_a_span_are_true_ones_and_are_saved_at_their_samples(tmp_pa
 
 def test_the_real_grid_gives_many_distinct_units_and_the_files_own():
     recording = emgbench.read(real_file("vastus_grid.mat"))
-    units = find_units(Signals(recording), UnitRequest())
+    units = find_units(Signals(recording), UnitSearch())
     sound = [
         unit.firings
         for unit in units
@@ -48,14 +48,14 @@ def test_the_real_grid_gives_many_distinct_units_and_the_files_own():
 def test_noise_and_silence_hold_no_units(method, gain):
     noise = gain * np.random.default_rng(0).standard_normal((16, 16_000))
     signals = Signals(emgbench.Recording(noise, 2048, ElectrodeLayout.regular(16, 1, 5)))
-    assert find_units(signals, UnitRequest(method)) == ()
+    assert find_units(signals, UnitSearch(method=method)) == ()
 
 
 @pytest.mark.parametrize("method", UNIT_FINDERS)
 def test_a_run_repeats_its_units_and_a_bad_channel_is_skipped(method):
     recording = emgbench.simulate("biceps", duration_s=6, units=4, noisy_channels="9")
     signals = Signals(recording, bad_channels=frozenset({8}))
-    first, second = (find_units(signals, UnitRequest(method)) for _ in range(2))
+    first, second = (find_units(signals, UnitSearch(method=method)) for _ in range(2))
     assert [u.firings.tolist() for u in first] == [u.firings.tolist() for u in second]
     assert first and min(true_share(unit.firings, recording) for unit in first) >= 0.85
 
@@ -67,7 +67,7 @@ def test_infomax_unmixes_an_instantaneous_mixture():
         random.normal(size=(4, 4)) @ sources.clip(-60, 60), 2048, ElectrodeLayout.regular(4, 1, 5)
     )
     unfiltered = Signals(recording, replace(Signals(recording).preprocessing, band_hz=None))
-    components = components_of(unfiltered, UnitRequest("infomax")).values
+    components = components_of(unfiltered, UnitSearch(method="infomax")).values
     correlations = np.abs(np.corrcoef(components, sources.clip(-60, 60))[:4, 4:])
     assert correlations.max(axis=0).min() > 0.98
 
@@ -85,7 +85,7 @@ def test_matching_classes_the_potentials_of_an_array(rows, fs_hz, duration_s):
     recording = emgbench.simulate(
         "biceps", rows=rows, fs_hz=fs_hz, duration_s=duration_s, units=4, fatigue_percent_per_s=0
     )
-    units = find_units(Signals(recording), UnitRequest("matching"))
+    units = find_units(Signals(recording), UnitSearch(method="matching"))
     trains = [true.firings for true in recording.truth.units]
     assert sum(best_agreement(unit.firings, trains, fs_hz) >= 0.8 for unit in units) >= 2
     assert min(true_share(unit.firings, recording) for unit in units) >= 0.9

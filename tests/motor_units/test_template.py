@@ -5,9 +5,9 @@ import pytest
 from scipy.stats import ttest_ind_from_stats
 
 import emgbench
-from emgbench.measure.request import Request
+from emgbench.measure.questions import UnitQuestion
 from emgbench.measure.run import measure
-from emgbench.measure.units import compare_units, firing_table
+from emgbench.measure.unit_table import compare_units, firing_table
 from emgbench.recording.signals import Signals
 from emgbench.velocity.delay.stretch import Fits
 from emgbench.velocity.delay.template import scaled_estimates, weighed
@@ -17,7 +17,7 @@ from tests.real_data import real_file
 
 
 def by_template(signals, unit, **request):
-    return measure(signals, Request(unit=unit, method="template", **request))
+    return measure(signals, UnitQuestion(unit=unit, method="template", **request))
 
 
 @pytest.mark.parametrize(
@@ -124,7 +124,7 @@ def test_a_span_has_no_template():
 
 def test_units_are_compared_by_welch_and_corrected_by_holm():
     signals = Signals(emgbench.simulate("biceps", duration_s=4))
-    results = [measure(signals, Request(unit=number, method="mle")) for number in (1, 2, 3)]
+    results = [measure(signals, UnitQuestion(unit=number, method="mle")) for number in (1, 2, 3)]
     tests = sorted(compare_units(results), key=lambda test: test.p)
     for test in tests:
         figures = []

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import emgbench
-from emgbench.measure.request import Request, UnitRequest
+from emgbench.measure.questions import SpanQuestion, UnitSearch
 from emgbench.output import report, tables
 from emgbench.output.analysis import Analysis, complete
 from emgbench.output.drawing import figure_bytes, new_figure
@@ -52,7 +52,7 @@ def test_the_methods_name_what_was_done_and_cite_only_that(grid):
 
 def test_a_zone_set_by_hand_is_not_called_fitted_and_is_drawn_there(array, monkeypatch):
     workspace = open_recording(array, {}).workspace
-    workspace.add("Window 1", Request(zone_mm=11.0))
+    workspace.add("Window 1", SpanQuestion(zone_mm=11.0))
     compute_awaited(workspace)
     analysis = Analysis(workspace)
     text, references = methods_paragraph(analysis)
@@ -66,9 +66,9 @@ def test_a_zone_set_by_hand_is_not_called_fitted_and_is_drawn_there(array, monke
 
 def test_rows_without_a_result_are_listed_and_never_called_refused(array, tmp_path, monkeypatch):
     workspace = open_recording(array, {}).workspace
-    workspace.add("Window 1", Request(end_s=0.5))
-    workspace.add("Window 2", Request(method="not-installed"))
-    cancelled = workspace.state.measurements[0].request
+    workspace.add("Window 1", SpanQuestion(end_s=0.5))
+    workspace.add("Window 2", SpanQuestion(method="not-installed"))
+    cancelled = workspace.state.measurements[0].question
     workspace.store_outcome(workspace.signals, cancelled, "Cancelled.")
     compute_awaited(workspace)
     rows = tables.result_rows(Analysis(workspace))
@@ -83,7 +83,7 @@ def test_rows_without_a_result_are_listed_and_never_called_refused(array, tmp_pa
 def test_a_search_that_found_no_units_is_explained(array, monkeypatch):
     workspace = open_recording(array, {}).workspace
     assert "Motor units" not in page_without_figures(Analysis(workspace), monkeypatch)
-    workspace.set_units((), UnitRequest())
+    workspace.set_units((), UnitSearch())
     analysis = Analysis(workspace)
     assert (
         analysis.why_no_units

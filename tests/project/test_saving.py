@@ -6,6 +6,7 @@ import pytest
 import emgbench
 from emgbench.formats.containers import project
 from emgbench.formats.options import ReadOptions
+from emgbench.measure.questions import BurstsQuestion, EvokedQuestion, epoch_of
 from emgbench.measure.run import measure
 from emgbench.project.opening import open_file
 from emgbench.recording.events import Event
@@ -20,7 +21,7 @@ def test_a_version_1_project_opens_whole():
     assert (recording.samples_uv.shape, len(recording.units)) == ((8, 1638), 2)
     assert (state.preprocessing, state.bad_channels) == (Preprocessing((10, 450), 50), {0})
     assert [m.label for m in state.measurements] == ["Unit 1", "2 firings of unit 1", "Window 1"]
-    result = measure(workspace.signals, workspace.current.request)
+    result = measure(workspace.signals, workspace.current.question)
     assert (len(result.parts), result.estimate.settings["reference"]) == (3, 2)
     assert result.estimate.cv_m_s == pytest.approx(np.nanmean(recording.truth.cv_m_s), rel=0.05)
 
@@ -65,14 +66,15 @@ def test_a_version_3_project_opens_whole():
     assert original.source.size == original.conventional_source.size == first.sample_count
     links = [(link.units, link.similarity, link.decision) for link in bench.tracks().links]
     assert links == [((1, 1), None, "accepted"), ((2, 2), 0.6, "rejected")]
-    requests = [[row.request for row in w.state.measurements] for w in bench._project.workspaces]
-    assert [(r.unit, r.plain_average, r.epoch_s, r.zone_mm) for r in requests[0]] == [
-        (1, True, None, None),
-        (None, False, 0.5, -20),
+    requests = [[row.question for row in w.state.measurements] for w in bench._project.workspaces]
+    assert (requests[0][0].unit, requests[0][0].plain_average) == (1, True)
+    assert [(epoch_of(each), each.zone_mm) for each in requests[0]] == [
+        (None, None),
+        (0.5, -20),
     ]
-    assert [(r.evoked, r.bursts, r.track) for r in requests[1]] == [
-        (True, False, None),
-        (False, True, "Grip"),
+    assert [(type(each), each.track) for each in requests[1]] == [
+        (EvokedQuestion, None),
+        (BurstsQuestion, "Grip"),
     ]
     assert list(bench.results) == ["Unit 1 · large", "Window 1"]
     true_m_s = np.nanmean(first.truth.cv_m_s)

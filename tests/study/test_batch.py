@@ -8,6 +8,7 @@ import pytest
 
 import emgbench
 from emgbench.cli.main import main
+from emgbench.measure.questions import BurstsQuestion, EvokedQuestion, SpanQuestion
 from emgbench.project.recipe import Recipe, load_recipe, parse_recipe
 from emgbench.project.setup import Setup
 from emgbench.recording.recording import AuxTrack
@@ -87,11 +88,11 @@ def test_a_version_1_recipe_opens_whole(tmp_path):
         {"band_hz": (10, 450), "notch_hz": None},
     )
     assert recipe.find_units.parameters().max_error == 0.3 and recipe.units.method == "template"
-    assert [(w.plateau, w.request.electrodes) for w in recipe.windows] == [
+    assert [(w.plateau, w.question.electrodes) for w in recipe.windows] == [
         (True, None),
         (False, (3, 8)),
     ]
-    assert dict(recipe.windows[1].request.settings) == {"reference": 2}
+    assert dict(recipe.windows[1].question.settings) == {"reference": 2}
     assert parse_recipe(recipe.as_toml()) == recipe
     (tmp_path / "notepad.toml").write_bytes(
         VERSION_1.read_text().replace("\n", "\r\n").encode("utf-16")
@@ -107,14 +108,14 @@ def test_a_version_2_recipe_opens_whole():
     assert (recipe.find_units.method, recipe.find_units.end_s) == ("convolutive", 20)
     units = recipe.units
     assert (units.method, units.plateau, units.plain_average) == ("fibre-model", True, True)
-    assert [
-        (w.plateau, w.request.epoch_s, w.request.evoked, w.request.bursts, w.request.track)
-        for w in recipe.windows
-    ] == [
-        (True, 0.5, False, False, None),
-        (False, 1, True, False, "Trigger"),
-        (False, None, False, True, "Angle"),
+    assert [(w.plateau, type(w.question)) for w in recipe.windows] == [
+        (True, SpanQuestion),
+        (False, EvokedQuestion),
+        (False, BurstsQuestion),
     ]
+    span, evoked, bursts = (window.question for window in recipe.windows)
+    assert (span.epoch_s, evoked.epoch_s) == (0.5, 1)
+    assert (evoked.track, bursts.track) == ("Trigger", "Angle")
     assert recipe.list_firings and parse_recipe(recipe.as_toml()) == recipe
 
 

@@ -6,13 +6,13 @@ from pathlib import Path
 import pytest
 
 from emgbench.errors import InputError
-from emgbench.measure.request import Request
+from emgbench.measure.questions import SpanQuestion
 from emgbench.project.recipe import Recipe, Window
 from emgbench.study.run import run_batch
 from tests.study.helpers import rows_in, simulate
 
 pytestmark = pytest.mark.usefixtures("quickly")
-BRIEF = Recipe(windows=(Window(Request(end_s=0.5), False),))
+BRIEF = Recipe(windows=(Window(SpanQuestion(end_s=0.5), False),))
 
 
 def batch(out, *files, recipe=BRIEF, **more):
@@ -58,7 +58,7 @@ def test_a_table_or_report_that_was_edited_is_set_aside(files):
 def test_a_later_batch_keeps_the_rows_and_failures_of_the_first(files):
     out, a, b = files
     batch(out, a, out.parent / "bad.mat")
-    summary = batch(out, b, recipe=Recipe(windows=(Window(Request(end_s=0.6), False),)))
+    summary = batch(out, b, recipe=Recipe(windows=(Window(SpanQuestion(end_s=0.6), False),)))
     assert names_in(out) == names_in(out, "windows.csv") == ["a.npz", "b.npz"]
     assert names_in(out, "failures.csv") == ["bad.mat"] and not summary.failures
     assert "1 had another recipe" in str(summary)

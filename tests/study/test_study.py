@@ -9,7 +9,7 @@ from emgbench.cli.main import main
 from emgbench.errors import InputError
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.writers.writing import write_recording
-from emgbench.measure.request import Request
+from emgbench.measure.questions import UnitQuestion
 from emgbench.output.spreadsheets import write_tables
 from emgbench.project.recipe import Recipe
 from emgbench.project.setup import Setup
@@ -114,7 +114,7 @@ def test_units_are_tracked_within_a_subject_and_force_is_scaled_per_file(tmp_pat
     (table := tmp_path / "study.csv").write_text(
         "file;max_force\nsub-a_ses-1;50\nsub-b_ses-1;100\n"
     )
-    recipe = Recipe(windows=(), units=Request(unit=1, method="mle"))
+    recipe = Recipe(windows=(), units=UnitQuestion(unit=1, method="mle"))
     run_batch([data], out, recipe, table=table)
     tracks = rows_in(out, "tracks.csv")
     ranks = {str(n): {u.number: u.rank for u in r.truth.units} for n, r in enumerate(truths, 1)}
@@ -140,7 +140,7 @@ def test_every_recording_of_a_project_is_analysed_and_a_rejected_link_stays_out(
     rejected, *others = (link.units for link in bench.match_units())
     bench.decide_track(1, False)
     bench.save(source := tmp_path / "both.emgb")
-    recipe = Recipe(windows=(), units=Request(unit=1, method="mle"))
+    recipe = Recipe(windows=(), units=UnitQuestion(unit=1, method="mle"))
     run_batch([source], out := tmp_path / "out", recipe)
     places = [(row["array"], row["recording"]) for row in rows_in(out)]
     assert places == [("1", "pre"), ("2", "post")]

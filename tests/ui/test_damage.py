@@ -52,7 +52,7 @@ def test_refused_epochs_are_crossed_from_the_first_to_the_last(newcomer, biceps)
     newcomer.open(mark_damaged(replace(biceps, units=()), 2048, 5 * 2048))
     newcomer.key(Key.Key_0)
     newcomer.key(Key.Key_W)
-    newcomer.selection.set_request(epoch_s=0.1)
+    newcomer.selection.set_question(epoch_s=0.1)
     newcomer.wait()
     crosses_s = newcomer.signal.cv.refused.places[0]
     assert (crosses_s.min(), crosses_s.max()) == pytest.approx((1, 5), abs=0.2)

@@ -43,7 +43,7 @@ def test_a_grid_with_absent_electrodes_is_drawn_in_every_view(newcomer):
     samples_uv = grid.samples_uv[grid.layout.channels[present]]
     newcomer.open(replace(grid, samples_uv=samples_uv, layout=layout, file_channels=()))
     for row, column in np.argwhere(~present).tolist():
-        newcomer.selection.set_request(column=column + 1)
+        newcomer.selection.set_question(column=column + 1)
         for order, derivation in enumerate(("Mono", "SD", "DD")):
             newcomer.choose(newcomer.window.toolbar.derivation, derivation)
             for page in ("Grid", "Muscle", "Signal"):
@@ -123,7 +123,7 @@ def test_a_window_of_one_sample_and_a_firing_at_the_start_are_refused(user, bice
     user.open(replace(biceps, units=(early,)))
     user.look_at(0, 0.1)
     user.click(user.signal.traces, (0.002, 30))
-    assert user.selection.request.firings == (4,) and user.result.estimate.status == "refused"
+    assert user.selection.picked_firings == (4,) and user.result.estimate.status == "refused"
 
 
 def test_two_windows_with_one_start_stay_apart(user):
@@ -134,7 +134,7 @@ def test_two_windows_with_one_start_stay_apart(user):
     user.drag(user.signal.traces, (1.5, 30), (3.5, 30))
     user.click_row(user.signal.windows_table, 0)
     user.key(Key.Key_Delete)
-    (left,) = [row.request for row in user.selection.measurements if row.request.is_span]
+    (left,) = [row.question for row in user.selection.measurements if row.is_window]
     assert (left.start_s, left.end_s) == pytest.approx((3, 5), abs=0.03)
 
 

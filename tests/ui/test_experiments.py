@@ -30,10 +30,10 @@ def test_force_is_set_up_and_the_raster_and_regressions_select_units(newcomer):
     assert user.selection.recording.force is None
     user.menu("Redo")
     user.click(page.raster, (0.01, 2))
-    assert user.selection.request.unit == 1 + np.argmax(true)
+    assert user.selection.unit_number == 1 + np.argmax(true)
     plot = page.on_threshold[2]
     user.click(plot, (plot.dots.x_values[np.argmin(true)], plot.dots.y_values[np.argmin(true)]))
-    assert user.selection.request.unit == 1 + np.argmin(true)
+    assert user.selection.unit_number == 1 + np.argmin(true)
     user.accept(page.unmeasured)
     assert page.on_force.dots.x_values.max() == pytest.approx(50, abs=0.5)
 
@@ -104,6 +104,6 @@ def test_bursts_are_drawn_and_picked_and_their_absence_is_explained(newcomer):
     user.click(page.bursts, (2.5, 50))
     assert user.result.estimate.start_s == pytest.approx(2.4, abs=0.04)
     user.step(page.track)
-    assert user.selection.request.track == "Angle" and len(user.result.parts) == 4
+    assert user.selection.question.track == "Angle" and len(user.result.parts) == 4
     user.menu("Measure M-waves")
     assert "No stimuli were found" in user.page("M-waves").empty.advice

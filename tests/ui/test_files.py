@@ -212,7 +212,7 @@ def test_a_batch_of_three_files_and_a_second_as_the_first_ends(user, tmp_path, q
         )
     (tmp_path / "2.npz").write_bytes(b"")
     user.key(Key.Key_W)
-    user.selection.set_request(start_s=0.25, end_s=0.75)
+    user.selection.set_question(start_s=0.25, end_s=0.75)
     user.key(Key.Key_B, CTRL)
     dialog = user.window.dialogs.current
     dialog.add(tmp_path)

@@ -104,10 +104,10 @@ class RandomUser:
         afresh = Signals(state.recording, state.preprocessing, state.bad_channels)
         for row in state.measurements:
             assert (
-                workspace.outcome(row) is not None or row.request in self.user.selection.cancelled
+                workspace.outcome(row) is not None or row.question in self.user.selection.cancelled
             )
             if result := workspace.result(row):
-                assert result.estimate == measure(afresh, row.request).estimate
+                assert result.estimate == measure(afresh, row.question).estimate
                 count += 1
         return count
 

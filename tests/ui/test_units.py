@@ -39,10 +39,10 @@ def test_the_table_tells_each_units_zone_and_velocity(user, biceps):
 def test_keys_step_through_units_and_firings(user):
     user.key(Key.Key_N)
     user.key(Key.Key_K)
-    first = firings(user, 2).index(user.selection.request.firings[0])
+    first = firings(user, 2).index(user.selection.picked_firings[0])
     for key in (Key.Key_K, Key.Key_K, Key.Key_J):
         user.key(key)
-    assert user.selection.request.firings == (firings(user, 2)[first + 1],)
+    assert user.selection.picked_firings == (firings(user, 2)[first + 1],)
     assert user.result.estimate.method == "template"
 
 
@@ -114,7 +114,7 @@ def test_rename_delete_and_undo_act_on_the_unit_shown(user):
     assert user.selection.unit.number == 2
     user.key(Key.Key_Z, CTRL)
     user.key(Key.Key_K)
-    picked = user.selection.request.firings[0]
+    picked = user.selection.picked_firings[0]
     user.key(Key.Key_D)
     assert user.selection.unit.name == "<b>big</b>" and picked not in firings(user)
 
@@ -185,7 +185,7 @@ def test_one_key_steps_through_the_weak_firings_of_every_unit(newcomer, biceps):
     assert (page.source.weak.x_values * 2048).tolist() == [firings[0] for _, firings in weak[:2]]
     for key in (Key.Key_Q, Key.Key_D, Key.Key_Q, Key.Key_Q):
         newcomer.key(key)
-        visited += [(newcomer.selection.request.unit, newcomer.selection.request.firings)]
+        visited += [(newcomer.selection.unit_number, newcomer.selection.picked_firings)]
     assert [visited[0], *visited[2:]] == weak
     assert newcomer.view.middle_s == pytest.approx(weak[2][1][0] / 2048, abs=1)
 

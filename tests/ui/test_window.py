@@ -26,7 +26,7 @@ def firings_in_view(user, unit):
 
 
 def span(user):
-    return user.selection.request.start_s, user.selection.request.end_s
+    return user.selection.question.start_s, user.selection.question.end_s
 
 
 def test_it_opens_labelled_as_simulated_with_an_estimate(user, biceps):
@@ -39,9 +39,9 @@ def test_it_opens_labelled_as_simulated_with_an_estimate(user, biceps):
 def test_clicks_select_firings_and_then_the_whole_unit(user, biceps):
     first, second, *_ = firings_in_view(user, biceps.units[1])
     user.click(user.signal.marks, (first / 2048, 1))
-    assert (user.selection.request.unit, user.selection.request.firings) == (2, (first,))
+    assert (user.selection.unit_number, user.selection.picked_firings) == (2, (first,))
     user.click(user.signal.traces, (second / 2048, 40), modifiers=CTRL)
-    assert user.selection.request.firings == (first, second) and len(user.result.parts) == 2
+    assert user.selection.picked_firings == (first, second) and len(user.result.parts) == 2
     assert "Whole unit" in user.signal.result_panel.details.text()
     user.key(Key.Key_U)
     assert user.result.estimate.cv_m_s == pytest.approx(biceps.truth.units[1].cv_m_s.mean(), 0.03)
@@ -60,7 +60,7 @@ def test_a_rubber_band_selects_firings_and_rings_their_velocities(user, biceps):
     inside = tuple(int(f) for f in biceps.units[0].firings if 1.5 < f / 2048 < 2.5)
     ends_s = inside[0] / 2048 - 0.02, inside[-1] / 2048 + 0.02
     user.drag(user.signal.traces, (ends_s[0], 10), (ends_s[1], 50), modifiers=SHIFT)
-    assert user.selection.request.firings == inside
+    assert user.selection.picked_firings == inside
     assert user.signal.cv.picked.y_values.tolist() == [part.cv_m_s for part in user.result.parts]
 
 
@@ -68,7 +68,7 @@ def test_without_units_a_click_snaps_to_the_potential(newcomer, biceps):
     newcomer.open(replace(biceps, units=()))
     firing = firings_in_view(newcomer, biceps.units[0])[0]
     newcomer.click(newcomer.signal.image, (firing / 2048 - 0.004, 40))
-    assert abs(newcomer.selection.request.firings[0] - firing) < 20
+    assert abs(newcomer.selection.picked_firings[0] - firing) < 20
     assert newcomer.result.estimate.cv_m_s == pytest.approx(
         biceps.truth.units[0].cv_m_s.mean(), 0.08
     )
@@ -113,7 +113,7 @@ def test_tracking_draws_the_regression_line_and_a_row_goes_to_it(user):
     assert len(user.result.parts) == 8
     assert user.signal.cv.trend.y_values[0, 0] == user.result.trend.initial_m_s
     user.click_row(user.page("Results").table, 0)
-    assert user.selection.request.unit == 1
+    assert user.selection.unit_number == 1
     user.click_row(user.page("Results").table, 1)
     assert user.view.span_s == pytest.approx((0.4, 5.6))
 
@@ -269,7 +269,7 @@ def test_no_display_is_a_sentence():
 
 def test_a_click_leaves_a_line_out_and_undo_restores_it(user, qtbot):
     user.key(Key.Key_W)
-    user.selection.set_request(method="ridges")
+    user.selection.set_question(method="ridges")
     before = user.result
     lines = before.lines.where(before.lines.rejection == 0)
     best = lines.weight.argmax()
@@ -290,7 +290,7 @@ def test_the_zone_is_drawn_and_can_be_dragged(user, biceps):
     time_s, zone_mm = zone.x_values[50, 0], zone.y_values[50, 0]
     assert zone_mm == pytest.approx(biceps.truth.iz_mm.mean(), abs=2.5)
     user.drag(user.signal.traces, (time_s, zone_mm), (time_s, 43))
-    assert user.selection.request.zone_mm == pytest.approx(43, abs=1)
+    assert user.selection.question.zone_mm == pytest.approx(43, abs=1)
     first, last = user.result.estimate.electrodes
     assert not first < 1 + 43 / 5 < last
 

@@ -40,7 +40,7 @@ def estimate_stack(
     """A method on n × channels × samples; the one-channel methods take single differentials."""
     method = CV_METHODS.named(name)
     parameters = method.defaults.updated(settings or {})
-    if method.takes == "channels":
+    if method.reads_delay:
         return method.function(stack, fs_hz, ied_mm, parameters)
     if method.takes not in _ON_ONE_ITEM:
         raise InputError(
@@ -76,7 +76,7 @@ def cross_checked(estimate: Estimate, reference: Estimate) -> Estimate:
     estimate = estimate.doubted(reference.why)
     is_opposed = (estimate.direction or 0) * (reference.direction or 0) < 0
     if is_opposed or abs(cv_m_s / reference.cv_m_s - 1) > _LARGEST_DISAGREEMENT:
-        way = " in the other direction" * is_opposed
+        way = " in the other direction" if is_opposed else ""
         estimate = estimate.doubted(METHODS_DISAGREE.about(cv_m_s=reference.cv_m_s, way=way))
     precision_m_s = estimate.precision_m_s or reference.precision_m_s
     return replace(estimate, correlation=reference.correlation, precision_m_s=precision_m_s)
@@ -87,7 +87,7 @@ def sides_of(column: ColumnSignals, zone_mm: float | None) -> list[ColumnSignals
     if len(column.values) < _FEWEST_CHANNELS or column.values.shape[1] < _FEWEST_SAMPLES:
         return []
     good = usable_channels(column.values)
-    if zone_mm is not None:
+    if zone_mm is not None and column.positions_mm[0] < zone_mm < column.positions_mm[-1]:
         ied_mm = column.positions_mm[1] - column.positions_mm[0]
         good &= np.abs(column.positions_mm - zone_mm) >= _CLEAR_OF_ZONE_SPACINGS * ied_mm
     edges = np.flatnonzero(np.diff(np.r_[False, good, False])).reshape(-1, 2)

@@ -8,9 +8,9 @@ from emgbench.arrays import Ints
 from emgbench.measure.cv.gaps import MUCH_DAMAGED, lost_share
 from emgbench.measure.electrodes.placement import placed, zone_of
 from emgbench.measure.electrodes.runs import ElectrodeChoice, pieces_of
-from emgbench.measure.request import Request
-from emgbench.measure.resolve import Resolved, Span
-from emgbench.measure.result import Result
+from emgbench.measure.plan import Plan
+from emgbench.measure.resolve import Span
+from emgbench.measure.results import SpanResult, UnitResult
 from emgbench.motor_units.potentials.averaging import evenly, finite_mean
 from emgbench.progress import Progress
 from emgbench.recording.signals import Signals
@@ -26,85 +26,86 @@ _MOST_FIRINGS, _MOST_COLUMNS = 400, 7
 _STILL_ZONE_SPACINGS = 0.3
 
 
-def span_model(resolved: Resolved[Request], spans: tuple[Span, ...]) -> FibreFit:
+def span_model(plan: Plan, spans: tuple[Span, ...]) -> FibreFit:
     """The model of the interference signal in these spans."""
-    signals, (method, parameters) = resolved.signals, _model(resolved)
+    signals, (method, parameters) = plan.signals, _model(plan)
     return signals.remembered(
-        ("span model", spans, method.name, parameters, _zone_as_set(resolved)),
-        lambda: method.function(_grid(resolved, _pieces(signals, spans), False), parameters),
+        ("span model", spans, method.name, parameters, _zone_as_set(plan)),
+        lambda: method.function(_grid(plan, _pieces(signals, spans), False), parameters),
     )
 
 
-def muscle_model(resolved: Resolved[Request]) -> FibreFit:
+def muscle_model(plan: Plan) -> FibreFit:
     """The model of the whole recording, whose anatomy its units share."""
-    return span_model(resolved, ((0, resolved.signals.recording.sample_count),))
+    return span_model(plan, ((0, plan.signals.recording.sample_count),))
 
 
-def potential_model(resolved: Resolved[Request], windows: Ints, whole: Signals) -> FibreFit:
+def potential_model(plan: Plan, windows: Ints, whole: Signals) -> FibreFit:
     """The model of the mean potential in these windows.
 
     Where that does not show the end plate, the model of the `whole` signals lends its anatomy.
     """
-    signals, (method, parameters) = resolved.signals, _model(resolved)
+    signals, (method, parameters) = plan.signals, _model(plan)
 
     def fitted() -> FibreFit:
-        grid = _near_potential(_grid(resolved, evenly(windows, _MOST_FIRINGS), True))
+        grid = _near_potential(_grid(plan, evenly(windows, _MOST_FIRINGS), True))
         fit = method.function(grid, parameters)
         if not fit.lacks_end_plate:
             return fit
-        return method.function(grid, parameters, muscle_model(replace(resolved, signals=whole)))
+        return method.function(grid, parameters, muscle_model(replace(plan, signals=whole)))
 
-    key = ("unit model", windows[:, 0].tobytes(), method.name, parameters, _zone_as_set(resolved))
+    key = ("unit model", windows[:, 0].tobytes(), method.name, parameters, _zone_as_set(plan))
     return signals.remembered(key, fitted)
 
 
 def span_by_model(
-    resolved: Resolved[Request], choice: ElectrodeChoice, fit: FibreFit, progress: Progress
-) -> Result:
+    plan: Plan, choice: ElectrodeChoice, fit: FibreFit, progress: Progress
+) -> SpanResult:
     """The span's own fit, and for each epoch the velocity alone, with the span's anatomy."""
-    signals, parts = resolved.signals, []
-    zones_mm = [zone_of(resolved, choice.column, slice(*epoch)) for epoch in resolved.epochs]
+    signals, parts = plan.signals, []
+    zones_mm = [zone_of(plan, choice.column, slice(*epoch)) for epoch in plan.segments]
     found_mm = [zone_mm for zone_mm in zones_mm if zone_mm is not None] or [0.0]
     moves = np.subtract(*np.percentile(found_mm, [85, 15])) / 2
     is_moving = bool(moves > _STILL_ZONE_SPACINGS * signals.layout.ied_mm)
-    for done, epoch in enumerate(resolved.epochs):
-        progress(done / len(resolved.epochs))
-        grid = _grid(resolved, _pieces(signals, (epoch,)), False)
+    for done, epoch in enumerate(plan.segments):
+        progress(done / len(plan.segments))
+        grid = _grid(plan, _pieces(signals, (epoch,)), False)
         estimate = fit.refit(grid, is_moving).estimate
-        parts.append(_placed(resolved, _doubting_damage(estimate, grid), choice, epoch))
+        parts.append(_placed(plan, _doubting_damage(estimate, grid), choice, epoch))
     whole = fit.estimate
-    if signals.damage_in(None, *resolved.span):
-        whole = _doubting_damage(whole, _grid(resolved, _pieces(signals, (resolved.span,)), False))
-    return Result(
-        _placed(resolved, whole, choice, resolved.span), _with_model_reason(choice), tuple(parts)
+    if signals.damage_in(None, *plan.span):
+        whole = _doubting_damage(whole, _grid(plan, _pieces(signals, (plan.span,)), False))
+    return SpanResult(
+        _placed(plan, whole, choice, plan.span), _with_model_reason(choice), tuple(parts)
     )
 
 
 def potentials_by_model(
-    resolved: Resolved[Request],
+    plan: Plan,
     choice: ElectrodeChoice,
     fit: FibreFit,
     windows: Ints,
     is_whole: bool,
-) -> Result:
+) -> UnitResult:
     """The unit's own fit, or for some of its firings the velocity alone."""
     if not is_whole:
-        fit = fit.refit(_grid(resolved, evenly(windows, _MOST_FIRINGS), True))
+        fit = fit.refit(_grid(plan, evenly(windows, _MOST_FIRINGS), True))
     span = (int(windows[0, 0]), int(windows[-1, -1]) + 1)
-    return Result(_placed(resolved, fit.estimate, choice, span), _with_model_reason(choice))
+    return UnitResult(_placed(plan, fit.estimate, choice, span), _with_model_reason(choice))
 
 
-def _model(resolved: Resolved[Request]) -> tuple[CvMethod, object]:
+def _model(plan: Plan) -> tuple[CvMethod, object]:
     """The fibre model and its parameters: the user's if they chose it, else the defaults."""
-    if resolved.method.takes == "grid":
-        return resolved.method, resolved.parameters
-    method = next(method for method in CV_METHODS.values() if method.takes == "grid")
+    if plan.method.fits_whole_grid:
+        return plan.method, plan.parameters
+    method = next(method for method in CV_METHODS.values() if method.fits_whole_grid)
     return method, method.defaults
 
 
-def _zone_as_set(resolved: Resolved[Request]) -> tuple[float | None, int | None]:
-    request = resolved.request
-    return request.zone_mm, request.column - 1 if request.column and request.zone_mm else None
+def _zone_as_set(plan: Plan) -> tuple[float | None, int | None]:
+    """The zone that the user set, and the index of its column."""
+    zone_mm, column = plan.constraints.zone_mm, plan.constraints.column
+    return zone_mm, column - 1 if column and zone_mm else None
 
 
 def _pieces(signals: Signals, spans: tuple[Span, ...]) -> Ints:
@@ -116,12 +117,12 @@ def _pieces(signals: Signals, spans: tuple[Span, ...]) -> Ints:
     )
 
 
-def _grid(resolved: Resolved[Request], windows: Ints, is_potential: bool) -> GridSignals:
-    signals = resolved.signals
+def _grid(plan: Plan, windows: Ints, is_potential: bool) -> GridSignals:
+    signals = plan.signals
     montage, columns = signals.recording.montage, range(signals.layout.columns)
     values = np.stack([signals.column(c, montage, samples=windows).values for c in columns], 1)
     return GridSignals(
-        values, signals.fs_hz, signals.layout.ied_mm, montage, is_potential, *_zone_as_set(resolved)
+        values, signals.fs_hz, signals.layout.ied_mm, montage, is_potential, *_zone_as_set(plan)
     )
 
 
@@ -142,11 +143,9 @@ def _doubting_damage(estimate: Estimate, grid: GridSignals) -> Estimate:
     return estimate.doubted(MUCH_DAMAGED.about(share=share) if share else None)
 
 
-def _placed(
-    resolved: Resolved[Request], estimate: Estimate, choice: ElectrodeChoice, span: Span
-) -> Estimate:
-    every_row = replace(choice, electrodes=(1, resolved.signals.layout.rows))
-    return placed(resolved, estimate, every_row, span).changed(derivation="dd")
+def _placed(plan: Plan, estimate: Estimate, choice: ElectrodeChoice, span: Span) -> Estimate:
+    every_row = replace(choice, electrodes=(1, plan.signals.layout.rows))
+    return placed(plan, estimate, every_row, span).changed(derivation="dd")
 
 
 def _with_model_reason(choice: ElectrodeChoice) -> ElectrodeChoice:

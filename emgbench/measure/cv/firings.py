@@ -13,11 +13,10 @@ from emgbench.measure.cv.mean_potential import (
     interference_factor,
     with_precision,
 )
-from emgbench.measure.electrodes.placement import by_likelihood, cut, doubting_zone, placed
+from emgbench.measure.electrodes.placement import cut, doubting_zone, placed
 from emgbench.measure.electrodes.runs import ElectrodeChoice
-from emgbench.measure.request import Request
-from emgbench.measure.resolve import Resolved
-from emgbench.measure.result import Result
+from emgbench.measure.plan import Plan
+from emgbench.measure.results import UnitResult
 from emgbench.motor_units.potentials.averaging import evenly
 from emgbench.progress import Progress
 from emgbench.reasons import rule
@@ -36,28 +35,28 @@ UNIT_IN_DOUBT = rule("unit-in-doubt", "Of the unit as a whole: {reason}")
 
 
 def measure_firings(
-    resolved: Resolved[Request],
+    plan: Plan,
     choice: ElectrodeChoice,
     windows: Ints,
     whole_unit: Ints,
     unit: Estimate,
     progress: Progress,
-) -> Result:
+) -> UnitResult:
     """Estimate the CV of each firing in `windows`, and of their mean. Intervals cover noise alone.
 
     `whole_unit` has the windows of all the unit's firings, and `unit` is the estimate of their
     mean. A firing's value depends on its whole unit, and not on which other firings were asked for.
     """
-    signals, is_unit = resolved.signals, resolved.request.unit is not None
-    potentials = cut(resolved, choice, windows)
-    key = _key(resolved, choice, whole_unit)
+    signals, is_unit = plan.signals, plan.unit is not None
+    potentials = cut(plan, choice, windows)
+    key = _key(plan, choice, whole_unit)
     singles: Sequence[Estimate] | None = None
-    if resolved.method.takes == "firings" and np.isin(windows[:, 0], whole_unit[:, 0]).all():
+    if plan.method.gives_single_firings and np.isin(windows[:, 0], whole_unit[:, 0]).all():
         place = (choice.column - 1, choice.rows)
         every = signals.remembered(
             ("firings", key),
-            lambda: resolved.method.function(
-                signals, whole_unit, *place, unit, resolved.parameters, progress
+            lambda: plan.method.function(
+                signals, whole_unit, *place, unit, plan.parameters, progress
             ),
         )
         singles = every and [every[n] for n in np.searchsorted(whole_unit[:, 0], windows[:, 0])]
@@ -67,63 +66,63 @@ def measure_firings(
     elif singles and len(singles) < _FEWEST_FOR_OWN_MEAN:
         mean = pooled(singles, unit)
     else:
-        mean = mean_estimate(resolved, choice, windows) if len(windows) > 1 else None
+        mean = mean_estimate(plan, choice, windows) if len(windows) > 1 else None
     if not singles:
         widening = 1.0
         if is_unit:
             widening = signals.remembered(
                 ("interference", key),
                 lambda: interference_factor(
-                    cut(resolved, choice, evenly(whole_unit, _MOST_TO_CALIBRATE)).values,
-                    estimator_of(resolved),
+                    cut(plan, choice, evenly(whole_unit, _MOST_TO_CALIBRATE)).values,
+                    estimator_of(plan),
                 ),
             )
-        singles = _each_alone(resolved, choice, potentials.values, widening)
-        if is_unit and resolved.method.takes == "firings":
+        singles = _each_alone(plan, choice, potentials.values, widening)
+        if is_unit and plan.method.gives_single_firings:
             singles = [estimate.doubted(NO_TEMPLATE) for estimate in singles]
         if is_unit and unit.status == "refused":
             singles = [each.doubted(UNIT_IN_DOUBT.about(reason=unit.reason)) for each in singles]
     parts = tuple(
-        placed(resolved, estimate, choice, (first, last + 1))
+        placed(plan, estimate, choice, (first, last + 1))
         for estimate, (first, last) in zip(singles, windows[:, [0, -1]].tolist(), strict=True)
     )
     span = (int(windows[0, 0]), int(windows[-1, -1]) + 1)
-    result = Result(placed(resolved, mean or singles[0], choice, span), choice, parts)
+    result = UnitResult(placed(plan, mean or singles[0], choice, span), choice, parts)
     centres_s = windows[:, windows.shape[1] // 2] / signals.fs_hz
     result = replace(result, potentials=potentials, centres_s=centres_s)
     return doubting_zone(result, signals.layout.ied_mm)
 
 
-def estimator_of(resolved: Resolved[Request]) -> Estimator:
-    """The request's delay method as a function of n × channels × samples; `mle` for any other."""
-    resolved = resolved if resolved.method.takes == "channels" else by_likelihood(resolved)
-    place = (resolved.signals.fs_hz, resolved.signals.layout.ied_mm)
-    return lambda stack: resolved.method.function(stack, *place, resolved.parameters, True)
+def estimator_of(plan: Plan) -> Estimator:
+    """The plan's delay method as a function of n × channels × samples; `mle` for any other."""
+    plan = plan.by_delay
+    place = (plan.signals.fs_hz, plan.signals.layout.ied_mm)
+    return lambda stack: plan.method.function(stack, *place, plan.parameters, True)
 
 
-def mean_estimate(resolved: Resolved[Request], at: ElectrodeChoice, windows: Ints) -> Estimate:
+def mean_estimate(plan: Plan, at: ElectrodeChoice, windows: Ints) -> Estimate:
     """The CV of the mean potential in `windows`, by the method of `estimator_of`."""
-    resolved = resolved if resolved.method.takes == "channels" else by_likelihood(resolved)
-    signals, is_unit = resolved.signals, resolved.request.unit is not None
+    plan = plan.by_delay
+    signals, is_unit = plan.signals, plan.unit is not None
     m_s_at_one_sample = signals.fs_hz * signals.layout.ied_mm / 1000
     return signals.remembered(
-        ("mean", is_unit, _key(resolved, at, windows)),
+        ("mean", is_unit, _key(plan, at, windows)),
         lambda: estimate_mean(
-            cut(resolved, at, windows).values, estimator_of(resolved), m_s_at_one_sample, is_unit
+            cut(plan, at, windows).values, estimator_of(plan), m_s_at_one_sample, is_unit
         ),
     )
 
 
-def _key(resolved: Resolved[Request], at: ElectrodeChoice, windows: Ints) -> Hashable:
-    place = (at.column, at.electrodes, resolved.request.derivation)
-    return windows[:, 0].tobytes(), place, resolved.method.name, resolved.parameters
+def _key(plan: Plan, at: ElectrodeChoice, windows: Ints) -> Hashable:
+    place = (at.column, at.electrodes, plan.constraints.derivation)
+    return windows[:, 0].tobytes(), place, plan.method.name, plan.parameters
 
 
 def _each_alone(
-    resolved: Resolved[Request], at: ElectrodeChoice, firings: Floats, widening: float
+    plan: Plan, at: ElectrodeChoice, firings: Floats, widening: float
 ) -> list[Estimate]:
     """Each firing's CV by a delay method, with its interval multiplied by `widening`."""
-    usable = good_channels(resolved.signals, at, firings.shape[1])
+    usable = good_channels(plan.signals, at, firings.shape[1])
     damaged = np.isnan(firings[:, usable].sum(axis=(1, 2))).tolist()
     return [
         Estimate.refusal(each.method, ALL_DAMAGED)
@@ -131,5 +130,5 @@ def _each_alone(
         else with_precision(each, widening * (each.precision_m_s or 0))
         if widening > 1
         else each
-        for each, is_damaged in zip(estimator_of(resolved)(firings), damaged, strict=True)
+        for each, is_damaged in zip(estimator_of(plan)(firings), damaged, strict=True)
     ]

@@ -1,57 +1,33 @@
 """Where on the grid a question about CV is measured, and the signals found there."""
 
 from dataclasses import replace
+from typing import TypeVar
 
 from emgbench.arrays import Ints
-from emgbench.measure.electrodes.runs import Constraints, ElectrodeChoice, straddles
-from emgbench.measure.request import Request
-from emgbench.measure.resolve import Resolved, Span
-from emgbench.measure.result import Result
+from emgbench.measure.electrodes.runs import ElectrodeChoice, straddles
+from emgbench.measure.plan import Plan
+from emgbench.measure.resolve import Span
+from emgbench.measure.results import Result
 from emgbench.measure.zones import column_zone
 from emgbench.reasons import rule
 from emgbench.recording.derivations import ColumnSignals
-from emgbench.registry import CV_METHODS
-from emgbench.velocity.delay.mle import MleParameters
 from emgbench.velocity.estimate import Estimate
+
+AnyResult = TypeVar("AnyResult", bound=Result)
 
 ZONE_AMONG_ELECTRODES = rule(
     "zone-among-electrodes", "The innervation zone ({zone_mm:.0f} mm) lies among the electrodes."
 )
 
 
-def likelihood_parameters(resolved: Resolved[Request]) -> MleParameters:
-    """The settings of `mle`, with the range of CV that the request's own method was given."""
-    settings = resolved.parameters.settings() if resolved.method.takes != "image" else {}
-    return MleParameters().updated(
-        {key: settings[key] for key in ("min_cv_m_s", "max_cv_m_s") if key in settings}
-    )
-
-
-def by_likelihood(resolved: Resolved[Request]) -> Resolved[Request]:
-    """The same request with the method `mle`; the same object if that is its method already."""
-    reference = CV_METHODS[MleParameters.method]
-    if resolved.method is reference:
-        return resolved
-    return replace(resolved, method=reference, parameters=likelihood_parameters(resolved))
-
-
-def constraints_of(resolved: Resolved[Request]) -> Constraints:
-    request, own, usual = resolved.request, likelihood_parameters(resolved), MleParameters()
-    # A narrow range must not steer the choice towards electrodes that happen to fit it.
-    cv_range_m_s = (min(own.min_cv_m_s, usual.min_cv_m_s), max(own.max_cv_m_s, usual.max_cv_m_s))
-    return Constraints(
-        request.derivation, request.column, request.electrodes, cv_range_m_s, request.zone_mm
-    )
-
-
-def zone_of(resolved: Resolved[Request], column: int, samples: slice | Ints) -> float | None:
+def zone_of(plan: Plan, column: int, samples: slice | Ints) -> float | None:
     """The innervation zone that the user has set, or else the column's, if it shows one."""
-    if resolved.request.zone_mm is not None:
-        return resolved.request.zone_mm
-    return column_zone(resolved.signals, column, samples).position_mm
+    if plan.constraints.zone_mm is not None:
+        return plan.constraints.zone_mm
+    return column_zone(plan.signals, column, samples).position_mm
 
 
-def doubting_zone(result: Result, ied_mm: float) -> Result:
+def doubting_zone(result: AnyResult, ied_mm: float) -> AnyResult:
     """The result, made doubtful where the innervation zone lies among its electrodes.
 
     A zone near one end of the electrodes biases the delay, although the fit still looks good.
@@ -67,22 +43,32 @@ def doubting_zone(result: Result, ied_mm: float) -> Result:
     return replace(result, estimate=whole, parts=tuple(parts))
 
 
-def cut(resolved: Resolved[Request], at: ElectrodeChoice, samples: slice | Ints) -> ColumnSignals:
-    """The signals of the chosen electrodes at these samples, in the request's derivation."""
-    return resolved.signals.column(at.column - 1, resolved.request.derivation, at.rows, samples)
+def doubting_segments(plan: Plan, parts: tuple[Estimate, ...]) -> tuple[Estimate, ...]:
+    """The segments' estimates, each doubtful if the zone reaches its electrodes meanwhile."""
+
+    def judged(part: Estimate, zones_mm: tuple[float, ...]) -> Estimate:
+        for zone_mm in zones_mm:
+            if part.electrodes and straddles(part.electrodes, zone_mm, plan.signals.layout.ied_mm):
+                return part.doubted(ZONE_AMONG_ELECTRODES.about(zone_mm=zone_mm))
+        return part
+
+    return tuple(map(judged, parts, plan.zones_mm)) if plan.zones_mm else parts
 
 
-def placed(
-    resolved: Resolved[Request], estimate: Estimate, at: ElectrodeChoice, span: Span
-) -> Estimate:
+def cut(plan: Plan, at: ElectrodeChoice, samples: slice | Ints) -> ColumnSignals:
+    """The signals of the chosen electrodes at these samples, in the plan's derivation."""
+    return plan.signals.column(at.column - 1, plan.constraints.derivation, at.rows, samples)
+
+
+def placed(plan: Plan, estimate: Estimate, at: ElectrodeChoice, span: Span) -> Estimate:
     """The estimate with where, when and how it was measured."""
-    fs_hz = resolved.signals.fs_hz
+    fs_hz = plan.signals.fs_hz
     return estimate.changed(
-        unit=resolved.request.unit,
+        unit=plan.unit,
         start_s=span[0] / fs_hz,
         end_s=span[1] / fs_hz,
         column=at.column,
         electrodes=at.electrodes,
-        derivation=resolved.request.derivation,
-        settings=estimate.settings or resolved.parameters.settings(),
+        derivation=plan.constraints.derivation,
+        settings=estimate.settings or plan.parameters.settings(),
     )

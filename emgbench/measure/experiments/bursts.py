@@ -10,18 +10,17 @@ import numpy as np
 
 from emgbench.arrays import Floats
 from emgbench.innervation.zone import Zone
-from emgbench.measure.cv.answer import answer
-from emgbench.measure.cv.fatigue import measure_fatigue
-from emgbench.measure.cv.trend import fit_trend
-from emgbench.measure.electrodes.placement import ZONE_AMONG_ELECTRODES, constraints_of, placed
-from emgbench.measure.electrodes.runs import ElectrodeChoice, Runs, span_windows, straddles
+from emgbench.measure.electrodes.placement import placed
+from emgbench.measure.electrodes.runs import ElectrodeChoice, Runs, span_windows
 from emgbench.measure.experiments.force import track_named
-from emgbench.measure.request import Request
+from emgbench.measure.plan import Plan, constraints_of
+from emgbench.measure.questions import BurstsQuestion
 from emgbench.measure.resolve import Resolved, Span
-from emgbench.measure.result import Result
+from emgbench.measure.results import BurstsResult
+from emgbench.measure.span import follow_in_time
 from emgbench.measure.zones import column_zone
-from emgbench.progress import Progress, no_progress, progress_part
-from emgbench.reasons import rule
+from emgbench.progress import Progress, progress_part
+from emgbench.reasons import Reason, rule
 from emgbench.recording.bursts import bursts_in_cycles, find_bursts
 from emgbench.recording.signals import Signals
 from emgbench.velocity.estimate import Estimate
@@ -40,49 +39,62 @@ _FEWEST_ELECTRODES = (6, 5, 4)
 
 
 def measure_bursts(
-    resolved: Resolved[Request], progress: Progress = no_progress, quick: bool = False
-) -> Result:
+    resolved: Resolved[BurstsQuestion], progress: Progress, quick: bool
+) -> BurstsResult:
     """The CV and the innervation zone of each burst, with their trend."""
-    signals, request = resolved.signals, resolved.request
-    if request.track is None:
-        found, reason = find_bursts(signals, *resolved.span), NO_BURSTS
-    else:
-        track = track_named(signals.recording, request.track)
-        found = bursts_in_cycles(signals, track, *resolved.span)
-        reason = NO_CYCLES.about(track=track.name)
-    bursts: tuple[Span, ...] = tuple(map(tuple, found.tolist()))
-    constraints = constraints_of(resolved)
+    signals, question, constraints = resolved.signals, resolved.question, constraints_of(resolved)
+    bursts, why_none = _bursts_of(resolved)
     runs = Runs(signals, span_windows(signals, bursts or [resolved.span]), constraints, False)
     choice = runs.steadiest(constraints)
     if not bursts:
-        refusal = Estimate.refusal(resolved.method.name, reason)
-        return Result(
-            placed(resolved, refusal, choice, resolved.span), choice, notes=resolved.notes
-        )
+        refusal = Estimate.refusal(resolved.method.name, why_none)
+        refusal = placed(Plan.of(resolved), refusal, choice, resolved.span)
+        return BurstsResult(refusal, choice, notes=resolved.notes)
     zones = []
     for done, burst in enumerate(bursts):
         progress(0.3 * done / len(bursts))
-        zones.append(_zones(resolved, choice.column, burst))
+        zones.append(_zones(signals, choice.column, burst))
     clear = None
-    if request.electrodes is None and request.zone_mm is None:
+    if question.electrodes is None and question.zone_mm is None:
         clear = _clear_choice(runs, choice.column, _reached_mm(zones))
-    request = replace(request, column=choice.column, electrodes=(clear or request).electrodes)
-    rest = progress_part(progress, 0.4, 1)
-    result = answer(replace(resolved, request=request, epochs=bursts), rest, quick)
-    if clear:
-        result = replace(result, choice=replace(result.choice, reason=clear.reason))
-    if resolved.method.takes != "grid" and request.zone_mm is None:
-        result = _doubting_zones(result, zones, signals)
-    return replace(result, zones=tuple(whole for whole, *_ in zones))
+    electrodes = clear.electrodes if clear else question.electrodes
+    plan = Plan.of(
+        resolved,
+        segments=bursts,
+        constraints=replace(constraints, column=choice.column, electrodes=electrodes),
+        why_these_electrodes=clear.reason if clear else "",
+        zones_mm=tuple(map(_positions_mm, zones)) if question.zone_mm is None else (),
+        excluded_lines=question.excluded_lines,
+    )
+    result = follow_in_time(plan, progress_part(progress, 0.4, 1), quick)
+    result = replace(result, notes=resolved.notes + result.notes)
+    return BurstsResult(**vars(result), zones=tuple(whole for whole, *_ in zones))
 
 
-def _zones(resolved: Resolved[Request], column: int, burst: Span) -> list[Zone]:
+def _bursts_of(resolved: Resolved[BurstsQuestion]) -> tuple[tuple[Span, ...], Reason]:
+    """The bursts, and what to say if there are none."""
+    signals, name = resolved.signals, resolved.question.track
+    if name is None:
+        found, why_none = find_bursts(signals, *resolved.span), NO_BURSTS
+    else:
+        track = track_named(signals.recording, name)
+        found = bursts_in_cycles(signals, track, *resolved.span)
+        why_none = NO_CYCLES.about(track=track.name)
+    return tuple(map(tuple, found.tolist())), why_none
+
+
+def _positions_mm(zones: list[Zone]) -> tuple[float, ...]:
+    found = (zone.position_mm for zone in zones if zone.status != "refused")
+    return tuple(position_mm for position_mm in found if position_mm is not None)
+
+
+def _zones(signals: Signals, column: int, burst: Span) -> list[Zone]:
     """The zone of a whole burst, of its start and of its end, as it may slide within the burst."""
-    (start, stop), fs_hz = burst, resolved.signals.fs_hz
+    (start, stop), fs_hz = burst, signals.fs_hz
     edge = min(max(round(_EDGE_S * fs_hz), (stop - start) // 4), stop - start)
     return [
         replace(
-            column_zone(resolved.signals, column, slice(first, last)),
+            column_zone(signals, column, slice(first, last)),
             column=column,
             start_s=first / fs_hz,
             end_s=last / fs_hz,
@@ -119,19 +131,3 @@ def _clear_choice(runs: Runs, column: int, reached_mm: Floats) -> ElectrodeChoic
                     )
                     return runs.choice(run, merit, None)
     return None
-
-
-def _doubting_zones(result: Result, zones: list[list[Zone]], signals: Signals) -> Result:
-    """The result with each burst doubted whose own zone lies among its electrodes."""
-
-    def judged(part: Estimate, own: list[Zone]) -> Estimate:
-        for zone_mm in (zone.position_mm for zone in own if zone.status != "refused"):
-            if part.electrodes and straddles(part.electrodes, zone_mm, signals.layout.ied_mm):
-                return part.doubted(ZONE_AMONG_ELECTRODES.about(zone_mm=zone_mm))
-        return part
-
-    parts = tuple(map(judged, result.parts, zones))
-    if parts == result.parts:
-        return result
-    fatigue = measure_fatigue(signals, result.choice, parts, no_progress)
-    return replace(result, parts=parts, trend=fit_trend(parts), fatigue=fatigue)

@@ -1,7 +1,7 @@
 """The CV of each M-wave of a stimulated contraction, or of each epoch's average M-wave.
 
-The artefact is removed before filtering. The sweeps that follow the stimuli are then laid end to
-end as a recording of their own, on which any method runs as it does on epochs.
+The artefact is removed before filtering. The sweeps that follow the stimuli are then the
+segments that any method measures, as it does epochs.
 """
 
 import re
@@ -11,22 +11,24 @@ from itertools import compress
 import numpy as np
 
 from emgbench.arrays import Floats, Ints
-from emgbench.measure.cv.answer import answer
+from emgbench.measure.cv.answer import estimate_span, steadiest_electrodes
 from emgbench.measure.cv.fatigue import VARIABLES, Fatigue, Series
+from emgbench.measure.cv.notes import left_out_as_damaged
 from emgbench.measure.cv.trend import fit_line, fit_trend, fitted_epochs
-from emgbench.measure.electrodes.placement import by_likelihood, constraints_of, placed
+from emgbench.measure.electrodes.placement import placed
 from emgbench.measure.electrodes.runs import choose_for_span
-from emgbench.measure.experiments.force import track_named
+from emgbench.measure.experiments.force import against_force, track_named
 from emgbench.measure.experiments.m_waves import M_WAVE_VARIABLES, MWaves, wave_indices
-from emgbench.measure.request import Request
+from emgbench.measure.experiments.sweeps import Sweeps
+from emgbench.measure.plan import Plan
+from emgbench.measure.questions import EvokedQuestion
 from emgbench.measure.resolve import Resolved, Span
-from emgbench.measure.result import Result
+from emgbench.measure.results import EvokedResult, SpanResult
 from emgbench.motor_units.potentials.averaging import finite_mean
-from emgbench.progress import Progress, no_progress, progress_part
+from emgbench.progress import Progress, progress_part
 from emgbench.reasons import Reason, rule
 from emgbench.recording import stimuli as finding
-from emgbench.recording.damage import SPIKE, STIMULUS, describe_damage
-from emgbench.recording.filters import Preprocessing
+from emgbench.recording.damage import SPIKE, STIMULUS
 from emgbench.recording.recording import Recording
 from emgbench.recording.signals import Signals
 from emgbench.recording.stimulus_artefact import stay_saturated, without_artefacts
@@ -63,14 +65,14 @@ _TRIGGER_NAME = re.compile("trig|stim", re.IGNORECASE)
 
 
 def measure_evoked(
-    resolved: Resolved[Request], progress: Progress = no_progress, quick: bool = False
-) -> Result:
+    resolved: Resolved[EvokedQuestion], progress: Progress, quick: bool
+) -> EvokedResult:
     """The CV, size and latency of each M-wave or of each epoch's average, with their trends."""
-    signals, request, (start, stop) = resolved.signals, resolved.request, resolved.span
-    every, source = find_stimuli(signals, request.track)
+    signals, question, (start, stop) = resolved.signals, resolved.question, resolved.span
+    every, source = find_stimuli(signals, question.track)
     inside = (every >= start) & (every < stop)
     if not inside.any():
-        where = f"on the track '{request.track}'" if request.track else "in the EMG"
+        where = f"on the track '{question.track}'" if question.track else "in the EMG"
         reason = NO_STIMULI.about(where="in this span" if every.size else where)
         return _refused(resolved, reason, every[inside], source)
     progress(0)
@@ -91,17 +93,19 @@ def measure_evoked(
         return _refused(resolved, NO_RESPONSE if counts.any() else CUT_SHORT, stimuli, source)
     means = np.array([finite_mean(sweeps[each], 0) for each in members if each.size])
     starts = np.array([stimuli[each[0]] for each in members if each.size])
-    result, waves_uv = _of_sweeps(resolved, means, starts, progress_part(progress, 0.3, 1), quick)
+    averaged = Sweeps(clean, means, starts)
+    result, waves_uv = _of_sweeps(resolved, averaged, progress_part(progress, 0.3, 1), quick)
     doubt = ARTEFACT_UNSURE if _is_tail_uncertain(signals, clean, stimuli, length) else None
     measured_on = signals.layout.channels[result.choice.rows, result.choice.column - 1]
     saturated = np.flatnonzero(stay_saturated(signals.recording, stimuli))
     if any(map(signals.is_usable, np.intersect1d(saturated, measured_on).tolist())):
         doubt = ARTEFACT_SATURATES
-    measured, blank = iter(result.parts), EMPTY_EPOCH if resolved.epochs else CUT_SHORT
+    measured = iter(result.parts)
+    blank = Estimate.refusal(resolved.method.name, EMPTY_EPOCH if resolved.epochs else CUT_SHORT)
     parts = tuple(
         _at(next(measured).doubted(doubt), span, signals.fs_hz)
         if count
-        else placed(resolved, Estimate.refusal(resolved.method.name, blank), result.choice, span)
+        else placed(Plan.of(resolved), blank, result.choice, span)
         for span, count in zip(spans, counts.tolist(), strict=True)
     )
     every_wave_uv = np.full((len(parts), *waves_uv.shape[1:]), np.nan, np.float32)
@@ -111,16 +115,20 @@ def measure_evoked(
         _at(each.doubted(doubt), resolved.span, signals.fs_hz)
         for each in (result.estimate, *result.columns)
     )
-    damage = describe_damage(clean.damage_in(None, start, stop), signals.fs_hz)
-    return replace(
-        result,
-        estimate=whole,
-        columns=tuple(columns),
-        pooled=result.pooled and _at(result.pooled.doubted(doubt), resolved.span, signals.fs_hz),
-        parts=parts,
+    return EvokedResult(
+        whole,
+        result.choice,
+        parts,
+        result.model,
+        resolved.notes + left_out_as_damaged(clean.damage_in(None, start, stop), signals.fs_hz),
+        result.is_preliminary,
         trend=fit_trend(parts),
         fatigue=fatigue,
-        notes=resolved.notes + (f"Left out as damaged: {damage}.",) * bool(damage),
+        against_force=against_force(signals.recording, parts),
+        columns=tuple(columns),
+        pooled=result.pooled and _at(result.pooled.doubted(doubt), resolved.span, signals.fs_hz),
+        lines=result.lines,
+        curve=result.curve,
         m_waves=MWaves(stimuli, source, every_wave_uv, counts, signals.fs_hz, series),
     )
 
@@ -204,32 +212,29 @@ def _hold_m_waves(recording: Recording, sweeps: Floats) -> bool:
 
 
 def _of_sweeps(
-    resolved: Resolved[Request], sweeps: Floats, starts: Ints, progress: Progress, quick: bool
-) -> tuple[Result, Floats]:
+    resolved: Resolved[EvokedQuestion], sweeps: Sweeps, progress: Progress, quick: bool
+) -> tuple[SpanResult, Floats]:
     """The result with a part for each sweep, and the sweeps on the electrodes that it chose."""
-    signals, request, (count, _, length) = resolved.signals, resolved.request, sweeps.shape
-    source, fs_hz = signals.recording, signals.fs_hz
-    joined = Recording(np.hstack(list(sweeps)), fs_hz, source.layout, source.montage)
-    own = Signals(joined, Preprocessing(None, None), signals.bad_channels, find_damage=False)
-    shifts_s = (starts - length * np.arange(count)) / fs_hz
-    excluded = tuple(
-        (time_s - float(shifts_s[np.searchsorted(starts, time_s * fs_hz, "right") - 1]), mm)
-        for time_s, mm in request.excluded_lines
+    excluded = resolved.question.excluded_lines
+    plan = Plan.of(
+        resolved,
+        signals=sweeps,
+        span=sweeps.span,
+        segments=sweeps.segments,
+        excluded_lines=tuple((sweeps.sweep_time_s(time_s), mm) for time_s, mm in excluded),
+        skips_rest=False,
     )
-    epochs = tuple((n * length, (n + 1) * length) for n in range(count))
-    asked = replace(resolved, signals=own, span=(0, count * length), epochs=epochs)
-    # A quick answer takes the steadiest run. The fibre model may prefer a short one for its bias,
-    # which is too noisy for single M-waves.
-    at = answer(replace(by_likelihood(asked), epochs=()), quick=True).choice
-    request = replace(request, column=at.column, electrodes=at.electrodes, excluded_lines=excluded)
-    result = answer(replace(asked, request=request), progress, quick)
-    if resolved.method.takes != "grid":
-        result = replace(result, choice=at)
+    # The fibre model may prefer a short run for its bias, which is too noisy for single M-waves.
+    at = steadiest_electrodes(plan)
+    fixed = replace(plan.constraints, column=at.column, electrodes=at.electrodes)
+    plan = replace(plan, constraints=fixed, why_these_electrodes=at.reason)
+    result = estimate_span(plan, progress, quick)
     if lines := result.lines:
-        sweep = np.clip(lines.time_s * fs_hz // length, 0, count - 1).astype(int)
-        result = replace(result, lines=replace(lines, time_s=lines.time_s + shifts_s[sweep]))
-    windows = np.arange(count * length).reshape(count, length)
-    chosen = own.column(result.choice.column - 1, source.differential, result.choice.rows, windows)
+        result = replace(
+            result, lines=replace(lines, time_s=sweeps.recording_times_s(lines.time_s))
+        )
+    windows = np.arange(*sweeps.span).reshape(-1, sweeps.length)
+    chosen = sweeps.column(at.column - 1, sweeps.recording.differential, at.rows, windows)
     return result, chosen.values
 
 
@@ -269,9 +274,10 @@ def _at(estimate: Estimate, span: Span, fs_hz: float) -> Estimate:
     return estimate.changed(start_s=span[0] / fs_hz, end_s=span[1] / fs_hz)
 
 
-def _refused(resolved: Resolved[Request], reason: Reason, stimuli: Ints, source: str) -> Result:
-    choice = choose_for_span(resolved.signals, *resolved.span, constraints_of(resolved))
-    refusal = placed(
-        resolved, Estimate.refusal(resolved.method.name, reason), choice, resolved.span
-    )
-    return Result(refusal, choice, notes=resolved.notes, m_waves=MWaves(stimuli, source))
+def _refused(
+    resolved: Resolved[EvokedQuestion], reason: Reason, stimuli: Ints, source: str
+) -> EvokedResult:
+    plan = Plan.of(resolved)
+    choice = choose_for_span(plan.signals, *plan.span, plan.constraints)
+    refusal = placed(plan, Estimate.refusal(plan.method.name, reason), choice, plan.span)
+    return EvokedResult(refusal, choice, notes=resolved.notes, m_waves=MWaves(stimuli, source))

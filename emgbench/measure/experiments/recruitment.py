@@ -14,11 +14,21 @@ from emgbench.arrays import Floats, Ints
 from emgbench.errors import InputError
 from emgbench.measure.cv.fatigue import force_plateau
 from emgbench.measure.cv.regression import FOLLOWS_TIME, Regression, correlation, regress
+from emgbench.measure.cv.unit_signals import trains_of
 from emgbench.measure.experiments.force import force_at, force_unit
+from emgbench.measure.questions import RecruitmentQuestion, UnitQuestion
+from emgbench.measure.results import UnitResult
+from emgbench.measure.run import for_each
+from emgbench.measure.unit_table import summarise_unit
 from emgbench.motor_units.quality import PAUSE_S, instantaneous_rates_hz, interval_variation
+from emgbench.progress import Progress, no_progress
+from emgbench.reasons import Note
 from emgbench.recording.recording import Recording
+from emgbench.recording.signals import Signals
 from emgbench.recording.units import MotorUnit
 from emgbench.velocity.estimate import Estimate
+
+KnownResults = Mapping[UnitQuestion, UnitResult]
 
 REGRESSED = {
     "cv_m_s": ("CV", "m/s"),
@@ -76,7 +86,7 @@ class Recruitment:
     regressions: dict[str, Regression]
     force_unit: str | None
     plateau_s: tuple[float, float] | None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
         regressions = {
@@ -95,6 +105,27 @@ class Recruitment:
         return vars(self) | {"units": units, "regressions": regressions}
 
 
+def measure_recruitment(
+    signals: Signals,
+    question: RecruitmentQuestion,
+    progress: Progress = no_progress,
+    known: KnownResults | None = None,
+) -> Recruitment:
+    """The table of all units. Those among the `known` results are not measured again."""
+    trains = trains_of(signals.recording)
+
+    def of_unit(asked: UnitQuestion, step: Progress) -> tuple[Estimate, float | None]:
+        def measured() -> tuple[Estimate, float | None]:
+            summary = summarise_unit(signals, asked, step, (known or {}).get(asked))
+            return summary.result.estimate, summary.amplitude_uv
+
+        return signals.remembered(("unit's CV and amplitude", asked, trains), measured)
+
+    numbers = [signals.recording.unit(asked.unit).number for asked in question.units]
+    values = for_each(of_unit, question.units, progress)
+    return recruitment(signals.recording, dict(zip(numbers, values, strict=True)))
+
+
 def recruitment(
     recording: Recording, measured: Mapping[int, tuple[Estimate, float | None]] | None = None
 ) -> Recruitment:
@@ -111,12 +142,15 @@ def recruitment(
         activity = _activity(recording, unit, plateau_s)
         units.append(replace(activity, amplitude_uv=amplitude_uv, estimate=estimate))
     if track is None:
-        notes.append("There is no force track, so the units have no thresholds.")
+        notes.append(Note("no-force", "There is no force track, so the units have no thresholds."))
         return Recruitment(tuple(units), {}, None, None, tuple(notes))
     if "%" not in force_unit(track):
-        notes.append("Give the maximal force to read thresholds in % of it.")
+        notes.append(
+            Note("no-maximal-force", "Give the maximal force to read thresholds in % of it.")
+        )
     if early := sum(unit.recruitment_force is None and unit.firings > 0 for unit in units):
-        notes.append(f"{early} of the units fire from the start, so their thresholds are unknown.")
+        sentence = f"{early} of the units fire from the start, so their thresholds are unknown."
+        notes.append(Note("thresholds-unknown", sentence))
     regressions = _regressions(recording, units, force_unit(track))
     return Recruitment(tuple(units), regressions, force_unit(track), plateau_s, tuple(notes))
 

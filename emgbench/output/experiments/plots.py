@@ -10,7 +10,7 @@ from emgbench.measure.experiments.force import force_at, force_unit
 from emgbench.measure.experiments.m_waves import M_WAVE_VARIABLES
 from emgbench.measure.experiments.recruitment import in_recruitment_order, smoothed_rate
 from emgbench.measure.experiments.tracked import TRACKED, Tracks, counts
-from emgbench.measure.result import Result
+from emgbench.measure.results import BurstsResult, EvokedResult
 from emgbench.motor_units.tracking.fingerprints import Fingerprints
 from emgbench.motor_units.tracking.matches import Link
 from emgbench.output.drawing import COLOURS, MARGINS_IN, ZONE, new_figure
@@ -62,7 +62,7 @@ def regressions_figure(regressions: Sequence[Regression]) -> Any:
         return figure
 
 
-def m_waves_figure(result: Result) -> Any:
+def m_waves_figure(result: EvokedResult) -> Any:
     """The waterfall, and beside it the course of amplitude, area and latency."""
     waves, fatigue = result.m_waves, result.fatigue
     assert waves is not None and fatigue is not None
@@ -88,7 +88,7 @@ def m_waves_figure(result: Result) -> Any:
         return figure
 
 
-def bursts_figure(result: Result, ied_mm: float) -> Any:
+def bursts_figure(result: BurstsResult, ied_mm: float) -> Any:
     """For each burst, the electrodes that were measured and the innervation zone."""
     time_s = np.array([(part.start_s, part.end_s) for part in result.parts]).mean(axis=1)
     ends_mm = ied_mm * (np.array([part.electrodes for part in result.parts], float) - 1)

@@ -9,8 +9,8 @@ from emgbench.citations import Citation
 from emgbench.measure.cv.regression import Regression
 from emgbench.measure.experiments.force import STEADY_FORCE
 from emgbench.measure.experiments.recruitment import Recruitment
-from emgbench.measure.request import Request
-from emgbench.measure.result import Result
+from emgbench.measure.questions import BurstsQuestion, CvQuestion, epoch_of
+from emgbench.measure.results import BurstsResult, EvokedResult, SpanResult
 from emgbench.output import html
 from emgbench.output.analysis import Analysis
 from emgbench.output.experiments import plots, wording
@@ -32,10 +32,10 @@ def experiment_pictures(analysis: Analysis) -> dict[str, Drawing]:
         if fit := varying_force(result):
             caption = f"{row.label}: mean CV against force."
             add("force", topic, caption, partial(plots.regressions_figure, [fit]))
-        if result.m_waves and result.fatigue:
+        if isinstance(result, EvokedResult) and result.fatigue:
             caption = f"{row.label}: the M-waves, without the artefact, on their largest channel."
             add("m-waves", topic, caption, partial(plots.m_waves_figure, result))
-        if result.zones:
+        if isinstance(result, BurstsResult) and result.zones:
             caption = f"{row.label}: where each burst was measured."
             add(
                 "bursts",
@@ -53,7 +53,7 @@ def experiment_pictures(analysis: Analysis) -> dict[str, Drawing]:
     return pictures
 
 
-def window_html(result: Result) -> str:
+def window_html(result: SpanResult) -> str:
     """The sentences and tables that follow a window's fatigue table."""
     sentences = (
         wording.describe_stimuli(result),
@@ -83,11 +83,11 @@ def recruitment_html(table: Recruitment, figures: str) -> str:
 def experiment_sentences(analysis: Analysis, cite: Callable[[Citation], str]) -> Iterator[str]:
     """For the methods paragraph; `cite` gives a citation in brackets and lists its reference."""
     for row, result in analysis.windows:
-        yield from _of_stimuli(row.request, result, cite)
-        if result.zones:
+        yield from _of_stimuli(row.question, result, cite)
+        if isinstance(result, BurstsResult) and result.zones:
             how = "in the EMG's envelope"
-            if row.request.track is not None:
-                how = f"at one phase of each cycle of the track “{row.request.track}”"
+            if isinstance(row.question, BurstsQuestion) and row.question.track is not None:
+                how = f"at one phase of each cycle of the track “{row.question.track}”"
             yield (
                 f"Bursts of activity ({len(result.zones)}) were found {how}. The innervation zone "
                 f"was located and CV estimated for each {cite(citations.FARINA_2004)}."
@@ -112,10 +112,12 @@ def experiment_sentences(analysis: Analysis, cite: Callable[[Citation], str]) ->
         )
 
 
-def _of_stimuli(request: Request, result: Result, cite: Callable[[Citation], str]) -> Iterator[str]:
-    if not (result.m_waves and result.parts):
+def _of_stimuli(
+    question: CvQuestion, result: SpanResult, cite: Callable[[Citation], str]
+) -> Iterator[str]:
+    if not (isinstance(result, EvokedResult) and result.parts):
         return
-    what = "each epoch's average M-wave" if request.epoch_s else "each M-wave"
+    what = "each epoch's average M-wave" if epoch_of(question) else "each M-wave"
     yield f"The muscle was stimulated: {wording.describe_stimuli(result)}"
     yield (
         "Before filtering, each artefact's pulse was bridged and its tail subtracted, as one time "
@@ -126,7 +128,7 @@ def _of_stimuli(request: Request, result: Result, cite: Callable[[Citation], str
     )
 
 
-def varying_force(result: Result) -> Regression | None:
+def varying_force(result: SpanResult) -> Regression | None:
     """CV against force, unless the force was held: a plateau's slope is not worth showing."""
     fit = result.against_force
     return fit if fit and STEADY_FORCE not in fit.cautions else None

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from emgbench.measure.experiments.m_waves import M_WAVE_VARIABLES
 from emgbench.measure.experiments.recruitment import Recruitment
 from emgbench.measure.experiments.tracked import TRACKED, Tracks, counts
-from emgbench.measure.result import Result
+from emgbench.measure.results import BurstsResult, EvokedResult, SpanResult
 from emgbench.output.spreadsheets import Table, table_of
 
 Row = dict[str, object]
@@ -36,14 +36,15 @@ def activity_cells(table: Recruitment) -> dict[int, Row]:
     }
 
 
-def window_cells(result: Result) -> Row:
+def window_cells(result: SpanResult) -> Row:
     """Those of `WINDOW_COLUMNS` that the result has."""
     cells: Row = {}
     if fit := result.against_force:
         line, cautions = fit.line, " ".join(fit.cautions)
         figures = (fit.x_unit, line.slope, *line.slope_ci95, line.initial, fit.r_squared, cautions)
         cells |= zip(WINDOW_COLUMNS[1:], figures, strict=False)
-    if waves := result.m_waves:
+    if isinstance(result, EvokedResult):
+        waves = result.m_waves
         cells["stimuli"] = waves.stimuli.size
         for key, series in waves.series.items():
             if trend := series.line:
@@ -51,15 +52,16 @@ def window_cells(result: Result) -> Row:
     return cells
 
 
-def part_cells(result: Result, place: int) -> Row:
+def part_cells(result: SpanResult, place: int) -> Row:
     """Those of `PART_COLUMNS` that an epoch, M-wave or burst has."""
     cells: Row = {}
     if result.against_force:
         cells["force"] = float(result.against_force.x[place])
-    if waves := result.m_waves:
+    if isinstance(result, EvokedResult):
+        waves = result.m_waves
         cells |= {key: float(series.values[place]) for key, series in waves.series.items()}
         cells["m_waves"] = int(waves.counts[place])
-    if result.zones:
+    if isinstance(result, BurstsResult):
         cells["burst_iz_mm"] = result.zones[place].position_mm
     return cells
 

@@ -5,13 +5,14 @@ from pathlib import Path
 from emgbench.errors import InputError
 from emgbench.formats.writers.atomic import atomic_write
 from emgbench.formats.writers.writing import check_extension, check_target
+from emgbench.measure.experiments.tracking import fingerprints_of
 from emgbench.output import html
 from emgbench.output.drawing import FIGURE_FORMATS, figure_bytes, write_figure
 from emgbench.output.experiments import plots, wording
 from emgbench.output.experiments.tables import track_sheets
 from emgbench.output.spreadsheets import TABLE_FORMATS, write_tables
 from emgbench.progress import Progress, no_progress
-from emgbench.project.links import fingerprints_of, tracks_of
+from emgbench.project.links import tracks_of
 from emgbench.project.project import Project
 
 TRACK_FORMATS = TABLE_FORMATS | FIGURE_FORMATS | {".html": "Web page"}

@@ -9,7 +9,7 @@ from emgbench.measure.cv.regression import Regression
 from emgbench.measure.experiments.m_waves import M_WAVE_VARIABLES
 from emgbench.measure.experiments.recruitment import Recruitment, UnitActivity
 from emgbench.measure.experiments.tracked import TRACKED, Tracks, counts
-from emgbench.measure.result import Result
+from emgbench.measure.results import BurstsResult, EvokedResult, SpanResult
 from emgbench.motor_units.tracking.matches import Alignment, Link
 from emgbench.output.wording import fatigue_rows, marked_cv
 
@@ -90,9 +90,8 @@ def describe_against_force(fit: Regression | None) -> str:
     ).strip()
 
 
-def describe_stimuli(result: Result) -> str:
-    waves = result.m_waves
-    if waves is None or not waves.stimuli.size:
+def describe_stimuli(result: SpanResult) -> str:
+    if not (isinstance(result, EvokedResult) and (waves := result.m_waves).stimuli.size):
         return ""
     text = f"{waves.stimuli.size} stimuli, from {_SOURCES[waves.source]}"
     if waves.stimuli.size > 1 and waves.counts.size:
@@ -103,9 +102,9 @@ def describe_stimuli(result: Result) -> str:
     return f"{text}."
 
 
-def m_wave_rows(result: Result) -> list[list[str]]:
+def m_wave_rows(result: SpanResult) -> list[list[str]]:
     """A row of `M_WAVE_HEADERS` for each M-wave or epoch."""
-    if not (result.m_waves and result.fatigue):
+    if not (isinstance(result, EvokedResult) and result.fatigue):
         return []
     series = result.m_waves.series | result.fatigue.series
     styles = {"amplitude_uv": ".0f", "area_uv_ms": ".0f", "latency_ms": ".2f"}
@@ -122,16 +121,16 @@ def m_wave_rows(result: Result) -> list[list[str]]:
     ]
 
 
-def m_wave_trend_rows(result: Result) -> list[list[str]]:
+def m_wave_trend_rows(result: SpanResult) -> list[list[str]]:
     """The rows that M-waves add to a table of `FATIGUE_HEADERS`."""
-    if not (result.m_waves and result.fatigue):
+    if not (isinstance(result, EvokedResult) and result.fatigue):
         return []
     return fatigue_rows(replace(result.fatigue, series=result.m_waves.series), M_WAVE_VARIABLES)
 
 
-def burst_rows(result: Result) -> list[list[str]]:
+def burst_rows(result: SpanResult) -> list[list[str]]:
     """A row of `BURST_HEADERS` for each burst."""
-    if not (result.zones and result.fatigue):
+    if not (isinstance(result, BurstsResult) and result.fatigue):
         return []
     return [
         [

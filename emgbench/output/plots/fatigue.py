@@ -6,7 +6,7 @@ import numpy as np
 
 from emgbench.measure.cv.fatigue import VARIABLES, Fatigue, Series
 from emgbench.measure.experiments.force import force_at, force_unit
-from emgbench.measure.result import Result
+from emgbench.measure.results import SpanResult
 from emgbench.output.drawing import COLOURS, MARGINS_IN, new_figure
 from emgbench.recording.recording import AuxTrack
 
@@ -14,7 +14,7 @@ _GAP_IN = 0.5
 _MARKERS = "os^vDP*X"
 
 
-def fatigue_figure(result: Result, force: AuxTrack | None) -> Any:
+def fatigue_figure(result: SpanResult, force: AuxTrack | None) -> Any:
     """CV across the top, and below it each other series alone, in its own units."""
     from matplotlib.ticker import MaxNLocator
 
@@ -67,7 +67,7 @@ def normalised_figure(fatigue: Fatigue) -> Any:
         return figure
 
 
-def _draw_velocity(axes: Any, result: Result, fatigue: Fatigue) -> None:
+def _draw_velocity(axes: Any, result: SpanResult, fatigue: Fatigue) -> None:
     values = fatigue.series["cv_m_s"].values
     is_ok = np.array([part.status == "ok" for part in result.parts])
     reach = np.array([part.precision_m_s for part in result.parts], float)

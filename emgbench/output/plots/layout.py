@@ -1,10 +1,10 @@
 """The electrodes' amplitudes, and the innervation zone's place and course."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from emgbench.measure.request import ZoneRequest
 from emgbench.measure.zones import locate_zones
 from emgbench.output.analysis import Analysis
 from emgbench.output.drawing import COLOURS, FITTED, MARGINS_IN, ZONE, new_figure
@@ -50,8 +50,10 @@ def _draw_course(axes: Any, analysis: Analysis) -> None:
     layout, column = analysis.signals.layout, analysis.main.choice.column
     duration_s = analysis.recording.duration_s
     epoch_s = max(_SHORTEST_EPOCH_S, duration_s / _MOST_EPOCHS)
-    request = ZoneRequest(epoch_s=epoch_s if epoch_s < duration_s else None, column=column)
-    zones = [z for z in locate_zones(analysis.signals, request) if z.position_mm is not None]
+    question = replace(
+        analysis.zone_question, epoch_s=epoch_s if epoch_s < duration_s else None, column=column
+    )
+    zones = [z for z in locate_zones(analysis.signals, question).zones if z.position_mm is not None]
     by_hand = [mm for own_column, mm in analysis.zones_set_by_hand if own_column == column]
     colour, label = ("#999999", "Fitted, not used") if by_hand else (ZONE, None)
     for status, face in (("doubtful", "white"), ("ok", colour)):

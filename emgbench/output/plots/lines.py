@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from emgbench.measure.request import Request
-from emgbench.measure.result import Result
+from emgbench.measure.questions import SpanQuestion
+from emgbench.measure.results import Result
 from emgbench.measure.run import measure
 from emgbench.output.drawing import ZONE, new_figure
 from emgbench.recording.signals import Signals
@@ -21,14 +21,15 @@ def lines_figure(signals: Signals, main: Result) -> Any:
         signals.recording.duration_s,
     )
     span_s = max(middle_s - IMAGE_S / 2, 0), min(middle_s + IMAGE_S / 2, duration_s)
-    request = Request(
-        *span_s,
+    question = SpanQuestion(
+        start_s=span_s[0],
+        end_s=span_s[1],
         column=main.choice.column,
         electrodes=main.choice.electrodes,
         method="ridges",
         zone_mm=main.choice.zone_mm,
     )
-    lines = measure(signals, request, quick=True).lines
+    lines = measure(signals, question, quick=True).lines
     samples = slice(*(round(time_s * signals.fs_hz) for time_s in span_s))
     column = signals.column(main.choice.column - 1, signals.recording.differential, samples=samples)
     values, half_mm = np.nan_to_num(column.values), signals.layout.ied_mm / 2

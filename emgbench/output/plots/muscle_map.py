@@ -23,7 +23,7 @@ _DOUBTFUL = "#9a9a9a"
 def mapped_estimates(analysis: Analysis) -> list[Estimate]:
     """The model's own estimates of the units, or without any, of the first window."""
     for results in (analysis.units.values(), analysis.windows[:1]):
-        fits = (replace(r.model.estimate, unit=row.request.unit) for row, r in results if r.model)
+        fits = (replace(r.model.estimate, unit=row.unit) for row, r in results if r.model)
         if fitted := [each for each in fits if each.anatomy and each.cv_m_s]:
             return fitted
     return []

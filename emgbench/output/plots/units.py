@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from emgbench.arrays import Floats
-from emgbench.measure.result import Result
-from emgbench.measure.units import UnitSummary, firing_table
+from emgbench.measure.results import Result
+from emgbench.measure.unit_table import UnitSummary, firing_table
 from emgbench.motor_units.editing.scores import weak_firings
 from emgbench.output.drawing import COLOURS, FITTED, MARGINS_IN, PAGE_WIDTH_IN, new_figure
 from emgbench.output.sketch import Pane, Sketch

@@ -42,7 +42,7 @@ class Core(QObject):
         selection.opened.connect(self._start_afresh)
         # In the order in which their jobs start.
         self.shown = ShownSignal(selection, worker, notices)
-        self.scheduler = Scheduler(selection, worker, lambda request: self.survey.result(request))
+        self.scheduler = Scheduler(selection, worker, lambda question: self.survey.result(question))
         self.survey = Survey(selection, worker)
         self.overlays = Overlays(selection, self.viewport, self.shown, self.lookup)
         self.tools = Tools(selection, self.viewport, notices)

@@ -11,7 +11,8 @@ from emgbench.arrays import Floats
 from emgbench.innervation.angle import FibreAngle
 from emgbench.innervation.zone import Zone
 from emgbench.measure.cv.estimators import find_lines, sides_of
-from emgbench.measure.request import Request, ZoneRequest
+from emgbench.measure.questions import CvQuestion, WindowQuestion, ZoneQuestion
+from emgbench.measure.results import as_span
 from emgbench.measure.zones import locate_zones, measure_angle, zone_track
 from emgbench.motor_units.potentials.joint import UnitPotentials, unit_potentials
 from emgbench.progress import Progress
@@ -40,9 +41,9 @@ class ZoneMap:
 
 
 class Overlays:
-    """The `shows_` flags are the View menu's. `zone_method` is empty for the default method.
+    """The `shows_` flags are the View menu's.
 
-    `compared` is the request for which the user has asked to see every method.
+    `compared` is the question for which the user has asked to see every method.
     """
 
     def __init__(
@@ -56,8 +57,7 @@ class Overlays:
         self.shows_live_lines = self.shows_rejected = self.shows_truth = False
         self.shows_zone_map = self.shows_unit_train = False
         self.stage: str | None = None
-        self.zone_method = ""
-        self.compared: Request | None = None
+        self.compared: CvQuestion | None = None
         self._tracks: WeakKeyDictionary[Signals, dict[int, tuple[Floats, Floats]]]
         self._tracks = WeakKeyDictionary()
         self._track, self._stage = lookup("zone track"), lookup("image stage")
@@ -76,9 +76,9 @@ class Overlays:
 
     def zone(self) -> tuple[Floats, Floats]:
         """The innervation zone's times and positions in the column on screen."""
-        display, request = self._shown.display, self._selection.request
-        if request.zone_mm is not None:
-            return np.zeros(1), np.array([request.zone_mm])
+        display, question = self._shown.display, self._selection.question
+        if question.zone_mm is not None:
+            return np.zeros(1), np.array([question.zone_mm])
         if display is None:
             return np.empty(0), np.empty(0)
         signals, column = display.whole, display.column
@@ -100,12 +100,17 @@ class Overlays:
         return float(np.interp(self._viewport.middle_s, time_s, position_mm))
 
     def zone_map(self) -> ZoneMap | None:
-        workspace, asked = self._selection.workspace, self._selection.request
+        workspace, asked = self._selection.workspace, self._selection.question
         if workspace is None:
             return None
-        request = ZoneRequest(asked.start_s, asked.end_s, unit=asked.unit, method=self.zone_method)
+        question = replace(
+            workspace.state.zones,
+            start_s=asked.start_s,
+            end_s=asked.end_s,
+            unit=self._selection.unit_number,
+        )
         signals = workspace.signals
-        return self.zone_lookup.get((signals, request), partial(_zone_map, signals, request))
+        return self.zone_lookup.get((signals, question), partial(_zone_map, signals, question))
 
     def unit_train(self) -> tuple[Floats, Floats] | None:
         """Times, and the selected unit's potentials as channels × samples, NaN between them."""
@@ -139,7 +144,7 @@ class Overlays:
         display, (start_s, end_s) = self._shown.display, self._viewport.span_s
         if display is None or self._is_far_out():
             return None
-        result = self._selection.result(self._selection.current)
+        result = as_span(self._selection.result(self._selection.current))
         lines = result.lines if result and result.choice.column == display.column else None
         if lines is None and self.shows_live_lines:
             lines = display.once(_live_lines, self._viewport.span_s, self.zone_in_view_mm())
@@ -153,7 +158,7 @@ class Overlays:
         display, stage = self._shown.display, self.stage
         if not (display and stage and len(display.values) > 2) or self._is_far_out():
             return None
-        parameters, settings = IpeParameters(), dict(self._selection.request.settings)
+        parameters, settings = IpeParameters(), dict(self._selection.question.settings)
         if settings.keys() <= parameters.settings().keys():
             parameters = parameters.updated(settings)
         first, column = _in_view(display, self._viewport.span_s)
@@ -174,21 +179,23 @@ class Overlays:
 
     def toggle_line(self, line: ConductionLines) -> bool:
         """Leave a line out of the selected result or take it back; false if it is not its line."""
-        result = self._selection.result(self._selection.current)
+        result = as_span(self._selection.result(self._selection.current))
         if not (result and result.lines and line.rejection[0] in (0, EXCLUDED)):
             return False
+        question = self._selection.question
+        assert isinstance(question, WindowQuestion)
         place = (float(line.time_s[0]), float(line.position_mm[0]))
-        excluded = set(self._selection.request.excluded_lines) ^ {place}
-        self._selection.set_request(excluded_lines=tuple(sorted(excluded)))
+        excluded = set(question.excluded_lines) ^ {place}
+        self._selection.set_question(excluded_lines=tuple(sorted(excluded)))
         return True
 
     def _is_far_out(self) -> bool:
         return self._viewport.width_s > WIDEST_VIEW_S
 
 
-def _zone_map(signals: Signals, request: ZoneRequest, progress: Progress) -> ZoneMap:
-    zones, is_grid = locate_zones(signals, request, progress), signals.layout.columns > 1
-    return ZoneMap(zones, measure_angle(signals, request) if is_grid else None)
+def _zone_map(signals: Signals, question: ZoneQuestion, progress: Progress) -> ZoneMap:
+    zones, is_grid = locate_zones(signals, question, progress).zones, signals.layout.columns > 1
+    return ZoneMap(zones, measure_angle(signals, question) if is_grid else None)
 
 
 def _in_view(display: Display, view_s: tuple[float, float]) -> tuple[int, ColumnSignals]:
@@ -198,7 +205,7 @@ def _in_view(display: Display, view_s: tuple[float, float]) -> tuple[int, Column
 
 @cache
 def _quickest_line_method() -> CvMethod:
-    return min((m for m in CV_METHODS.values() if m.takes == "image"), key=lambda m: m.is_slow)
+    return min((m for m in CV_METHODS.values() if m.finds_lines), key=lambda m: m.is_slow)
 
 
 def _live_lines(

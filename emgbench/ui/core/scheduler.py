@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from PySide6.QtCore import QObject, QTimer
 
-from emgbench.measure.request import Request
-from emgbench.measure.result import Result
+from emgbench.measure.questions import CvQuestion, UnitQuestion, is_series
+from emgbench.measure.results import Result
 from emgbench.measure.run import measure
 from emgbench.project.workspace import Workspace
 from emgbench.recording.signals import Signals
@@ -26,12 +26,12 @@ class Scheduler(QObject):
     """
 
     def __init__(
-        self, selection: Selection, worker: Worker, surveyed: Callable[[Request], Result | None]
+        self, selection: Selection, worker: Worker, surveyed: Callable[[CvQuestion], Result | None]
     ) -> None:
         super().__init__(selection)
         self._selection, self._worker, self._surveyed = selection, worker, surveyed
-        self._slow: tuple[Signals, Request] | None = None
-        self._previewed: dict[Request, Signals] = {}
+        self._slow: tuple[Signals, CvQuestion] | None = None
+        self._previewed: dict[CvQuestion, Signals] = {}
         self._has_news = False
         self._patience = QTimer(self, singleShot=True, interval=_PATIENCE_MS)
         self._patience.timeout.connect(selection.drawing_changed)
@@ -45,19 +45,23 @@ class Scheduler(QObject):
         self._selection.cancelled.clear()
         workspace.retry_failed()
 
-    def _drop_unwanted(self, workspace: Workspace, awaited: list[Request]) -> None:
-        selected = self._selection.request
+    def _drop_unwanted(self, workspace: Workspace, awaited: list[CvQuestion]) -> None:
+        selected = self._selection.question
         self._selection.cancelled.intersection_update(awaited)
         self._previewed = {
-            request: signals
-            for request, signals in self._previewed.items()
-            if request in awaited and workspace.has_inputs(signals, request)
+            question: signals
+            for question, signals in self._previewed.items()
+            if question in awaited and workspace.has_inputs(signals, question)
         }
         if self._slow:
-            signals, request = self._slow
+            signals, question = self._slow
             # The rest of the selected row's result comes before the rest of another's.
-            is_overtaken = request != selected and {request, selected} <= self._previewed.keys()
-            if is_overtaken or request not in awaited or not workspace.has_inputs(signals, request):
+            is_overtaken = question != selected and {question, selected} <= self._previewed.keys()
+            if (
+                is_overtaken
+                or question not in awaited
+                or not workspace.has_inputs(signals, question)
+            ):
                 self._worker.drop(SLOW_ESTIMATE)
                 self._slow = None
 
@@ -66,19 +70,22 @@ class Scheduler(QObject):
         if workspace is None:
             return
         self._drop_unwanted(workspace, awaited := workspace.awaited())
-        for request in awaited:
-            if result := self._surveyed(request):
-                workspace.store_outcome(workspace.signals, request, result)  # which comes back here
+        for question in awaited:
+            if result := self._surveyed(question):
+                workspace.store_outcome(
+                    workspace.signals, question, result
+                )  # which comes back here
                 return
-        for request in awaited:
-            is_previewed = request in self._previewed
-            if request in selection.cancelled or (is_previewed and self._is_moving()):
+        for question in awaited:
+            is_previewed = question in self._previewed
+            if question in selection.cancelled or (is_previewed and self._is_moving()):
                 continue
-            lane = SLOW_ESTIMATE if is_previewed or _is_slow(request) else ESTIMATE
+            lane = SLOW_ESTIMATE if is_previewed or _is_slow(question) else ESTIMATE
             # A quick estimate is left to finish, or a steady drag would never see one.
             if not self._worker.is_busy(lane):
-                may_wait = selection.is_dragging or request.unit is not None
-                self._measure(lane, workspace, request, lane is ESTIMATE and may_wait)
+                is_unit = isinstance(question, UnitQuestion) and question.unit is not None
+                may_wait = selection.is_dragging or is_unit
+                self._measure(lane, workspace, question, lane is ESTIMATE and may_wait)
 
     def _is_moving(self) -> bool:
         return self._selection.is_dragging and self._rest.isActive()
@@ -92,37 +99,37 @@ class Scheduler(QObject):
         elif not self._patience.isActive():
             self._patience.start()
 
-    def _measure(self, lane: Lane, workspace: Workspace, request: Request, quick: bool) -> None:
+    def _measure(self, lane: Lane, workspace: Workspace, question: CvQuestion, quick: bool) -> None:
         selection, signals = self._selection, workspace.signals
-        ids = [m.id for m in selection.measurements if m.request == request]
+        ids = [m.id for m in selection.measurements if m.question == question]
 
         def store(outcome: Result | str) -> None:
             self._has_news = True
             if isinstance(outcome, Result):
                 selection.last_results.update(dict.fromkeys(ids, outcome))
                 if outcome.is_preliminary:
-                    self._previewed[request] = signals
+                    self._previewed[question] = signals
                     self._rest.start()
                     selection.refresh()
                     return
-            workspace.store_outcome(signals, request, outcome)
+            workspace.store_outcome(signals, question, outcome)
 
         def leave_unmeasured() -> None:
             selection.cancelled.update(workspace.awaited())
             selection.refresh()
 
         if lane is SLOW_ESTIMATE:
-            self._slow = (signals, request)
+            self._slow = (signals, question)
         self._worker.run(
             lane,
             "Estimating",
-            lambda progress: measure(signals, request, progress, quick),
+            lambda progress: measure(signals, question, progress, quick),
             store,
             store,
             leave_unmeasured,
         )
 
 
-def _is_slow(request: Request) -> bool:
-    method = CV_METHODS.get(request.method)
-    return bool(request.epoch_s or request.evoked or request.bursts or (method and method.is_slow))
+def _is_slow(question: CvQuestion) -> bool:
+    method = CV_METHODS.get(question.method)
+    return is_series(question) or bool(method and method.is_slow)

@@ -87,7 +87,7 @@ class ShownSignal(QObject):
         if whole.is_large and selection.awaits_column:
             return  # preparing a column that may be the wrong one would only hold up the estimate
         is_compensated = self.derivation == COMPENSATED
-        zone_mm = selection.request.zone_mm if is_compensated else None
+        zone_mm = selection.question.zone_mm if is_compensated else None
         wanted = (signals, whole, selection.column, self.derivation, zone_mm)
         if wanted == self._wanted:
             return

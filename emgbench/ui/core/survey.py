@@ -5,12 +5,12 @@ from weakref import WeakKeyDictionary
 
 from PySide6.QtCore import QObject
 
-from emgbench.measure.request import Request
-from emgbench.measure.result import Result
+from emgbench.measure.questions import CvQuestion, UnitQuestion
+from emgbench.measure.results import Result, as_unit
 from emgbench.measure.run import measure
-from emgbench.measure.units import UnitSummary, summarise_unit
+from emgbench.measure.unit_table import UnitSummary, summarise_unit
 from emgbench.progress import Progress
-from emgbench.project.picking import unit_request
+from emgbench.project.rows import unit_question
 from emgbench.project.workspace import Workspace
 from emgbench.recording.signals import Signals
 from emgbench.recording.units import MotorUnit
@@ -23,7 +23,7 @@ _MOST_BYTES_UNASKED = 200_000_000
 
 class _Known(NamedTuple):
     signals: Signals
-    request: Request
+    question: CvQuestion
     summary: UnitSummary | None
 
 
@@ -35,7 +35,7 @@ class Survey(QObject):
         self._selection, self._worker = selection, worker
         self.is_wanted = False
         self._by_workspace: WeakKeyDictionary[Workspace, dict[int, _Known]] = WeakKeyDictionary()
-        self._requests: tuple[object, dict[int, Request]] = (None, {})
+        self._questions: tuple[object, dict[int, CvQuestion]] = (None, {})
         selection.edited.connect(self._go_on)
 
     def summary(self, unit: MotorUnit | None) -> UnitSummary | None:
@@ -53,26 +53,30 @@ class Survey(QObject):
         if known.signals is not workspace.signals and workspace.has_inputs(*known[:2]):
             known = known._replace(signals=workspace.signals)  # which spares the next comparison
             self._by_workspace[workspace][unit.number] = known
-        is_fresh = known[:2] == (workspace.signals, self._request(workspace, unit.number))
+        is_fresh = known[:2] == (workspace.signals, self._question(workspace, unit.number))
         return known.summary, not is_fresh
 
-    def result(self, request: Request) -> Result | None:
-        """The answer to a whole unit's request, if it has been found already."""
-        unit = next((u for u in self._selection.units if u.number == request.unit), None)
+    def result(self, question: CvQuestion) -> Result | None:
+        """The answer to a whole unit's question, if it has been found already."""
+        if not isinstance(question, UnitQuestion):
+            return None
+        unit = next((u for u in self._selection.units if u.number == question.unit), None)
         summary, workspace = self.summary(unit), self._selection.workspace
-        is_same = workspace and request.unit and unit_request(workspace, request.unit) == request
+        is_same = (
+            workspace and question.unit and unit_question(workspace, question.unit) == question
+        )
         return summary.result if summary and is_same and not summary.result.is_preliminary else None
 
     def summaries(self) -> list[UnitSummary]:
         return [summary for unit in self._selection.units if (summary := self.summary(unit))]
 
-    def _request(self, workspace: Workspace, number: int) -> Request:
+    def _question(self, workspace: Workspace, number: int) -> CvQuestion:
         """Kept until the rows change, as every table and plot asks for every unit's."""
-        if self._requests[0] is not (rows := workspace.state.measurements):
-            self._requests = (rows, {})
-        if number not in (requests := self._requests[1]):
-            requests[number] = unit_request(workspace, number)
-        return requests[number]
+        if self._questions[0] is not (rows := workspace.state.measurements):
+            self._questions = (rows, {})
+        if number not in (questions := self._questions[1]):
+            questions[number] = unit_question(workspace, number)
+        return questions[number]
 
     def _go_on(self) -> None:
         selection, workspace = self._selection, self._selection.workspace
@@ -84,16 +88,16 @@ class Survey(QObject):
         in_order = (selection.unit, *selection.units)
         if (unit := next((u for u in in_order if self.shown(u)[1]), None)) is None:
             return
-        request = unit_request(workspace, unit.number)
-        rows = (row for row in selection.measurements if row.request == request)
-        result = workspace.result(next(rows, None))
+        question = unit_question(workspace, unit.number)
+        rows = (row for row in selection.measurements if row.question == question)
+        result = as_unit(workspace.result(next(rows, None)))
 
         def summarise(progress: Progress) -> UnitSummary:
-            known = result or measure(signals, request, progress, quick=True)
-            return summarise_unit(signals, request, progress, known)
+            known = result or measure(signals, question, progress, quick=True)
+            return summarise_unit(signals, question, progress, known)
 
         def keep(summary: UnitSummary | None) -> None:
-            known = _Known(signals, request, summary)
+            known = _Known(signals, question, summary)
             self._by_workspace.setdefault(workspace, {})[unit.number] = known
             selection.refresh()
 

@@ -7,6 +7,7 @@ from PySide6.QtCore import QObject
 
 from emgbench.errors import InputError
 from emgbench.project import picking, unit_edits
+from emgbench.project.rows import select_firings
 from emgbench.project.workspace import Measurement
 from emgbench.recording.damage import mark_damaged, mark_sound
 from emgbench.recording.layout import NO_ELECTRODE
@@ -38,11 +39,11 @@ class Tools(QObject):
         selection, workspace = self.selection, self.selection.workspace
         if not (workspace and 0 <= time_s < self.viewport.duration_s):
             return
-        signals, request = workspace.signals, selection.request
+        signals, question = workspace.signals, selection.question
         units = [other for other in selection.units if unit in (None, other.number)]
         sample, reach = time_s * signals.fs_hz, max(reach_s, _CLICK_REACH_S) * signals.fs_hz
         # When the selection is being extended, its own unit's firings come first.
-        own = [other for other in units if add and other.number == request.unit]
+        own = [other for other in units if add and other.number == selection.unit_number]
         hit = picking.nearest_firing(own, sample, reach)
         hit = hit or picking.nearest_firing(units, sample, reach)
         if hit is None and unit is not None:
@@ -52,11 +53,11 @@ class Tools(QObject):
             None,
             picking.nearest_potential(signals, selection.column, int(sample)),
         )
-        picking.select_firings(workspace, request, number, self._kept(number, add) ^ {firing})
+        select_firings(workspace, question, number, self._kept(number, add) ^ {firing})
 
     def pick_between(self, start_s: float, end_s: float, units: list[MotorUnit], add: bool) -> None:
         """Pick one unit's firings in a span: the selected unit's, or else the busiest one's."""
-        workspace, request = self.selection.workspace, self.selection.request
+        workspace, question = self.selection.workspace, self.selection.question
         if not workspace:
             return
         start, stop = (time_s * workspace.signals.fs_hz for time_s in (start_s, end_s))
@@ -65,9 +66,9 @@ class Tools(QObject):
         if not inside:
             self.notices.readout.emit("The band holds no firing marks")
             return
-        number = max(inside, key=lambda n: (n == request.unit, inside[n].size))
+        number = max(inside, key=lambda n: (n == self.selection.unit_number, inside[n].size))
         picked = self._kept(number, add) | set(inside[number].tolist())
-        picking.select_firings(workspace, request, number, picked)
+        select_firings(workspace, question, number, picked)
 
     def edit_firings(
         self,
@@ -77,7 +78,7 @@ class Tools(QObject):
         is_click: bool = False,
     ) -> None:
         """Add or erase firings of a unit, by default the selected. A click's span is its reach."""
-        workspace, number = self.selection.workspace, number or self.selection.request.unit
+        workspace, number = self.selection.workspace, number or self.selection.unit_number
         if workspace is None or number is None:
             self.notices.message.emit("Select the unit to correct first.")
             return
@@ -138,27 +139,28 @@ class Tools(QObject):
 
     def reveal(self) -> None:
         """Bring the selected window, or one of the selected firings, into view."""
-        request, unit, viewport = self.selection.request, self.selection.unit, self.viewport
-        if request.is_span and request.start_s is not None and request.end_s is not None:
-            width_s = _MARGIN_AROUND_WINDOW * (request.end_s - request.start_s)
-            viewport.centre_on((request.start_s + request.end_s) / 2, width_s)
+        question, unit, viewport = self.selection.question, self.selection.unit, self.viewport
+        if self.selection.is_window and question.start_s is not None and question.end_s is not None:
+            width_s = _MARGIN_AROUND_WINDOW * (question.end_s - question.start_s)
+            viewport.centre_on((question.start_s + question.end_s) / 2, width_s)
         elif recording := self.selection.recording:
-            firings: Sequence[int] = request.firings or (unit.firings.tolist() if unit else [])
+            picked = self.selection.picked_firings
+            firings: Sequence[int] = picked or (unit.firings.tolist() if unit else [])
             times_s = [firing / recording.fs_hz for firing in firings]
             nearest_s = min(times_s, key=lambda s: abs(s - viewport.middle_s), default=None)
             if nearest_s is not None and abs(nearest_s - viewport.middle_s) > viewport.width_s / 2:
                 viewport.centre_on(nearest_s)
 
     def _kept(self, unit: int | None, add: bool) -> set[int]:
-        request = self.selection.request
-        return set(request.firings or ()) if add and request.unit == unit else set()
+        is_same = add and self.selection.unit_number == unit
+        return set(self.selection.picked_firings or ()) if is_same else set()
 
     def _note_picked(self) -> None:
-        self._picked_on[self.viewport.page] = self.selection.request.firings
+        self._picked_on[self.viewport.page] = self.selection.picked_firings
 
     def _follow_picked(self) -> None:
         """A page keeps its place, unless a firing has been picked elsewhere since."""
-        firings = self.selection.request.firings
+        firings = self.selection.picked_firings
         if firings and firings != self._picked_on.get(self.viewport.page):
             self.reveal()
         self._note_picked()

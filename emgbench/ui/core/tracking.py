@@ -10,8 +10,8 @@ from emgbench.motor_units.tracking.matches import Link, Matching
 from emgbench.output.experiments.wording import describe_alignment, describe_links
 from emgbench.project import links
 from emgbench.project.links import Decision
-from emgbench.project.picking import unit_request
 from emgbench.project.project import Project
+from emgbench.project.rows import unit_question
 from emgbench.ui.core.assembly import Core
 from emgbench.ui.core.lanes import Lane
 
@@ -95,7 +95,7 @@ class Tracking(QObject):
             return None
         copy = project.copy()
         inputs = [
-            (each.signals, [unit_request(each, u.number) for u in each.state.recording.units])
+            (each.signals, [unit_question(each, u.number) for u in each.state.recording.units])
             for each in project.workspaces
         ]
         linked = {member for link in self.links for member in enumerate(link.units)}

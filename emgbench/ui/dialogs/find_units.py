@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QComboBox, QDialog, QDoubleSpinBox, QFormLayout, QWidget
 
-from emgbench.measure.request import UnitRequest
+from emgbench.measure.questions import UnitSearch
 from emgbench.registry import UNIT_FINDERS
 from emgbench.ui.dialogs.host import dialog_buttons
 from emgbench.ui.panels.form import ParameterForm
@@ -10,7 +10,7 @@ from emgbench.ui.widgets import configured, plain_label
 
 
 class FindUnitsDialog(QDialog):
-    def __init__(self, last: UnitRequest, duration_s: float, parent: QWidget) -> None:
+    def __init__(self, last: UnitSearch, duration_s: float, parent: QWidget) -> None:
         super().__init__(parent)
         self.setWindowTitle("Find units")
         self.method = configured(QComboBox(), toolTip="How to tell the units apart")
@@ -37,10 +37,15 @@ class FindUnitsDialog(QDialog):
         self._show_method()
         self.form.show_parameters(last.parameters())
 
-    def request(self) -> UnitRequest:
+    def question(self) -> UnitSearch:
         end_s = None if self.end.value() == self.end.maximum() else self.end.value()
         settings = tuple(self.form.parameters().settings().items())
-        return UnitRequest(self.method.currentData(), settings, self.start.value() or None, end_s)
+        return UnitSearch(
+            method=self.method.currentData(),
+            settings=settings,
+            start_s=self.start.value() or None,
+            end_s=end_s,
+        )
 
     def _show_method(self) -> None:
         finder = UNIT_FINDERS[self.method.currentData()]

@@ -10,7 +10,7 @@ from emgbench.errors import InputError
 from emgbench.formats.assembly import arrays_of, assemble
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.source import Source
-from emgbench.measure.request import Request
+from emgbench.measure.questions import SpanQuestion
 from emgbench.measure.run import measure
 from emgbench.recording.signals import Signals
 from emgbench.ui.core import theme
@@ -90,7 +90,7 @@ class LayoutPreview(QWidget):
             try:
                 signals = Signals(assemble(self._source.excerpt(start, _JUDGED_SAMPLES), options))
                 estimate = measure(
-                    signals, Request(column=self.column.value()), quick=True
+                    signals, SpanQuestion(column=self.column.value()), quick=True
                 ).estimate
             except InputError as error:
                 text = str(error)

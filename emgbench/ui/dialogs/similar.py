@@ -5,10 +5,11 @@ import pyqtgraph as pg
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QSlider, QVBoxLayout, QWidget
 
-from emgbench.measure.request import Request
+from emgbench.measure.questions import CvQuestion
 from emgbench.motor_units.editing.similar import LARGEST_ERROR, Matches
 from emgbench.motor_units.quality import short_share
-from emgbench.project import picking, unit_edits
+from emgbench.project import unit_edits
+from emgbench.project.rows import select_unit
 from emgbench.project.workspace import Workspace
 from emgbench.recording.units import MotorUnit
 from emgbench.ui.core import theme
@@ -19,7 +20,7 @@ from emgbench.ui.widgets import configured, plain_label
 
 class SimilarDialog(QDialog):
     def __init__(
-        self, workspace: Workspace, like: Request, matches: Matches, parent: QWidget
+        self, workspace: Workspace, like: CvQuestion, matches: Matches, parent: QWidget
     ) -> None:
         super().__init__(parent)
         self.setWindowTitle("Find similar")
@@ -48,7 +49,7 @@ class SimilarDialog(QDialog):
         self.rejected.connect(workspace.abandon_gesture)
         workspace.begin_gesture()
         self._show()
-        picking.select_unit(workspace, like, self._number)
+        select_unit(workspace, like, self._number)
 
     def _show(self) -> None:
         percent = self.threshold.value()

@@ -50,7 +50,7 @@ class SimulateDialog(QDialog):
         self.form.edited.connect(self._preview)
         self._show_preset()
 
-    def request(self) -> tuple[str, int, dict[str, Any]]:
+    def question(self) -> tuple[str, int, dict[str, Any]]:
         """The preset, the seed, and the settings that differ from the preset's."""
         name, settings = self.preset.currentText(), self.form.parameters().settings()
         return (
@@ -64,7 +64,7 @@ class SimulateDialog(QDialog):
         self._preview()
 
     def _preview(self) -> None:
-        name, seed, settings = self.request()
+        name, seed, settings = self.question()
         problem = ""
         try:
             potential_uv, fs_hz = preview_potential(name, seed, **settings)

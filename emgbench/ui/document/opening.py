@@ -16,11 +16,11 @@ from emgbench.formats.limits import MOST_CHANNELS
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.reading import load_source, with_firings
 from emgbench.formats.source import source_of
-from emgbench.measure.request import Request
+from emgbench.measure.questions import SpanQuestion
 from emgbench.plugins import plugin_problems
 from emgbench.progress import Progress
-from emgbench.project import picking
 from emgbench.project.opening import Filters, Opened, open_recording, open_source
+from emgbench.project.rows import add_window, select_unit
 from emgbench.project.setup import Setup
 from emgbench.project.workspace import Workspace
 from emgbench.recording.arrangement.proposal import propose_layouts
@@ -105,9 +105,7 @@ class Opener:
             def done(imported: Recording) -> None:
                 with workspace.as_one_step():
                     workspace.set_units(imported.units, is_new=True)
-                    picking.select_unit(
-                        workspace, self._selection.request, imported.units[0].number
-                    )
+                    select_unit(workspace, self._selection.question, imported.units[0].number)
 
             self._worker.run(
                 lanes.OPEN, "Importing", lambda _: with_firings(recording, path, array), done
@@ -288,8 +286,8 @@ def _ask_first_estimate(workspace: Workspace) -> None:
     """Of the first unit, or of a window in the middle of the contraction."""
     recording = workspace.state.recording
     if recording.units:
-        picking.select_unit(workspace, Request(), recording.units[0].number)
+        select_unit(workspace, SpanQuestion(), recording.units[0].number)
     else:
         half_s = min(recording.duration_s, _FIRST_WINDOW_S) / 2
         middle_s = min(max(active_middle_s(recording), half_s), recording.duration_s - half_s)
-        picking.add_window(workspace, Request(), middle_s - half_s, middle_s + half_s)
+        add_window(workspace, SpanQuestion(), middle_s - half_s, middle_s + half_s)

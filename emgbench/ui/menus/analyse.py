@@ -7,11 +7,12 @@ from PySide6.QtWidgets import QInputDialog
 
 from emgbench.errors import InputError
 from emgbench.formats.options import channel_groups
+from emgbench.measure.choices import keywords_of
 from emgbench.measure.cv.fatigue import force_plateau
-from emgbench.measure.request import Request
+from emgbench.measure.questions import SpanQuestion, epoch_of
 from emgbench.measure.resolve import retargeted
-from emgbench.project import picking
 from emgbench.project.recipe import EPOCH_S, Window, add_fatigue_window
+from emgbench.project.rows import add_window, put_row
 from emgbench.project.workspace import Workspace
 from emgbench.ui.core.assembly import Core
 from emgbench.ui.dialogs.host import Dialogs
@@ -26,14 +27,14 @@ def fill(menus: Menus, core: Core) -> None:
         "&Window from view",
         "W",
         "Make a window of the time in view",
-        lambda workspace: picking.add_window(workspace, selection.request, *view.span_s),
+        lambda workspace: add_window(workspace, selection.question, *view.span_s),
     )
     add(
         "Fit window to &view",
         "Shift+W",
         "Move the selected window to the time in view",
-        lambda _: selection.set_request(start_s=view.span_s[0], end_s=view.span_s[1]),
-        lambda: selection.current and selection.request.is_span,
+        lambda _: selection.set_question(start_s=view.span_s[0], end_s=view.span_s[1]),
+        lambda: selection.current and selection.is_window,
     )
     add(
         "Window on force &plateau",
@@ -59,14 +60,14 @@ def fill(menus: Menus, core: Core) -> None:
         "&Track epochs",
         "T",
         "Follow the selected window epoch by epoch",
-        lambda _: selection.set_request(epoch_s=None if selection.request.epoch_s else EPOCH_S),
-        lambda: selection.current and selection.request.is_span,
+        lambda _: selection.set_question(epoch_s=None if selection.epoch_s else EPOCH_S),
+        lambda: selection.current and "epoch_s" in keywords_of(type(selection.question)),
     )
     add(
         "&Automatic electrodes",
         "A",
         "Choose column and electrodes for me",
-        lambda _: selection.set_request(column=None, electrodes=None, zone_mm=None),
+        lambda _: selection.set_question(column=None, electrodes=None, zone_mm=None),
     )
     add(
         "&Bad channels…",
@@ -93,22 +94,29 @@ def fill(menus: Menus, core: Core) -> None:
 
 
 def _on_plateau(core: Core, workspace: Workspace) -> None:
-    picking.add_window(workspace, core.selection.request, *force_plateau(workspace.state.recording))
+    add_window(workspace, core.selection.question, *force_plateau(workspace.state.recording))
     if workspace.current:
         core.tools.go_to(workspace.current)
 
 
 def _fatigue(core: Core, workspace: Workspace) -> None:
     """A window that lies there already is tracked, and not made a second time."""
-    like, trial = core.selection.request, workspace.copy()
-    add_fatigue_window(trial, Window(retargeted(like) if like.is_span else Request()))
-    request = trial.state.measurements[-1].request
+    like, trial = core.selection.question, workspace.copy()
+    add_fatigue_window(
+        trial,
+        Window(retargeted(like, SpanQuestion()) if core.selection.is_window else SpanQuestion()),
+    )
+    question = trial.state.measurements[-1].question
     for row in workspace.state.measurements:
-        if replace(row.request, epoch_s=request.epoch_s) == request:
-            workspace.change(row.id, epoch_s=row.request.epoch_s or request.epoch_s)
+        asked = row.question
+        if (
+            isinstance(asked, SpanQuestion)
+            and replace(asked, epoch_s=epoch_of(question)) == question
+        ):
+            workspace.change(row.id, epoch_s=row.epoch_s or epoch_of(question))
             break
     else:
-        picking.put_row(workspace, request)
+        put_row(workspace, question)
     core.viewport.turn_to("Fatigue")
 
 
@@ -130,5 +138,5 @@ def _name_bad(core: Core, dialogs: Dialogs, workspace: Workspace) -> None:
 
 
 def _compare(core: Core, workspace: Workspace) -> None:
-    core.overlays.choose("compared", core.selection.request)
+    core.overlays.choose("compared", core.selection.question)
     core.viewport.turn_to("Results")

@@ -4,9 +4,11 @@ from dataclasses import replace
 from functools import partial
 
 from emgbench.errors import InputError
+from emgbench.measure.questions import BurstsQuestion, EvokedQuestion, SpanQuestion, WindowQuestion
 from emgbench.measure.resolve import retargeted
-from emgbench.project import links, picking
+from emgbench.project import links
 from emgbench.project.recipe import EPOCH_S
+from emgbench.project.rows import put_row
 from emgbench.project.workspace import Workspace
 from emgbench.ui.core.assembly import Core
 from emgbench.ui.core.tracking import Tracking
@@ -38,7 +40,7 @@ def fill(menus: Menus, core: Core) -> None:
         "&CV against force",
         "",
         "Measure the whole recording in epochs, and regress their CV on force",
-        partial(_add_series, core, "Force", {"epoch_s": EPOCH_S}),
+        partial(_add_series, core, "Force", SpanQuestion(epoch_s=EPOCH_S)),
         lambda: selection.recording and selection.recording.force,
     )
     menu.addSeparator()
@@ -82,25 +84,25 @@ def fill(menus: Menus, core: Core) -> None:
         "Measure M-&waves",
         "",
         "Find the stimuli, remove their artefact, and measure each M-wave",
-        partial(_add_series, core, "M-waves", {"evoked": True}),
+        partial(_add_series, core, "M-waves", EvokedQuestion()),
     )
     add(
         "Measure &bursts",
         "",
         "Find the bursts of a movement, and measure each",
-        partial(_add_series, core, "Bursts", {"bursts": True}),
+        partial(_add_series, core, "Bursts", BurstsQuestion()),
     )
 
 
-def _add_series(core: Core, page: str, asked: dict[str, object], workspace: Workspace) -> None:
+def _add_series(core: Core, page: str, asked: WindowQuestion, workspace: Workspace) -> None:
     """A row for the whole recording, unless there is one."""
     end_s = workspace.state.recording.duration_s
-    like = replace(core.selection.request, column=None, electrodes=None)
-    request = retargeted(like, start_s=0.0, end_s=end_s, **asked)
-    if same := [row for row in workspace.state.measurements if row.request == request]:
+    like = replace(core.selection.question, column=None, electrodes=None)
+    question = retargeted(like, replace(asked, start_s=0.0, end_s=end_s))
+    if same := [row for row in workspace.state.measurements if row.question == question]:
         workspace.select(same[0].id)
     else:
-        picking.put_row(workspace, request)
+        put_row(workspace, question)
     core.viewport.turn_to(page)
 
 

@@ -133,7 +133,7 @@ def _simulate(opener: Opener, dialogs: Dialogs) -> None:
     dialog = SimulateDialog(dialogs.window)
 
     def accepted() -> None:
-        preset, seed, settings = dialog.request()
+        preset, seed, settings = dialog.question()
         opener.open_simulation(preset, seed, **settings)
 
     dialogs.ask(dialog, accepted)

@@ -7,13 +7,14 @@ from PySide6.QtCore import QObject, Qt, Signal
 
 from emgbench.errors import InputError
 from emgbench.measure.decomposition import components_of, find_units
-from emgbench.measure.request import Request, UnitRequest
+from emgbench.measure.questions import SpanQuestion, UnitSearch
 from emgbench.measure.resolve import resolve, with_defaults
+from emgbench.measure.results import as_unit
 from emgbench.motor_units.editing.similar import find_similar
 from emgbench.motor_units.finders.diagnosis import why_no_units
 from emgbench.progress import Progress
-from emgbench.project import picking
 from emgbench.project.history import Snapshot
+from emgbench.project.rows import select_unit
 from emgbench.project.workspace import Workspace
 from emgbench.recording.units import MotorUnit
 from emgbench.registry import UNIT_FINDERS
@@ -27,8 +28,8 @@ from emgbench.ui.dialogs.similar import SimilarDialog
 Units = tuple[MotorUnit, ...]
 
 
-class UnitSearch(QObject):
-    """`request` holds the method and settings chosen last."""
+class UnitFinding(QObject):
+    """`question` holds the method and settings chosen last."""
 
     _found = Signal(object, object)
 
@@ -36,7 +37,7 @@ class UnitSearch(QObject):
         super().__init__(core)
         self.selection, self.worker, self.notices = core.selection, core.worker, core.notices
         self.dialogs = dialogs
-        self.request = with_defaults(UnitRequest())
+        self.question = with_defaults(UnitSearch())
         self._reported: Units = ()
         self._left: Snapshot = ()
         self._found.connect(self._show, Qt.ConnectionType.QueuedConnection)
@@ -44,46 +45,46 @@ class UnitSearch(QObject):
 
     def ask(self, workspace: Workspace) -> None:
         dialog = FindUnitsDialog(
-            self.request, workspace.state.recording.duration_s, self.dialogs.window
+            self.question, workspace.state.recording.duration_s, self.dialogs.window
         )
 
         def accepted() -> None:
-            self.request = dialog.request()
+            self.question = dialog.question()
             self.start(workspace)
 
         self.dialogs.ask(dialog, accepted)
 
     def start(self, workspace: Workspace) -> None:
-        signals, request, self._left = workspace.signals, self.request, ()
+        signals, question, self._left = workspace.signals, self.question, ()
         self._reported = ()
 
         def work(progress: Progress) -> Units:
-            units = find_units(signals, request, progress, partial(self._found.emit, workspace))
+            units = find_units(signals, question, progress, partial(self._found.emit, workspace))
             if not units:
-                span = resolve(signals, request).span
-                raise InputError(why_no_units(signals, *span, request.method))
+                span = resolve(signals, question).span
+                raise InputError(why_no_units(signals, *span, question.method))
             return units
 
         self.worker.drop(lanes.SURVEY)
         self.worker.run(lanes.FIND_UNITS, "Finding units", work, partial(self._finish, workspace))
-        if UNIT_FINDERS[request.method].components:
+        if UNIT_FINDERS[question.method].components:
             self.show_components(workspace)
 
     def show_components(self, workspace: Workspace) -> None:
         signals = workspace.signals
         able = [name for name, finder in UNIT_FINDERS.items() if finder.components]
-        request = self.request if self.request.method in able else UnitRequest(able[0])
+        question = self.question if self.question.method in able else UnitSearch(method=able[0])
         self.worker.run(
             lanes.QUESTION,
             "Separating",
-            lambda progress: components_of(signals, request, progress),
+            lambda progress: components_of(signals, question, progress),
             lambda found: self.dialogs.ask(components_dialog(found, self.dialogs.window)),
         )
 
     def find_similar(self, workspace: Workspace) -> None:
-        like, signals, column = self.selection.request, workspace.signals, self.selection.column
-        result = self.selection.result(self.selection.current)
-        if not (like.firings and result and result.centres_s is not None):
+        like, signals, column = self.selection.question, workspace.signals, self.selection.column
+        result = as_unit(self.selection.result(self.selection.current))
+        if not (self.selection.picked_firings and result and result.centres_s is not None):
             self.notices.message.emit("Click one action potential first.")
             return
         sample = round(result.centres_s[0] * signals.fs_hz)
@@ -97,20 +98,20 @@ class UnitSearch(QObject):
         )
 
     def _forget_span(self) -> None:
-        self.request = UnitRequest(self.request.method, self.request.settings)
+        self.question = UnitSearch(method=self.question.method, settings=self.question.settings)
 
     def _show(self, workspace: Workspace, units: Units) -> None:
         if self.worker.is_busy(lanes.FIND_UNITS):
             self._reported = units
-            self._as_one_step(workspace, lambda: workspace.set_units(units, self.request))
+            self._as_one_step(workspace, lambda: workspace.set_units(units, self.question))
 
     def _finish(self, workspace: Workspace, units: Units) -> None:
         def keep() -> None:
             with workspace.as_one_step():
                 if units != self._reported:
-                    workspace.set_units(units, self.request)
+                    workspace.set_units(units, self.question)
                 if found := workspace.state.recording.units:
-                    picking.select_unit(workspace, Request(), found[0].number)
+                    select_unit(workspace, SpanQuestion(), found[0].number)
 
         self._as_one_step(workspace, keep)
 

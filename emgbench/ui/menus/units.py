@@ -12,21 +12,22 @@ from emgbench.motor_units.editing.corrections import duplicates
 from emgbench.motor_units.editing.refit import refit_unit
 from emgbench.motor_units.editing.scores import weak_firings
 from emgbench.motor_units.finders.shapes import APART_S
-from emgbench.project import picking, unit_edits
+from emgbench.project import unit_edits
+from emgbench.project.rows import add_all_units, select_firings
 from emgbench.project.workspace import Workspace
 from emgbench.recording.units import MotorUnit
 from emgbench.ui.core import lanes
 from emgbench.ui.core.assembly import Core
 from emgbench.ui.dialogs.host import Dialogs
 from emgbench.ui.menus.actions import Menus
-from emgbench.ui.menus.unit_search import UnitSearch
+from emgbench.ui.menus.unit_search import UnitFinding
 from emgbench.ui.widgets import configured
 
 _AROUND_WEAK_FIRING_S = 2.0
 
 
 def fill(menus: Menus, core: Core) -> None:
-    selection, dialogs, search = core.selection, menus.dialogs, UnitSearch(core, menus.dialogs)
+    selection, dialogs, search = core.selection, menus.dialogs, UnitFinding(core, menus.dialogs)
     menu, add = menus.begin("&Units"), menus.on_workspace
     add("&Find units", "Ctrl+D", "Find units; they replace those shown", search.start)
     add("Find units &with…", "Ctrl+Shift+D", "Choose the method, settings and span", search.ask)
@@ -38,7 +39,7 @@ def fill(menus: Menus, core: Core) -> None:
     for text, keys, help, act in (
         ("&Next unit", "N PgDown", "Go to the next unit", partial(_step_unit, core, 1)),
         ("&Previous unit", "P PgUp", "Go to the unit before", partial(_step_unit, core, -1)),
-        ("Measure &all units", "Shift+U", "Put every unit into the results", picking.add_all_units),
+        ("Measure &all units", "Shift+U", "Put every unit into the results", add_all_units),
     ):
         add(text, keys, help, act, lambda: selection.units)
     for entry in (
@@ -88,14 +89,14 @@ def _step_unit(core: Core, step: int, workspace: Workspace) -> None:
 def _step_firing(step: int, core: Core, workspace: Workspace, unit: MotorUnit) -> None:
     """From the picked firing, or else from the middle of the view."""
     selection, fs_hz = core.selection, workspace.signals.fs_hz
-    picked, (start_s, end_s) = selection.request.firings, core.viewport.span_s
+    picked, (start_s, end_s) = selection.picked_firings, core.viewport.span_s
     if not unit.firings.size:
         return
     place = int(
         np.searchsorted(unit.firings, picked[0] if picked else (start_s + end_s) / 2 * fs_hz)
     )
     firing = int(unit.firings[np.clip(place + step * bool(picked), 0, unit.firings.size - 1)])
-    picking.select_firings(workspace, selection.request, unit.number, {firing})
+    select_firings(workspace, selection.question, unit.number, {firing})
     if abs(firing / fs_hz - (start_s + end_s) / 2) > 0.4 * (end_s - start_s):
         core.viewport.centre_on(firing / fs_hz)
 
@@ -114,7 +115,7 @@ def _step_weak(core: Core, workspace: Workspace, unit: MotorUnit) -> None:
     here = (units.index(unit), core.selection.last_picked.get(unit.number, -1))
     place = bisect_right(weak, here) % len(weak)
     row, firing = weak[place]
-    picking.select_firings(workspace, core.selection.request, units[row].number, {firing})
+    select_firings(workspace, core.selection.question, units[row].number, {firing})
     view.centre_on(firing / fs_hz, min(view.width_s, _AROUND_WEAK_FIRING_S))
     core.notices.readout.emit(f"Weak firing {place + 1} of {len(weak)}")
 
@@ -129,7 +130,7 @@ def _add_at_centre(core: Core, workspace: Workspace, unit: MotorUnit) -> None:
 
 
 def _delete_picked(core: Core, workspace: Workspace, unit: MotorUnit) -> None:
-    if not (picked := core.selection.request.firings):
+    if not (picked := core.selection.picked_firings):
         raise InputError("Click the firings to delete first.")
     unit_edits.delete_firings(workspace, unit.number, picked)
 

@@ -63,5 +63,5 @@ class FatiguePage(Page):
         self.table.fit_height(len(VARIABLES))
         for widget in (self.variable, self.table):
             widget.setVisible(fatigue is not None)
-        is_awaited = self.selection.request.epoch_s and self.selection.shown(current)[1]
+        is_awaited = self.selection.epoch_s and self.selection.shown(current)[1]
         self.empty.advise("" if fatigue or is_awaited else _ADVICE if recording else NO_RECORDING)

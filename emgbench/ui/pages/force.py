@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QWidget
 from emgbench.measure.cv.regression import Regression
 from emgbench.measure.experiments.force import STEADY_FORCE
 from emgbench.measure.experiments.recruitment import REGRESSED, Recruitment, recruitment
+from emgbench.measure.results import SpanResult
 from emgbench.output.experiments import wording
 from emgbench.ui.core.assembly import Core
 from emgbench.ui.pages.page import Page
@@ -76,7 +77,7 @@ class ForcePage(Page):
         self.table.fill([wording.activity_cells(unit) for unit in table.units] if table else [])
         self.table.clearSelection()
         for row, unit in enumerate(table.units if table else ()):
-            if unit.unit == self.selection.request.unit:
+            if unit.unit == self.selection.unit_number:
                 self.table.selectRow(row)
         fits = [] if isinstance(on_force, str) else [on_force]
         notes = wording.cautions_of(fits) + (wording.describe_recruitment(table) if table else [])
@@ -117,6 +118,6 @@ class ForcePage(Page):
         selection = self.selection
         _, is_awaited = selection.shown(selection.current)
         results = map(selection.result, (selection.current, *selection.measurements[::-1]))
-        fits = (result.against_force for result in results if result)
-        missing = MEASURING if selection.request.epoch_s and is_awaited else _UNMEASURED
+        fits = (result.against_force for result in results if isinstance(result, SpanResult))
+        missing = MEASURING if selection.epoch_s and is_awaited else _UNMEASURED
         return next((fit for fit in fits if fit and STEADY_FORCE not in fit.cautions), missing)

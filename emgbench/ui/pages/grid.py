@@ -5,7 +5,7 @@ from weakref import ref
 
 import numpy as np
 
-from emgbench.measure.units import UnitSummary
+from emgbench.measure.unit_table import UnitSummary
 from emgbench.project.workspace import Workspace
 from emgbench.recording.recording import Recording
 from emgbench.ui.core.assembly import Core

@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QComboBox
 
-from emgbench.measure.request import ZoneRequest
+from emgbench.measure.questions import ZoneQuestion
 from emgbench.measure.resolve import with_defaults
 from emgbench.output import wording
 from emgbench.registry import IZ_METHODS
@@ -62,7 +62,8 @@ class MusclePage(Page):
         overlays, selection = self.core.overlays, self.selection
         advice = "Without them, the map shows one mean fibre for the selected window."
         self.no_units.advise("" if selection.units else advice)
-        method = with_defaults(ZoneRequest(method=overlays.zone_method)).method
+        workspace = self.selection.workspace
+        method = with_defaults(workspace.state.zones if workspace else ZoneQuestion()).method
         self.zone_method.setCurrentIndex(self.zone_method.findData(method))
         unit, current, zone_map = selection.unit, selection.current, overlays.zone_map()
         subject = unit.label if unit else current.label if current else "the recording"
@@ -81,4 +82,5 @@ class MusclePage(Page):
         self.fit.setText(f"{wording.describe_model(result.estimate)} {reason}" if result else "")
 
     def _choose_method(self) -> None:
-        self.core.overlays.choose("zone_method", self.zone_method.currentData())
+        if workspace := self.selection.workspace:
+            workspace.edit(zones=ZoneQuestion(method=self.zone_method.currentData()))

@@ -31,15 +31,15 @@ class ResultsPage(Page):
         fill_with(self, split(DOWN, (stack(self.table, fixed=(buttons,)), 250), (plots, 390)))
 
     def refresh(self) -> None:
-        is_compared = self.selection.request == self.core.overlays.compared
+        is_compared = self.selection.question == self.core.overlays.compared
         advice = "See every method's value on the same electrodes."
         self.uncompared.advise("" if is_compared else advice)
 
     def _by_method(self) -> Rows | str:
-        workspace, request = self.selection.workspace, self.selection.request
-        if not (workspace and request == self.core.overlays.compared):
+        workspace, question = self.selection.workspace, self.selection.question
+        if not (workspace and question == self.core.overlays.compared):
             return MEASURING
-        asked = (workspace.signals, request)
+        asked = (workspace.signals, question)
         if (estimates := self._comparison.get(asked, partial(compare_methods, *asked))) is None:
             return self._comparison.problem or MEASURING
         return [(CV_METHODS[estimate.method].title, estimate) for estimate in estimates]

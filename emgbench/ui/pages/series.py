@@ -5,8 +5,10 @@ from collections.abc import Callable, Sequence
 from PySide6.QtGui import QPalette
 from PySide6.QtWidgets import QComboBox, QWidget
 
+from emgbench.measure.choices import choices_of
 from emgbench.measure.cv.fatigue import VARIABLES
-from emgbench.measure.result import Result
+from emgbench.measure.questions import BurstsQuestion, EvokedQuestion, WindowQuestion
+from emgbench.measure.results import SpanResult
 from emgbench.output.experiments import wording
 from emgbench.output.wording import describe_parts
 from emgbench.ui.core.assembly import Core
@@ -44,9 +46,9 @@ class _SeriesPage(Page):
     def __init__(
         self,
         core: Core,
-        kind: str,
+        kind: type[WindowQuestion],
         headers: Sequence[str],
-        rows_of: Callable[[Result], list[list[str]]],
+        rows_of: Callable[[SpanResult], list[list[str]]],
         variables: Sequence[str],
     ) -> None:
         super().__init__(core)
@@ -95,7 +97,8 @@ class _SeriesPage(Page):
             self.track.clear()
             for name in names:
                 self.track.addItem("Found automatically" if name is None else f"From {name}", name)
-        self.track.setCurrentIndex(max(self.track.findData(row.request.track if row else None), 0))
+        named = choices_of(row.question).get("track") if row else None
+        self.track.setCurrentIndex(max(self.track.findData(named), 0))
         self.whole.setEnabled(row != self.selection.current)
         self._side.setVisible(row is not None)
         self.empty.advise("" if result else self.series.why_none or self.advice)
@@ -118,7 +121,9 @@ class MWavesPage(_SeriesPage):
 
     def __init__(self, core: Core) -> None:
         variables = ["amplitude_uv", "area_uv_ms", "latency_ms", *list(VARIABLES)[1:]]
-        super().__init__(core, "evoked", wording.M_WAVE_HEADERS, wording.m_wave_rows, variables)
+        super().__init__(
+            core, EvokedQuestion, wording.M_WAVE_HEADERS, wording.m_wave_rows, variables
+        )
         self.waterfall = WaterfallView(self.series)
         table = stack(self.table, fixed=(self.note,))
         middle = split(DOWN, (self.cv, 200), (self.second_plot(), 220), (table, 200))
@@ -131,7 +136,7 @@ class BurstsPage(_SeriesPage):
 
     def __init__(self, core: Core) -> None:
         variables = list(VARIABLES)[1:]
-        super().__init__(core, "bursts", wording.BURST_HEADERS, wording.burst_rows, variables)
+        super().__init__(core, BurstsQuestion, wording.BURST_HEADERS, wording.burst_rows, variables)
         self.bursts = BurstsView(self.series)
         table = stack(self.table, fixed=(self.note,))
         plots = ((self.bursts, 150), (self.cv, 170), (self.second_plot(), 170))

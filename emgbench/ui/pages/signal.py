@@ -2,6 +2,7 @@
 
 from PySide6.QtWidgets import QWidget
 
+from emgbench.measure.results import SpanResult
 from emgbench.ui.core.assembly import Core
 from emgbench.ui.core.lanes import OPEN
 from emgbench.ui.pages.page import Page
@@ -80,16 +81,16 @@ class SignalPage(Page):
     def refresh(self) -> None:
         self._advise()
         result, _ = self.selection.shown(self.selection.current)
-        has_evidence = bool(result and (result.lines or result.curve))
+        has_evidence = isinstance(result, SpanResult) and bool(result.lines or result.curve)
         is_grid = bool(self.selection.recording and self.selection.recording.layout.columns > 1)
-        has_columns = is_grid and self.selection.request.is_span and not has_evidence
+        has_columns = is_grid and self.selection.is_window and not has_evidence
         self.muap.setVisible(not (has_evidence or has_columns))
         self.columns.setVisible(has_columns)
-        is_window = self.selection.current is not None and self.selection.request.is_span
+        is_window = self.selection.current is not None and self.selection.is_window
         self._under_result.setVisible(has_evidence or has_columns or not is_window)
         self.evidence.setVisible(has_evidence)
         self.units_table.setVisible(bool(self.selection.units))
-        windows = sum(row.request.is_span for row in self.selection.measurements)
+        windows = sum(row.is_window for row in self.selection.measurements)
         self.windows_table.setVisible(windows > 0)
         self.windows_table.fit_height(min(windows, _MOST_WINDOWS_IN_SIGHT))
         self.no_units.setVisible(bool(self.selection.recording and not self.selection.units))

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from emgbench.measure.units import Difference, UnitSummary, compare_units
+from emgbench.measure.unit_table import Difference, UnitSummary, compare_units
 from emgbench.output.wording import DIFFERENCE_HEADERS, difference_cells
 from emgbench.ui.core.assembly import Core
 from emgbench.ui.pages.page import PageOfUnits
@@ -33,7 +33,7 @@ class VelocitiesPage(PageOfUnits):
         self._tested: tuple[list[UnitSummary], int | None] | None = None
 
     def refresh(self) -> None:
-        summaries, unit = self.core.survey.summaries(), self.selection.request.unit
+        summaries, unit = self.core.survey.summaries(), self.selection.unit_number
         own = self.core.survey.summary(self.selection.unit)
         reason = own.result.estimate.reason if own else ""
         self.note.setText(f"Unit {unit}: {reason}")

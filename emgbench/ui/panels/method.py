@@ -15,7 +15,8 @@ from PySide6.QtWidgets import (
 )
 
 from emgbench.errors import InputError
-from emgbench.measure.request import Request
+from emgbench.measure.choices import keywords_of
+from emgbench.measure.questions import CvQuestion, SpanQuestion, UnitQuestion
 from emgbench.measure.resolve import with_defaults
 from emgbench.parameters import Parameters
 from emgbench.project.recipe import EPOCH_S
@@ -25,13 +26,13 @@ from emgbench.ui.panels.form import ParameterForm
 from emgbench.ui.widgets import configured, in_a_row
 
 
-def method_title(request: Request) -> str:
+def method_title(question: CvQuestion) -> str:
     """The method as the panel and the row of results both name it."""
-    if (method := CV_METHODS.get(request.method)) is None:
-        return f"{request.method} (not installed)"
-    if method.takes != "firings" or request.firings:
+    if (method := CV_METHODS.get(question.method)) is None:
+        return f"{question.method} (not installed)"
+    if not method.gives_single_firings or (isinstance(question, UnitQuestion) and question.firings):
         return method.title
-    whole = CV_METHODS[with_defaults(Request()).method]
+    whole = CV_METHODS[with_defaults(SpanQuestion()).method]
     return f"{whole.title} + {method.title.lower()}"
 
 
@@ -107,7 +108,7 @@ class MethodPanel(QWidget):
 
     def _set(self, **changes: object) -> None:
         if not self._showing:
-            self.selection.set_request(**changes)
+            self.selection.set_question(**changes)
 
     def _choose_automatically(self, automatic: bool) -> None:
         if automatic:
@@ -126,47 +127,52 @@ class MethodPanel(QWidget):
         self._set(settings=tuple(parameters.settings().items()))
 
     def _show(self) -> None:
-        selection, request = self.selection, self.selection.request
+        selection, question = self.selection, self.selection.question
         self.setEnabled(selection.recording is not None)
         if (recording := selection.recording) is None or not self.isVisible():
             return
         self._showing = True
-        self._show_method(request)
-        self.derivation.setCurrentIndex(self.derivation.findData(request.derivation))
-        self.automatic.setChecked(request.electrodes is None and request.column is None)
+        self._show_method(question)
+        self.derivation.setCurrentIndex(self.derivation.findData(question.derivation))
+        self.automatic.setChecked(question.electrodes is None and question.column is None)
         chosen = selection.electrodes or (1, recording.layout.rows)
         for box, row in zip((self.first, self.last), chosen, strict=True):
             box.setMaximum(recording.layout.rows)
             if box.value() != row:
                 box.setValue(row)
-        has_epochs = selection.current is not None and request.is_span and not request.bursts
+        has_epochs = selection.current is not None and "epoch_s" in keywords_of(type(question))
         for field, applies in (
             (self._epochs, has_epochs),
-            (self.plain_average, bool(request.unit)),
+            (self.plain_average, bool(selection.unit_number)),
         ):
             if self._fields.isRowVisible(field) != applies:
                 self._fields.setRowVisible(field, applies)
-        self.plain_average.setChecked(request.plain_average)
-        self.track.setChecked(request.epoch_s is not None)
-        if request.epoch_s not in (None, self.epoch.value()):
-            self.epoch.setValue(request.epoch_s or 0)
+        self.plain_average.setChecked(isinstance(question, UnitQuestion) and question.plain_average)
+        self.track.setChecked(selection.epoch_s is not None)
+        if selection.epoch_s not in (None, self.epoch.value()):
+            self.epoch.setValue(selection.epoch_s or 0)
         self._showing = False
 
-    def _show_method(self, request: Request) -> None:
-        method = CV_METHODS.get(request.method)
-        shown = (method or request.method, request.settings, request.target, bool(request.firings))
+    def _show_method(self, question: CvQuestion) -> None:
+        method = CV_METHODS.get(question.method)
+        shown = (
+            method or question.method,
+            question.settings,
+            question.target,
+            bool(self.selection.picked_firings),
+        )
         if shown == self._shown:
             return
         self._shown = shown
-        names = [name for name, each in CV_METHODS.items() if request.target in each.accepts]
-        names += [request.method] * (request.method not in names)
+        names = [name for name, each in CV_METHODS.items() if question.target in each.accepts]
+        names += [question.method] * (question.method not in names)
         self.method.clear()
         for name in names:
-            self.method.addItem(method_title(replace(request, method=name)), name)
+            self.method.addItem(method_title(replace(question, method=name)), name)
         self.method.view().setMinimumWidth(self.method.view().sizeHintForColumn(0) + 30)
-        self.method.setCurrentIndex(names.index(request.method))
+        self.method.setCurrentIndex(names.index(question.method))
         self.method.setToolTip(method.help if method else "Load this method's plug-in")
         parameters = method.defaults if method else Parameters()
         with suppress(InputError):  # a plug-in's settings may have changed; the row says so
-            parameters = parameters.updated(dict(request.settings))
+            parameters = parameters.updated(dict(question.settings))
         self.form.show_parameters(parameters)

@@ -3,7 +3,7 @@
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
-from emgbench.measure.result import Result
+from emgbench.measure.results import Result, SpanResult
 from emgbench.output import wording
 from emgbench.ui.core import theme
 from emgbench.ui.core.selection import Selection
@@ -92,9 +92,9 @@ class ResultPanel(QWidget):
         whole = self.selection.result(self.selection.whole_unit())
         if whole and whole is not result:
             sentences.append(f"Whole unit: {_briefly(whole.estimate)}")
-        if self.selection.request.electrodes is None:
+        if self.selection.question.electrodes is None:
             sentences.append(result.choice.reason)
-        if result.estimate.cv_m_s and result.lines:
+        if isinstance(result, SpanResult) and result.estimate.cv_m_s and result.lines:
             count = (result.lines.rejection == 0).sum()
             sentences.append(f"From {count} lines; click one to leave it out.")
         return sentences
@@ -106,7 +106,7 @@ def _model_text(result: Result) -> str:
     if result.model and result.model.estimate.method != estimate.method:
         fit = result.model.estimate
         lines.append(f"Fibre model: {_briefly(fit)}")
-    if result.pooled:
+    if isinstance(result, SpanResult) and result.pooled:
         lines.append(f"All columns: {_briefly(result.pooled)}")
     bias_m_s, precision_m_s = estimate.expected_bias_m_s, estimate.precision_m_s
     parts = [] if bias_m_s is None else [f"expected bias {bias_m_s:+z.2f}"]

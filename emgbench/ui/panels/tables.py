@@ -93,15 +93,15 @@ class WindowsTable(RowTable):
         self.tools.go_to(self._windows()[row])
 
     def _span(self, window: Measurement) -> str:
-        end_s = window.request.end_s or self.tools.viewport.duration_s
-        return f"{window.request.start_s or 0:.1f}–{end_s:.1f}"
+        end_s = window.question.end_s or self.tools.viewport.duration_s
+        return f"{window.question.start_s or 0:.1f}–{end_s:.1f}"
 
     def _value(self, window: Measurement) -> str:
         result = self.selection.result(window)
         return wording.marked_cv(result.estimate) if result else ""
 
     def _windows(self) -> list[Measurement]:
-        return [m for m in self.selection.measurements if m.request.is_span]
+        return [m for m in self.selection.measurements if m.is_window]
 
 
 class ResultsTable(RowTable):
@@ -113,7 +113,7 @@ class ResultsTable(RowTable):
     def rows(self) -> list[Row]:
         current = self.selection.current
         return [
-            Row(cells, m.request.unit, m == current, tip=cells[-1])
+            Row(cells, m.unit, m == current, tip=cells[-1])
             for m in self.selection.measurements
             for cells in [self._row(m)]
         ]
@@ -124,14 +124,14 @@ class ResultsTable(RowTable):
     def _row(self, measurement: Measurement) -> list[str]:
         workspace = self.selection.workspace
         label = workspace.label(measurement) if workspace else ""
-        if epoch_s := measurement.request.epoch_s:
+        if epoch_s := measurement.epoch_s:
             label += f", epochs of {epoch_s:g} s"
         if result := self.selection.result(measurement):
             cells = wording.estimate_cells(result.estimate)
-            cells[wording.ESTIMATE_HEADERS.index("Method")] = method_title(measurement.request)
+            cells[wording.ESTIMATE_HEADERS.index("Method")] = method_title(measurement.question)
             return [label, *cells[1:]]
         known = {
-            "Method": method_title(measurement.request),
+            "Method": method_title(measurement.question),
             "Reason": self.selection.why_no_result(measurement),
         }
         return [label, *(known.get(header, "") for header in wording.ESTIMATE_HEADERS[1:])]

@@ -79,7 +79,7 @@ class Toolbar(QToolBar):
         for notch_hz in (None, 50.0, 60.0):
             self.notch.addItem(f"{notch_hz:g} Hz" if notch_hz else "off", notch_hz)
         self.column.activated.connect(
-            lambda index: selection.set_request(column=index + 1, zone_mm=None)
+            lambda index: selection.set_question(column=index + 1, zone_mm=None)
         )
         self.derivation.activated.connect(
             lambda: self.shown.show_derivation(self.derivation.currentData())

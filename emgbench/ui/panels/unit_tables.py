@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from emgbench.measure.result import Result
+from emgbench.measure.results import Result
 from emgbench.motor_units.editing.corrections import duplicates
 from emgbench.output import wording
 from emgbench.recording.units import MotorUnit
@@ -72,7 +72,7 @@ class UnitTable(RowTable):
         self._known: dict[int, tuple[object, list[str], str]] = {}
 
     def rows(self) -> list[Row]:
-        recording, selected = self.selection.recording, self.selection.request.unit
+        recording, selected = self.selection.recording, self.selection.unit_number
         if recording is None:
             return []
         if recording.units is not self._units:
@@ -89,8 +89,8 @@ class UnitTable(RowTable):
         self.tools.go_to_unit(self.selection.units[row].number)
 
     def _result_of(self, unit: MotorUnit) -> Result | None:
-        rows = (row for row in self.selection.measurements if not row.request.firings)
-        return self.selection.result(next((r for r in rows if r.request.unit == unit.number), None))
+        rows = (row for row in self.selection.measurements if not row.firings)
+        return self.selection.result(next((r for r in rows if r.unit == unit.number), None))
 
     def _row(self, unit: MotorUnit, fs_hz: float, is_selected: bool) -> Row:
         summary, is_stale = self._survey.shown(unit)

@@ -9,7 +9,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor
 
 from emgbench.arrays import Bools, Floats
-from emgbench.measure.result import Result
+from emgbench.measure.results import Result, SpanResult
 from emgbench.motor_units.quality import rate_of_agreement
 from emgbench.recording.truth import TrueUnit, Truth
 from emgbench.recording.units import MotorUnit
@@ -112,7 +112,7 @@ class CvView(TimePlot):
         if not selection.measurements:
             self.advice = "Click a firing, or drag across the signal to make a window."
             return
-        result, colour = followed_result(selection), theme.unit_colour(selection.request.unit)
+        result, colour = followed_result(selection), theme.unit_colour(selection.unit_number)
         course = course_of(result)
         in_view = (course.time_s >= start_s) & (course.time_s <= end_s)
         is_sparse = in_view.sum() * _PIXELS_PER_LABEL < self.box.width()
@@ -163,9 +163,7 @@ class CvView(TimePlot):
 
     def _draw_others(self) -> list[float]:
         selection = self.selection
-        windows = [
-            m for m in selection.measurements if m.request.is_span and m != selection.current
-        ]
+        windows = [m for m in selection.measurements if m.is_window and m != selection.current]
         estimates = [r.estimate for r in map(selection.result, windows) if r and r.estimate.cv_m_s]
         table = np.array([(e.start_s, e.end_s, e.cv_m_s) for e in estimates], float).reshape(-1, 3)
         self.other_windows.set_rows(table[:, :2], table[:, 2:])
@@ -190,12 +188,12 @@ class CvView(TimePlot):
         near = slice(max(first - 1, 0), stop + 1, 1 + (stop - first) // 400)
         self.median.set_pen(pg.mkPen(colour, width=1 if is_sparse else 2))
         self.median.set_rows(known_s[near], medians_m_s[near])
-        is_picked = self.selection.request.firings is not None
+        is_picked = self.selection.picked_firings is not None
         picked = course_of(self.selection.result(self.selection.current) if is_picked else None)
         self.picked.set_points(picked.time_s, picked.cv_m_s, theme.ink())
 
     def _draw_trend(self, result: Result | None) -> None:
-        trend = result.trend if result else None
+        trend = result.trend if isinstance(result, SpanResult) else None
         self.trend.setVisible(trend is not None)
         if trend:
             fall_m_s = trend.slope_m_s_per_s * (trend.end_s - trend.start_s)

@@ -91,13 +91,13 @@ class ElectrodeMap(QWidget):
         if event.button() == Qt.MouseButton.LeftButton:
             self.selection.begin_drag()
             self._pressed = (row, column)
-            self.selection.set_request(column=column, zone_mm=None)
+            self.selection.set_question(column=column, zone_mm=None)
         elif (channel := workspace.signals.layout.channel_map[row - 1][column - 1]) != NO_ELECTRODE:
             workspace.edit(bad_channels=workspace.state.bad_channels ^ {channel})
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         if self._pressed and (row := self._place(event)[0]) != self._pressed[0]:
-            self.selection.set_request(electrodes=tuple(sorted((row, self._pressed[0]))))
+            self.selection.set_question(electrodes=tuple(sorted((row, self._pressed[0]))))
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         self._pressed = None

@@ -3,6 +3,7 @@
 import numpy as np
 import pyqtgraph as pg
 
+from emgbench.measure.results import as_span
 from emgbench.ui.core import theme
 from emgbench.ui.core.selection import Selection
 from emgbench.ui.views.plot import Plot
@@ -19,7 +20,7 @@ class EvidenceView(Plot):
         self.histogram = self.add(pg.BarGraphItem(x=[], width=1, height=[]))
 
     def redraw(self) -> None:
-        result = self.selection.result(self.selection.current)
+        result = as_span(self.selection.result(self.selection.current))
         curve, lines = (result.curve, result.lines) if result else (None, None)
         self.curve.setVisible(curve is not None)
         self.histogram.setVisible(lines is not None)

@@ -8,6 +8,7 @@ from PySide6.QtGui import QColor
 
 from emgbench.measure.cv.fatigue import VARIABLES, Fatigue
 from emgbench.measure.experiments.force import force_at, force_unit
+from emgbench.measure.results import as_span
 from emgbench.project.workspace import Measurement
 from emgbench.ui.core import theme
 from emgbench.ui.core.selection import Selection
@@ -21,11 +22,13 @@ _CV = "cv_m_s"
 def _shown_row(selection: Selection) -> Measurement | None:
     """The selected window, or else the last one that has epochs."""
     rows = (selection.current, *selection.measurements[::-1])
-    return next((row for row in rows if (own := selection.result(row)) and own.fatigue), None)
+    return next(
+        (row for row in rows if (own := as_span(selection.result(row))) and own.fatigue), None
+    )
 
 
 def shown_fatigue(selection: Selection) -> Fatigue | None:
-    result = selection.result(_shown_row(selection))
+    result = as_span(selection.result(_shown_row(selection)))
     return result.fatigue if result else None
 
 

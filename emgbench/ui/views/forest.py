@@ -6,6 +6,7 @@ from itertools import compress
 import numpy as np
 import pyqtgraph as pg
 
+from emgbench.measure.results import SpanResult
 from emgbench.ui.core import theme
 from emgbench.ui.core.selection import Selection
 from emgbench.ui.views.advice import MEASURING
@@ -77,7 +78,7 @@ def columns_plot(selection: Selection) -> ForestPlot:
         result, is_stale = selection.shown(selection.current)
         if is_stale:
             return MEASURING
-        if not (result and result.columns):
+        if not (isinstance(result, SpanResult) and result.columns):
             return "Select a window on a grid to see every column's CV."
         each = [(f"Column {estimate.column}", estimate) for estimate in result.columns]
         return [*each, ("Pooled", result.pooled)] if result.pooled else each

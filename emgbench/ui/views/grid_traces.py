@@ -102,7 +102,7 @@ class GridTracesView(TimePlot):
             with workspace.as_one_step():
                 super().click(time_s, y, add)
                 if self._columns() > 1 and self.tool() != "pan":
-                    self.selection.set_request(column=column, zone_mm=None)
+                    self.selection.set_question(column=column, zone_mm=None)
 
     def start_drag(
         self, workspace: Workspace, pressed: QPointF, event: QMouseEvent
@@ -152,7 +152,7 @@ class GridTracesView(TimePlot):
         first, last = selection.electrodes or (1, rows)
         box = (selection.column - 0.48, selection.column + 0.48, first - 0.4, last + 0.4)
         self.chosen.set_rows(box, theme.faded(theme.WINDOW, 120), theme.faded(theme.WINDOW, 18))
-        self.firings.set_pen(pg.mkPen(theme.unit_colour(selection.request.unit), width=3))
+        self.firings.set_pen(pg.mkPen(theme.unit_colour(selection.unit_number), width=3))
         self.firings.set_rows(self._places(unit.firings / fs_hz if unit else []), [0.25, 0.6])
         cursor_s = [] if self.cursor_s is None else [self.cursor_s]
         self.cursor.set_rows(self._places(cursor_s), [0.2, rows + 0.6])

@@ -62,7 +62,7 @@ class MarksView(TimePlot):
         return super().readout(time_s, y) + (f"   unit {n}" if (n := self.unit_at(y)) else "")
 
     def inputs(self) -> object:
-        return self.selection.units, self.selection.request.unit, self.selection.request.firings
+        return self.selection.units, self.selection.unit_number, self.selection.picked_firings
 
     def redraw(self) -> None:
         units, unit, recording = self.selection.units, self.selection.unit, self.selection.recording
@@ -84,22 +84,22 @@ class MarksView(TimePlot):
             self._draw_pixels(fs_hz, rows)
         own_rows = [rows[units.index(unit)]] if unit else []
         band = [(*self.view.span_s, row - 0.5, row + 0.5) for row in own_rows]
-        colour = theme.faded(theme.unit_colour(self.selection.request.unit), 40)
+        colour = theme.faded(theme.unit_colour(self.selection.unit_number), 40)
         self.selected_row.set_rows(band, None, colour)
-        picked_s = np.array(self.selection.request.firings or ()) / fs_hz
+        picked_s = np.array(self.selection.picked_firings or ()) / fs_hz
         self.picked.set_points(picked_s if unit else [], own_rows, theme.ink())
 
     def _is_folded(self) -> bool:
         return self._is_strip and len(self.selection.units) > _MOST_ROWS_IN_STRIP
 
     def _rows(self) -> list[int]:
-        units, selected = self.selection.units, self.selection.request.unit
+        units, selected = self.selection.units, self.selection.unit_number
         if self._is_folded():
             return [int(unit.number != selected) for unit in units]
         return list(range(len(units)))
 
     def _number_rows(self) -> None:
-        units, selected = self.selection.units, self.selection.request.unit
+        units, selected = self.selection.units, self.selection.unit_number
         every = 1 + int(len(units) * (_ROW_PIXELS - 1) / max(self.height(), 1))
         ticks = unit_ticks(units, selected, every)
         if self._is_folded():
@@ -111,7 +111,7 @@ class MarksView(TimePlot):
         """One item for each colour and width."""
         marks: dict[tuple[int, int], list[Floats]] = {}
         for unit, own_s, row in zip(self.selection.units, times_s, rows, strict=False):
-            is_selected = unit.number == self.selection.request.unit
+            is_selected = unit.number == self.selection.unit_number
             is_crowded = own_s.size * _PIXELS_PER_WIDE_MARK > self.box.width()
             width = 1 if is_crowded else 4 if is_selected else 2
             style = (1 + (unit.number - 1) % len(theme.COLOURS), width)

@@ -4,6 +4,7 @@ import numpy as np
 import pyqtgraph as pg
 
 from emgbench.arrays import Floats
+from emgbench.measure.results import as_unit
 from emgbench.motor_units.potentials.averaging import finite_mean
 from emgbench.project.picking import delays_s, line_offset_s
 from emgbench.ui.core import theme
@@ -25,12 +26,12 @@ class MuapView(Plot):
         self.scale = self.add_labels(side=(-1, 1), is_backed=True)
 
     def inputs(self) -> object:
-        result = self.selection.result(self.selection.current)
+        result = as_unit(self.selection.result(self.selection.current))
         return result and result.potentials
 
     def redraw(self) -> None:
         result, workspace = (
-            self.selection.result(self.selection.current),
+            as_unit(self.selection.result(self.selection.current)),
             self.selection.workspace,
         )
         potentials = result.potentials if result else None

@@ -8,6 +8,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import Qt
 
 from emgbench.arrays import Floats
+from emgbench.measure.results import Result
 from emgbench.recording.layout import NO_ELECTRODE, ElectrodeLayout
 from emgbench.ui.core import theme
 from emgbench.ui.core.overlays import Overlays, ZoneMap
@@ -107,7 +108,7 @@ class MuscleMap(Plot):
     def _fibres(self, layout: ElectrodeLayout, edges_mm: tuple[float, float]) -> list[Fibre]:
         """Of the units, or without any, of the selected window."""
         summaries = (self._survey.shown(unit)[0] for unit in self.selection.units)
-        results = [summary.result for summary in summaries if summary]
+        results: list[Result] = [summary.result for summary in summaries if summary]
         if not self.selection.units and (result := self.selection.result(self.selection.current)):
             results = [result]
         fibres: list[Fibre] = []
@@ -117,7 +118,7 @@ class MuscleMap(Plot):
                 # A linear array cannot place fibres sideways.
                 lanes = 1 + sum(not fibre.is_second_bundle for fibre in fibres)
                 shift_mm = lanes * layout.ied_mm * (layout.columns == 1)
-                is_selected = estimate.unit == self.selection.request.unit
+                is_selected = estimate.unit == self.selection.unit_number
                 for bundle in filter(
                     None, (fit.anatomy, fit.anatomy.second_bundle if is_selected else None)
                 ):
@@ -133,7 +134,7 @@ class MuscleMap(Plot):
             self._lines.append(self.add_curve(antialias=True))
         for line in (self.halo, *self._lines):
             line.set_rows()
-        spots, selected = list[dict[str, Any]](), self.selection.request.unit
+        spots, selected = list[dict[str, Any]](), self.selection.unit_number
         for fibre, line in zip(self.fibres, self._lines, strict=False):
             colour = theme.speed_colour(fibre.estimate.cv_m_s or 0, range_m_s)
             is_selected = selected is not None and fibre.estimate.unit == selected

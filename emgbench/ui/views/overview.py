@@ -61,7 +61,7 @@ class OverviewView(TimePlot):
     def inputs(self) -> object:
         selection = self.selection
         windows = [
-            (row, row == selection.current) for row in selection.measurements if row.request.is_span
+            (row, row == selection.current) for row in selection.measurements if row.is_window
         ]
         result = followed_result(selection) if self._shows_cv else None
         return self.shown.display, selection.recording, windows, result
@@ -125,7 +125,7 @@ class OverviewView(TimePlot):
         self.set_ticks("left", [(_TOP * (cv - low) / (high - low), text) for cv, text in ticks])
         some = slice(0, None if has_course else 0, 1 + course.time_s.size // (2 * _POINTS))
         heights = _TOP * (course.cv_m_s[some] - low) / (high - low)
-        colour = theme.unit_colour(self.selection.request.unit)
+        colour = theme.unit_colour(self.selection.unit_number)
         self.cv.set_points(course.time_s[some], heights, colour)
 
 

@@ -46,7 +46,7 @@ class _ByColour(TimePlot):
         self.selected = self.add_curve(z=3, antialias=shows_time)
 
     def draw_units(self, courses: Mapping[int, tuple[Floats, Floats]]) -> None:
-        count, number = len(self.curves), self.selection.request.unit
+        count, number = len(self.curves), self.selection.unit_number
         for place, curve in enumerate(self.curves):
             curve.set_pen(theme.faded(theme.unit_colour(place + 1), 150 if number else 255))
             curve.set_rows(*_joined([c for n, c in courses.items() if (n - 1) % count == place]))
@@ -80,7 +80,7 @@ class RasterView(_ByColour):
         top, (start_s, end_s), courses = len(units) - 0.5, self.view.span_s, {}
         self.set_heights(-0.8 - 0.01 * top, 1.05 * top + 0.3)
         every = 1 + int(len(units) * _ROW_PIXELS / max(self.height(), 1))
-        self.set_ticks("left", unit_ticks(units, self.selection.request.unit, every))
+        self.set_ticks("left", unit_ticks(units, self.selection.unit_number, every))
         half = min(0.35, TALLEST_MARK_PIXELS / 2 * (len(units) + 0.6) / max(self.height(), 1))
         for row, unit in enumerate(units):
             time_s = unit.firings / recording.fs_hz

@@ -6,7 +6,8 @@ import pyqtgraph as pg
 from emgbench.arrays import Floats
 from emgbench.measure.cv.fatigue import VARIABLES, Series
 from emgbench.measure.experiments.m_waves import M_WAVE_VARIABLES
-from emgbench.measure.result import Result
+from emgbench.measure.questions import WindowQuestion
+from emgbench.measure.results import BurstsResult, EvokedResult, SpanResult, as_span
 from emgbench.output.experiments.traces import waterfall
 from emgbench.project.part_picking import pick_part, picked_part, series_row
 from emgbench.project.workspace import Measurement
@@ -21,9 +22,9 @@ _TICKS = 8
 
 
 class PartSeries:
-    """The row that asks for `kind`, "evoked" or "bursts"."""
+    """The row with a question of this `kind`: on M-waves, or on bursts."""
 
-    def __init__(self, selection: Selection, kind: str) -> None:
+    def __init__(self, selection: Selection, kind: type[WindowQuestion]) -> None:
         self.selection, self._kind = selection, kind
 
     @property
@@ -32,9 +33,9 @@ class PartSeries:
         return series_row(workspace, self._kind) if workspace else None
 
     @property
-    def result(self) -> Result | None:
+    def result(self) -> SpanResult | None:
         """None unless it has parts."""
-        result = self.selection.result(self.row)
+        result = as_span(self.selection.result(self.row))
         return result if result and result.parts else None
 
     @property
@@ -52,7 +53,7 @@ class PartSeries:
     def pick(self, place: int) -> None:
         workspace, row, result = self.selection.workspace, self.row, self.result
         if workspace and row and result and 0 <= place < len(result.parts):
-            pick_part(workspace, row.request, result, place)
+            pick_part(workspace, row.question, result, place)
 
     def pick_at(self, time_s: float) -> None:
         if (result := self.result) and result.fatigue:
@@ -60,7 +61,7 @@ class PartSeries:
 
     def variable(self, key: str) -> Series | None:
         result = self.result
-        own = result.m_waves.series if result and result.m_waves else {}
+        own = result.m_waves.series if isinstance(result, EvokedResult) else {}
         return (result.fatigue.series | own).get(key) if result and result.fatigue else None
 
 
@@ -83,7 +84,7 @@ class WaterfallView(Plot):
 
     def redraw(self) -> None:
         result, picked = self.series.result, self.series.picked
-        if not (result and result.m_waves and result.m_waves.waves_uv.size):
+        if not (isinstance(result, EvokedResult) and result.m_waves.waves_uv.size):
             self.advice = "The recording has no differential to show."
             return
         self._shown, time_ms, heights, step_uv = waterfall(result.m_waves, picked)
@@ -166,7 +167,7 @@ class BurstsView(_OverTime):
 
     def redraw(self) -> None:
         result, recording, picked = self.series.result, self.selection.recording, self.series.picked
-        if not (result and result.fatigue and recording):
+        if not (isinstance(result, BurstsResult) and result.fatigue and recording):
             self.advice = MEASURING
             return
         layout, fatigue = recording.layout, result.fatigue

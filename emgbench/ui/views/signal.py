@@ -8,7 +8,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QMouseEvent
 
 from emgbench.arrays import Floats
-from emgbench.measure.result import Result
+from emgbench.measure.results import Result, SpanResult, UnitResult
 from emgbench.project.picking import aligned_sum, delays_s, line_offset_s
 from emgbench.project.workspace import Workspace
 from emgbench.recording.derivations import ColumnSignals, differences_needed
@@ -83,7 +83,7 @@ class _SignalPlot(TimePlot):
         self.selection.begin_drag()
         last_mm = (workspace.signals.layout.rows - 1) * workspace.signals.layout.ied_mm
         column = self.selection.column
-        return lambda at: self.selection.set_request(
+        return lambda at: self.selection.set_question(
             zone_mm=min(max(self.data_at(at)[1], 0.0), last_mm), column=column
         )
 
@@ -159,9 +159,10 @@ def _fitted_lines(
     if result is None or result.choice.column != display.column or display.lost is not None:
         return np.empty(0), np.empty(0)
     estimate = result.estimate
-    if not estimate.direction or result.lines or end_s - start_s > WIDEST_VIEW_S:
+    has_own_lines = isinstance(result, SpanResult) and result.lines
+    if not estimate.direction or has_own_lines or end_s - start_s > WIDEST_VIEW_S:
         return np.empty(0), np.empty(0)
-    if result.centres_s is not None:
+    if isinstance(result, UnitResult) and result.centres_s is not None:
         times_s = result.centres_s + line_offset_s(result, display.fs_hz)
         times_s = times_s[(times_s > start_s - 0.05) & (times_s < end_s + 0.05)]
     else:
@@ -223,7 +224,7 @@ class TracesView(_SignalPlot):
         self.unit_train.setVisible(train is not None)
         if train is not None:
             self.unit_train.set_pen(
-                pg.mkPen(theme.unit_colour(self.selection.request.unit), width=2)
+                pg.mkPen(theme.unit_colour(self.selection.unit_number), width=2)
             )
             self.unit_train.set_rows(train[0], display.positions_mm[:, None] - train[1] * mm_per_uv)
 

@@ -8,7 +8,7 @@ from PySide6.QtCore import QEvent, QPoint, QPointF, QRect, Qt
 from PySide6.QtGui import QMouseEvent, QShowEvent, QWheelEvent
 from PySide6.QtWidgets import QApplication, QRubberBand
 
-from emgbench.project.picking import add_window
+from emgbench.project.rows import add_window
 from emgbench.project.unit_edits import Heights
 from emgbench.project.workspace import Workspace
 from emgbench.recording.units import MotorUnit
@@ -112,7 +112,7 @@ class TimePlot(Plot):
         if event.modifiers() & _CONTROL or self.tool() in (*EDITING_TOOLS, "damage"):
             self.mousePressEvent(event)
         else:
-            self.selection.select_unit(self.selection.request.unit)
+            self.selection.select_unit(self.selection.unit_number)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         workspace, position = self.selection.workspace, event.position()
@@ -192,7 +192,7 @@ class TimePlot(Plot):
         grip = self._grip(from_s)
         if grip is None:
             from_s = min(max(from_s, 0.0), duration_s - sample_s)
-            add_window(workspace, self.selection.request, from_s, from_s + sample_s)
+            add_window(workspace, self.selection.question, from_s, from_s + sample_s)
             grip = (self._windows()[-1][0], from_s, from_s, "end")
         id, start_s, end_s, part = grip
 
@@ -211,9 +211,9 @@ class TimePlot(Plot):
 
     def _windows(self) -> list[tuple[int, float, float]]:
         return [
-            (m.id, m.request.start_s or 0.0, m.request.end_s or self.view.duration_s)
+            (m.id, m.question.start_s or 0.0, m.question.end_s or self.view.duration_s)
             for m in self.selection.measurements
-            if m.request.is_span
+            if m.is_window
         ]
 
     def _grip(self, time_s: float) -> tuple[int, float, float, str] | None:

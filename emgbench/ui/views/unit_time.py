@@ -27,13 +27,13 @@ class _UnitPlot(TimePlot):
         self.rings = self.add_dots(z=5, size=15, is_hollow=True)
 
     def unit_at(self, y: float) -> int | None:
-        return self.selection.request.unit
+        return self.selection.unit_number
 
     def units_between(self, y: float, other_y: float) -> list[MotorUnit]:
         return [unit for unit in self.selection.units if unit is self.selection.unit]
 
     def inputs(self) -> object:
-        return self.selection.unit, self.selection.request.firings
+        return self.selection.unit, self.selection.picked_firings
 
     def readout(self, time_s: float, y: float) -> str:
         unit, recording = self.selection.unit, self.selection.recording
@@ -48,7 +48,7 @@ class _UnitPlot(TimePlot):
         self.dots.set_points(time_s, heights, theme.unit_colour(unit.number))
         for item, firings, colour in (
             (self.weak, weak_firings(unit), theme.WEAK),
-            (self.rings, self.selection.request.firings or (), theme.ink()),
+            (self.rings, self.selection.picked_firings or (), theme.ink()),
         ):
             chosen = np.isin(unit.firings, firings)
             item.set_points(time_s[chosen], heights[chosen], colour)

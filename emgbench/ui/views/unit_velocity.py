@@ -5,7 +5,8 @@ import pyqtgraph as pg
 
 from emgbench.arrays import Floats
 from emgbench.measure.cv.trend import fit_line
-from emgbench.measure.units import firing_table
+from emgbench.measure.results import as_unit
+from emgbench.measure.unit_table import firing_table
 from emgbench.ui.core import theme
 from emgbench.ui.core.selection import Selection
 from emgbench.ui.core.survey import Survey
@@ -22,7 +23,7 @@ class _SurveyPlot(Plot):
         self.survey = survey
 
     def inputs(self) -> object:
-        whole = self.selection.result(self.selection.whole_unit())
+        whole = as_unit(self.selection.result(self.selection.whole_unit()))
         return self.selection.units, self.selection.unit, self.survey.summaries(), whole
 
     def advise_on_no_values(self) -> None:
@@ -48,7 +49,7 @@ class FiringScatter(_SurveyPlot):
         table: np.ndarray = np.empty((0, 3))
         if summary and recording:
             # Of a large recording, the survey leaves out the single firings.
-            result = self.selection.result(self.selection.whole_unit()) or summary.result
+            result = as_unit(self.selection.result(self.selection.whole_unit())) or summary.result
             table = firing_table(result, summary.unit, recording.fs_hz)
         x, cv_m_s = table[np.isfinite(table[:, self._column])][:, [self._column, 1]].T
         if not (summary and x.size):
@@ -138,7 +139,7 @@ class UnitSpread(_SurveyPlot):
         models = np.array([[result.estimate.model_cv_m_s] for result in results], float)
         self.models.set_rows(boxes[:, :2], models)
         is_ok = np.array([ok for _, ok, _ in measured])
-        chosen = places[np.equal(self._numbers, self.selection.request.unit or 0)]
+        chosen = places[np.equal(self._numbers, self.selection.unit_number or 0)]
         self.selected.set_rows([(n - 0.5, n + 0.5, 0, 99) for n in chosen], None, theme.ink(20))
         every = 1 + int(len(measured) * 20 / max(self.box.width(), 1))
         self.set_ticks("bottom", list(enumerate(map(str, self._numbers)))[::every])

@@ -1,13 +1,12 @@
-"""The options that say what to measure, and the request that they make."""
+"""The options that say what to measure, as the keywords of a question."""
 
 import argparse
 from collections.abc import Iterable
-from dataclasses import fields, replace
+from typing import Any
 
 from emgbench.cli import options
 from emgbench.errors import InputError
-from emgbench.measure.resolve import Question, request_from
-from emgbench.recording.recording import Recording
+from emgbench.measure.choices import KEYWORDS, checked_choices
 
 
 def add_span(parser: argparse.ArgumentParser) -> None:
@@ -33,6 +32,7 @@ def add_velocity(parser: argparse.ArgumentParser, methods: Iterable[str]) -> Non
     add("--zone", dest="zone_mm", type=float, metavar="MM", help="innervation zone, from row 1")
     add("--per-firing", action="store_true", help="one estimate for each firing of the unit")
     add("--evoked", action="store_true", help="measure the M-wave of each stimulus")
+    add("--m-wave", dest="m_wave_ms", metavar="FROM-TO", help="its time after a stimulus, in ms")
     add("--bursts", action="store_true", help="measure each burst of activity")
     add("--track", metavar="NAME", help="the track that marks the stimuli or the cycles")
     add_method(parser, methods, "mle, and template for a unit's single firings")
@@ -44,24 +44,11 @@ def add_method(parser: argparse.ArgumentParser, methods: Iterable[str], default:
     options.add_settings(parser)
 
 
-def request(arguments: argparse.Namespace, kind: type[Question]) -> Question:
-    """The request that the options make, without its unit, as `--unit` may name several."""
-    keys = {field.name for field in fields(kind)} - {"unit", "firings"}
-    asked = request_from(
-        kind, {key: value for key, value in vars(arguments).items() if key in keys}
-    )
-    return replace(asked, settings=tuple(options.settings(arguments).items()))
-
-
-def units(arguments: argparse.Namespace, recording: Recording) -> list[int | None]:
-    if arguments.unit is None:
-        return [None]
-    if not recording.units:
-        raise InputError(
-            f"{recording.name} holds no motor units; find some with emgbench decompose."
-        )
-    number = unit_number(arguments)
-    return [unit.number for unit in recording.units] if number is None else [number]
+def given(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The options as the keywords of `Workbench`, without the unit: `--unit` may name several."""
+    keywords = KEYWORDS - {"unit", "firings"}
+    own = {key: value for key, value in vars(arguments).items() if key in keywords}
+    return checked_choices(own | {"settings": options.settings(arguments)})
 
 
 def unit_number(arguments: argparse.Namespace) -> int | None:

@@ -7,9 +7,9 @@ from itertools import combinations
 import numpy as np
 
 from emgbench.arrays import Floats
-from emgbench.measure.cv.unit_signals import signals_for, unit_windows
-from emgbench.measure.request import Request
-from emgbench.measure.result import Result
+from emgbench.measure.cv.unit_signals import signals_for, trains_of, unit_windows
+from emgbench.measure.questions import UnitQuestion
+from emgbench.measure.results import Result, UnitResult
 from emgbench.measure.run import measure
 from emgbench.motor_units.finders.rhythm import DOUBLET_S
 from emgbench.motor_units.potentials.averaging import evenly, finite_mean
@@ -20,6 +20,7 @@ from emgbench.recording.derivations import differences_needed
 from emgbench.recording.signals import Signals
 from emgbench.recording.units import MotorUnit
 
+# For speed: more firings hardly change a mean that is only drawn, and measured peak to peak.
 _FIRINGS_FOR_MUAP = 300
 
 
@@ -33,7 +34,7 @@ class UnitSummary:
     """
 
     unit: MotorUnit
-    result: Result
+    result: UnitResult
     muap_uv: Floats
     amplitude_uv: float | None
 
@@ -57,25 +58,30 @@ class Difference:
 
 def summarise_unit(
     signals: Signals,
-    request: Request,
+    question: UnitQuestion,
     progress: Progress = no_progress,
-    known: Result | None = None,
+    known: UnitResult | None = None,
 ) -> UnitSummary:
-    recording, result = signals.recording, known or measure(signals, request, progress)
-    windows = unit_potentials(signals).typical(unit_windows(signals, request)[0])
-    own, windows, columns = signals_for(signals, request), evenly(windows, _FIRINGS_FOR_MUAP), []
+    recording, result = signals.recording, known or measure(signals, question, progress)
+    key = ("muap", question, trains_of(recording))
+    muap_uv = signals.remembered(key, lambda: _own_potential(signals, question, progress))
+    order = differences_needed(recording.montage, recording.differential)
+    spans_uv = np.ptp(np.diff(muap_uv, order, axis=1), axis=-1)
+    amplitude_uv = float(np.nanmax(spans_uv)) if np.isfinite(spans_uv).any() else None
+    return UnitSummary(recording.unit(question.unit), result, muap_uv, amplitude_uv)
+
+
+def _own_potential(signals: Signals, question: UnitQuestion, progress: Progress) -> Floats:
+    windows = unit_potentials(signals).typical(unit_windows(signals, question)[0])
+    own, windows, columns = signals_for(signals, question), evenly(windows, _FIRINGS_FOR_MUAP), []
     for column in range(signals.layout.columns):
         progress(1)
-        columns.append(
-            finite_mean(own.column(column, recording.montage, samples=windows).values, 0)
-        )
-    order = differences_needed(recording.montage, recording.differential)
-    spans_uv = np.ptp(np.diff(columns, order, axis=1), axis=-1)
-    amplitude_uv = float(np.nanmax(spans_uv)) if np.isfinite(spans_uv).any() else None
-    return UnitSummary(recording.unit(request.unit), result, np.array(columns), amplitude_uv)
+        stack = own.column(column, signals.recording.montage, samples=windows).values
+        columns.append(finite_mean(stack, 0))
+    return np.array(columns)
 
 
-def firing_table(result: Result, unit: MotorUnit, fs_hz: float) -> Floats:
+def firing_table(result: UnitResult, unit: MotorUnit, fs_hz: float) -> Floats:
     """Time (s), CV and instantaneous rate (Hz) of each measured firing, as columns.
 
     The second firing of a doublet has no rate here, as a few would decide any regression.

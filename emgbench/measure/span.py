@@ -1,0 +1,39 @@
+"""The mean CV of a voluntary contraction, and its course through the epochs."""
+
+from dataclasses import replace
+
+from emgbench.measure.cv.answer import estimate_span
+from emgbench.measure.cv.fatigue import measure_fatigue
+from emgbench.measure.cv.notes import damage_notes, rest_notes
+from emgbench.measure.cv.trend import fit_trend
+from emgbench.measure.experiments.force import against_force
+from emgbench.measure.plan import Plan
+from emgbench.measure.questions import SpanQuestion
+from emgbench.measure.resolve import Resolved
+from emgbench.measure.results import SpanResult
+from emgbench.progress import Progress, progress_part
+
+
+def measure_contraction(
+    resolved: Resolved[SpanQuestion], progress: Progress, quick: bool
+) -> SpanResult:
+    excluded_lines = resolved.question.excluded_lines
+    plan = Plan.of(resolved, segments=resolved.epochs, excluded_lines=excluded_lines)
+    result = follow_in_time(plan, progress, quick)
+    return replace(result, notes=resolved.notes + result.notes)
+
+
+def follow_in_time(plan: Plan, progress: Progress, quick: bool) -> SpanResult:
+    """The CV of a plan's span and segments, with the signs of fatigue through the segments."""
+    result = estimate_span(plan, progress_part(progress, 0, 0.9), quick)
+    result = replace(result, notes=rest_notes(plan) + damage_notes(plan, result))
+    if not (parts := result.parts):
+        return result
+    return replace(
+        result,
+        trend=fit_trend(parts),
+        fatigue=measure_fatigue(
+            plan.signals, result.choice, parts, progress_part(progress, 0.9, 1)
+        ),
+        against_force=against_force(plan.signals.recording, parts),
+    )
