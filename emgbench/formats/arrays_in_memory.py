@@ -10,6 +10,7 @@ from emgbench.formats.containers.matrices import read_matrix
 from emgbench.formats.layouts.presets import with_preset
 from emgbench.formats.options import options_from
 from emgbench.formats.reading import recording_from
+from emgbench.reasons import Note
 from emgbench.recording.recording import Recording
 
 
@@ -37,7 +38,9 @@ def from_array(samples: Any, *, name: str = "array", **keywords: Any) -> Recordi
         variables["labels"] = np.array([str(label) for label in samples.columns], object)
     source = read_matrix(name, variables, None)
     if values.ndim == 2 and len(values) > values.shape[1] > 1 and "labels" not in variables:
-        note = "The array is longer than wide, so each column is a channel."
+        note = Note(
+            "orientation-assumed", "The array is longer than wide, so each column is a channel."
+        )
         source = replace(source, notes=(note, *source.notes))
     if np.may_share_memory(source.samples, values):
         source = replace(source, samples=source.samples.copy())

@@ -14,13 +14,15 @@ from emgbench.formats.options import (
     channel_groups,
     grid_map,
 )
+from emgbench.formats.signals.amplitude import unit_notes
 from emgbench.formats.signals.candidates import choice_note
 from emgbench.formats.source import Array, Source, line_of
+from emgbench.reasons import Note
 from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.recording import Recording
 from emgbench.recording.stretch import Stretch
 
-_LONGEST_LIKELY_LINE = 32
+_LONGEST_LIKELY_LINE = 32  # twice the longest linear array in the catalogue
 
 
 def chosen_recording(source: Source, options: ReadOptions) -> tuple[Source, ReadOptions]:
@@ -51,13 +53,10 @@ def arrays_of(source: Source, options: ReadOptions) -> tuple[Array, ...]:
 
 def assemble(source: Source, options: ReadOptions) -> Recording:
     if not source.samples.size:
-        raise InputError(
-            f"{source.name} holds no EMG"
-            + ", only firings; import them onto their recording (--firings)"
-            * any(array.units for array in source.arrays)
-            + "."
-            + "".join(f" {note}" for note in source.notes)
-        )
+        cause = f"{source.name} holds no EMG"
+        if any(array.units for array in source.arrays):
+            cause += ", only firings; import them onto their recording (--firings)"
+        raise InputError(" ".join([f"{cause}.", *source.notes]))
     array, indices, notes = _laid_out(source, options)
     fs_hz = source.fs_hz if options.fs_hz is None else options.fs_hz
     ied_mm = array.ied_mm if options.ied_mm is None else options.ied_mm
@@ -73,12 +72,13 @@ def assemble(source: Source, options: ReadOptions) -> Recording:
         verb = "settle" if source.questions and fs_hz is None else "state"
         raise MissingSettingError(" ".join([f"{source.name} does not {verb} {missing}.", *remarks]))
     unit = options.amplitude_unit or source.amplitude_unit
-    if unit is None:
-        notes += ("The file states no amplitude unit, so µV is assumed; CV does not depend on it.",)
     scale = MICROVOLTS_PER[amplitude_unit_named(unit or "uV")]
     scale /= MICROVOLTS_PER[source.amplitude_unit or "uV"]
     is_run = indices == list(range(indices[0], indices[-1] + 1))
     samples = source.samples[indices[0] : indices[-1] + 1] if is_run else source.samples[indices]
+    samples = samples if scale == 1 else samples * np.float32(scale)
+    if source.truth is None:
+        notes += unit_notes(samples, unit and amplitude_unit_named(unit))
     places = np.full(len(source.samples) + 1, -1)
     places[indices] = range(len(indices))
     speed = fs_hz / (source.fs_hz or fs_hz or 1)
@@ -87,7 +87,7 @@ def assemble(source: Source, options: ReadOptions) -> Recording:
     # A simulation's truth is told in rows, columns and seconds.
     is_as_made = np.array_equal(array.channel_map, stated.channel_map) and ied_mm == stated.ied_mm
     return Recording(
-        samples if scale == 1 else samples * np.float32(scale),
+        samples,
         fs_hz,
         layout,
         montage,
@@ -123,13 +123,20 @@ def _laid_out(source: Source, options: ReadOptions) -> tuple[Array, list[int], t
     if not 1 <= number <= len(arrays):
         raise InputError(f"There is no array {number}: {source.name} has {len(arrays)}.")
     if len(arrays) > 1 and options.array is None:
-        notes += (f"The file holds {len(arrays)} arrays; this is array 1 (--array).",)
+        notes += (
+            Note(
+                "other-arrays", f"The file holds {len(arrays)} arrays; this is array 1 (--array)."
+            ),
+        )
     array = arrays[number - 1]
     order = array.channels if options.channels is None else array.channel_map[:, 0]
     if options.channels is not None:
         doubted = [c for c in order.tolist() if c in source.set_aside]
         notes += tuple(
-            f"Channel {c + 1} is in use, though it seems to be {source.set_aside[c]}."
+            Note(
+                "channel-doubted",
+                f"Channel {c + 1} is in use, though it seems to be {source.set_aside[c]}.",
+            )
             for c in doubted
         )
     if options.grid is not None:
@@ -140,7 +147,12 @@ def _laid_out(source: Source, options: ReadOptions) -> tuple[Array, list[int], t
             array, channel_map=placed, ied_mm=ied_mm or array.ied_mm, grid_name=name, notes=()
         )
     elif array.channel_map.shape[1] == 1 and order.size > _LONGEST_LIKELY_LINE:
-        notes += (f"All {order.size} channels stand in one column; name the grid if it is one.",)
+        notes += (
+            Note(
+                "layout-unknown",
+                f"All {order.size} channels stand in one column; name the grid if it is one.",
+            ),
+        )
     placed = array.channel_map.T if options.transpose else array.channel_map
     placed = placed[:: -1 if options.flip_rows else 1, :: -1 if options.flip_columns else 1]
     used = order[np.isin(order, placed)].tolist()

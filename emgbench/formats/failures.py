@@ -58,9 +58,18 @@ def foreign_format(path: Path, start: bytes) -> str | None:
     return None
 
 
+def damaged_project(path: Path) -> str:
+    return (
+        f"{path.name} is truncated or damaged, as by a failing disk or an interrupted copy; "
+        "open a backup of it."
+    )
+
+
 def cause_of(error: Exception, path: Path, reader: Reader | None) -> str:
     """A library's own message is left out: it may quote a header, and with it a person's name."""
     name, kind = path.name, type(error).__name__
+    # We wrote a project ourselves, so what cannot be read in it has changed since.
+    is_project = path.suffix.lower() == ".emgb" or (reader is not None and reader.name == "project")
     if isinstance(error, MemoryError):
         return f"{name} holds or claims more samples than fit in this computer's memory."
     if reader and reader.origin:
@@ -72,7 +81,10 @@ def cause_of(error: Exception, path: Path, reader: Reader | None) -> str:
         return f"{name} was not read, as a library cannot be loaded ({cause}); reinstall it."
     if isinstance(error, OSError) and error.strerror:
         other = Path(error.filename).name if isinstance(error.filename, str) else name
-        return f"Cannot read {other}{f', a part of {name}' * (other != name)}: {error.strerror}."
+        part = name if other == name else f"{other}, a part of {name}"
+        return f"Cannot read {part}: {error.strerror}."
+    if is_project:
+        return damaged_project(path)
     if (
         isinstance(error, EOFError | zlib.error | struct.error)
         or kind in _UNPACKING_ERRORS
@@ -81,6 +93,8 @@ def cause_of(error: Exception, path: Path, reader: Reader | None) -> str:
         return f"{name} is truncated or damaged: it ends early, or fails its checksum."
     frame, line = list(traceback.walk_tb(error.__traceback__))[-1]
     module = frame.f_globals.get("__name__", "")
+    if module.startswith("h5py") and isinstance(error, OSError | RuntimeError | KeyError):
+        return f"{name} is damaged: its HDF5 structure cannot be followed."
     what = f"{name} as {reader.title}" if reader else name
     if module.partition(".")[0] in ("emgbench", "numpy"):
         return (

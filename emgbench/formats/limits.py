@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from typing import IO
 
 from emgbench.errors import InputError
+from emgbench.reasons import Note
 
+# Each is well above any real recording's, and low enough that a damaged header does no harm.
 MOST_CHANNELS = 2048
 MOST_VALUES = 4_000_000_000
 MOST_UNPACKED_BYTES = 2_000_000_000
@@ -47,4 +49,17 @@ def read_at_most(name: str, file: IO[bytes], most_bytes: int) -> bytearray:
 
 def cut_short_note(samples: int, fs_hz: float | None) -> str:
     held = f"{samples:,} samples" + (f" ({samples / fs_hz:.4g} s)" if fs_hz else "")
-    return f"The file is cut short, as when a recorder crashes; its whole records give {held}."
+    sentence = f"The file is cut short, as when a recorder crashes; its whole records give {held}."
+    return Note("cut-short", sentence)
+
+
+def length_notes(held: int, stated: int, fs_hz: float | None) -> list[str]:
+    """On a file whose samples are fewer or more than its header states; 0 states nothing."""
+    if held < stated:
+        return [cut_short_note(held, fs_hz)]
+    if held > stated > 0:
+        sentence = (
+            f"The file holds {held:,} samples, but its header states {stated:,}; all are read."
+        )
+        return [Note("longer-than-stated", sentence)]
+    return []

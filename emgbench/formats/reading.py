@@ -11,7 +11,7 @@ from typing import IO, Any
 
 from emgbench.errors import InputError
 from emgbench.formats.assembly import assemble, chosen_recording
-from emgbench.formats.failures import cause_of, foreign_format
+from emgbench.formats.failures import cause_of, damaged_project, foreign_format
 from emgbench.formats.options import ReadOptions, reader_keys
 from emgbench.formats.recognition import CATCH_ALL_RANK, SeveralFilesReader, first_bytes
 from emgbench.formats.signals.candidates import choice_note, numbered_otherwise
@@ -159,6 +159,9 @@ def _reader_of(path: Path, file: IO[bytes]) -> Reader:
         raise InputError(f"{path.name} is empty.")
     readers = sorted(READERS.values(), key=lambda r: (r.rank >= CATCH_ALL_RANK, not claims(r)))
     for reader in readers:
+        # What is left of a project must not pass for a plain matrix or table.
+        if reader.rank >= CATCH_ALL_RANK and path.suffix.lower() == ".emgb":
+            raise InputError(foreign_format(path, start) or damaged_project(path))
         file.seek(0)
         if reader.recognises is None:
             if claims(reader):

@@ -1,5 +1,6 @@
 """What a file holds, before the user's options are applied."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,12 +12,15 @@ from emgbench.arrays import Floats, Ints
 from emgbench.errors import InputError
 from emgbench.formats.limits import MOST_CHANNELS
 from emgbench.parameters import Parameters
+from emgbench.reasons import Note
 from emgbench.recording.events import Event
 from emgbench.recording.grids import grid_catalogue
 from emgbench.recording.recording import AuxTrack, Recording
 from emgbench.recording.stretch import Stretch
 from emgbench.recording.truth import Truth
 from emgbench.recording.units import MotorUnit
+
+_STIMULUS = re.compile(r"stim(?!.*\b(on|off|start|stop|begin|end)\b).*", re.I)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +75,8 @@ class Source:
     `questions` say why a setting is left open although the file speaks of it. `set_aside` says
     what a channel seems to be if it stands in no array; the option `channels` can still take it.
     A reader lists pauses and lost samples as `gaps`, which loading turns into NaN and `damage`.
+    Where signals have clocks of their own, `start_s` is the time of the EMG's first sample, and
+    `marks` are the markers' times and labels, which loading turns into `events`.
     Loading also lists the `files` that were read, which no writer may replace.
     `settings` are those with which a plug-in's reader read it.
     A project has its own path and inventory in `seen`, so that it can be saved over itself.
@@ -97,6 +103,8 @@ class Source:
     questions: tuple[str, ...] = ()
     set_aside: Mapping[int, str] = field(default_factory=dict)
     gaps: tuple[Gap, ...] = ()
+    start_s: float = 0.0
+    marks: tuple[tuple[float, str], ...] = ()
     files: tuple[Path, ...] = ()
     settings: Parameters = field(default_factory=Parameters)
     seen: Mapping[Path, Any] = field(default_factory=dict, repr=False)
@@ -125,6 +133,11 @@ class Source:
         )
 
 
+def event_at(sample: float, label: str) -> Event:
+    label = " ".join(label.split())
+    return Event(round(sample), "stimulus" if _STIMULUS.fullmatch(label) else "marker", label)
+
+
 def line_of(channels: Ints | int, **facts: Any) -> Array:
     """An array of one column, from its channels or their count."""
     return Array((np.arange(channels) if isinstance(channels, int) else channels)[:, None], **facts)
@@ -135,13 +148,13 @@ def model_array(model: str, channels: Ints, ied_mm: float | None = None, **facts
     grid = grid_catalogue().get(model.strip().upper())
     if grid is None or grid.layout.channels.max() + 1 != channels.size:
         note = f"The {channels.size} channels match no known grid ({model}); check the layout."
-        return line_of(
-            channels, ied_mm=grid.layout.ied_mm if grid else ied_mm, notes=(note,), **facts
-        )
+        ied_mm = grid.layout.ied_mm if grid else ied_mm
+        return line_of(channels, ied_mm=ied_mm, notes=(Note("layout-unknown", note),), **facts)
     layout = grid.layout
     placed = np.where(layout.channels >= 0, channels[layout.channels], -1)
     note = f"The layout is the catalogue's for {layout.name}, unconfirmed; check it in the preview."
-    return Array(placed, layout.ied_mm, layout.name, notes=(note,) * (not grid.confirmed), **facts)
+    notes = () if grid.confirmed else (Note("layout-unconfirmed", note),)
+    return Array(placed, layout.ied_mm, layout.name, notes=notes, **facts)
 
 
 def channels_of_grids(name: str, models: Sequence[str], count: int) -> list[Ints]:

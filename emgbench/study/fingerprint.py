@@ -15,7 +15,7 @@ PACKAGE = Path(__file__).parents[1]
 # Those that compute or read numbers, or draw them.
 _LIBRARIES = (
     *("numpy", "scipy", "scikit-image", "matplotlib"),
-    *("h5py", "edfio", "pyxdf", "python-calamine", "wfdb", "neo", "bioread", "c3d"),
+    *("h5py", "edfio", "pyxdf", "python-calamine", "wfdb", "neo", "bioread"),
 )
 
 

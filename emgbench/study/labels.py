@@ -1,12 +1,19 @@
 """Each recording's subject, session and condition: from BIDS names, a pattern or a table."""
 
 import csv
+import io
+import math
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path, PurePosixPath
 from unicodedata import normalize
 
 from emgbench.errors import InputError
+from emgbench.formats.signals.candidates import some_of
+from emgbench.formats.tables.cells import filled, number_in
+from emgbench.formats.tables.code_pages import fitting_code_pages
+from emgbench.formats.tables.text import table_lines
+from emgbench.reasons import Note
 
 Labels = dict[str, str]
 STANDARD_LABELS = ("subject", "session", "condition")
@@ -24,6 +31,8 @@ _SYNONYMS = {
     "session_id": "session",
 }
 _DELIMITERS = "\t;,|"
+_LEGACY_WORD = re.compile(r"\w*[^\x00-\x7f]\w*")
+_MOST_SAMPLE_WORDS = 3
 
 
 def labels_of(
@@ -33,35 +42,40 @@ def labels_of(
 
     The table prevails over the pattern, and the pattern over a BIDS name.
     """
-    labels, notes = {path: _from_bids_name(path) for path in files}, []
+    labels, notes = {path: _from_bids_name(path) for path in files}, list[str]()
     sources = []
     if pattern:
         sources.append((f"the pattern {pattern}", _from_pattern(files, pattern)))
     if table:
-        lines, is_unicode = _lines_of(table)
-        sources.append((table.name, _from_table(files, table.name, lines)))
-        if not is_unicode:
-            notes.append(f"{table.name} is not UTF-8, so check any accented letters in the labels.")
+        found, remarks = _from_table_file(files, table)
+        sources.append((table.name, found))
+        notes += remarks
     for name, found in sources:
         if not found:
             raise InputError(f"None of the files, such as {files[0].name}, matches {name}.")
         for path, own in found.items():
             labels[path] |= own
         if missed := [path.name for path in files if path not in found]:
-            notes.append(f"Nothing in {name} matches {', '.join(missed)}.")
-    for own in labels.values():
-        max_force_in(own)
+            notes.append(Note("no-labels", f"Nothing in {name} matches {', '.join(missed)}."))
+    for path, own in labels.items():
+        try:
+            if max_force_in(own) is None:
+                own.pop("max_force", None)
+        except InputError as error:
+            raise InputError(f"For {path.name}: {error}") from None
     return labels, notes
 
 
 def max_force_in(labels: Labels) -> float | None:
     """The label `max_force` is also the recording's maximal force, in its force track's unit."""
-    if (text := labels.get("max_force")) is None:
+    if not filled([text := labels.get("max_force", "")]):
         return None
-    # 1,200 could be either of two numbers.
-    if not re.fullmatch(r"-?\d+(\.\d+|,(\d\d?|\d{4,}))?", text):
+    # 1,200 could be either of two numbers, and 1,200.5 only one.
+    is_ambiguous = re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text)
+    value = number_in(text, "," if text.rfind(",") > text.rfind(".") else ".")
+    if is_ambiguous or value is None or not math.isfinite(value):
         raise InputError(f"Write max_force as a plain number, such as 350.5, not '{text}'.")
-    return float(text.replace(",", "."))
+    return value
 
 
 def _from_bids_name(path: Path) -> Labels:
@@ -99,6 +113,10 @@ def _from_table(files: Sequence[Path], table: str, lines: list[str]) -> dict[Pat
     rows: dict[tuple[str, ...], Labels] = {}
     for number, row in _labelled_rows(table, lines):
         parts = PurePosixPath(_comparable(row.pop("file")).lower()).parts
+        try:
+            max_force_in(row)
+        except InputError as error:
+            raise InputError(f"In row {number} of {table}: {error}") from None
         if rows.setdefault(tuple(part for part in parts if part != ".."), row) != row:
             raise InputError(f"Row {number} of {table} labels {parts[-1]} a second time.")
     found, named = {}, dict[tuple[str, ...], Path]()
@@ -152,14 +170,34 @@ def _rows(
     return rows
 
 
-def _lines_of(path: Path) -> tuple[list[str], bool]:
-    """And whether their letters are certain, which those of a legacy code page are not."""
-    from emgbench.formats.tables.text import table_lines
+def _from_table_file(files: Sequence[Path], table: Path) -> tuple[dict[Path, Labels], list[str]]:
+    """Where a legacy text fits several code pages, the names of the files may settle which."""
+    readings = _readings_of(table)
+    found = {page: _from_table(files, table.name, lines) for page, lines in readings.items()}
+    most = max(map(len, found.values()))
+    first, *others = (page for page in found if len(found[page]) == most)
+    if not first:
+        return found[first], []
+    samples = {page: _LEGACY_WORD.findall(" ".join(readings[page])) for page in (first, *others)}
+    note = f"{table.name} is not UTF-8, and was read as {_windows_name(first)}"
+    if words := list(dict.fromkeys(samples[first])):
+        note += f", which gives {some_of(words, _MOST_SAMPLE_WORDS)}"
+    for page in others:
+        if differing := [word for word in dict.fromkeys(samples[page]) if word not in words]:
+            note += f" ({_windows_name(page)} would give {some_of(differing, _MOST_SAMPLE_WORDS)})"
+    return found[first], [Note("code-page", f"{note}; if that is wrong, save it as CSV UTF-8.")]
 
+
+def _windows_name(code_page: str) -> str:
+    return code_page.replace("cp", "Windows-")
+
+
+def _readings_of(path: Path) -> dict[str, list[str]]:
+    """The lines in each code page that fits, the likeliest first; under "" if they are certain."""
     try:
         with path.open("rb") as file:
             lines = list(text := table_lines(path.name, file))
-            return lines, getattr(text, "encoding", "") != "cp1252"
+        content = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot open {path}: {error.strerror}.") from None
     except InputError:
@@ -167,6 +205,15 @@ def _lines_of(path: Path) -> tuple[list[str], bool]:
     # The library reports a workbook that it cannot read with errors of several kinds.
     except Exception:
         raise InputError(f"{path.name} is no CSV, TSV or .xlsx table.") from None
+    if not getattr(text, "encoding", "").startswith("cp") and "\ufffd" not in "".join(lines):
+        return {"": lines}
+    if not (pages := fitting_code_pages(content)):
+        number, line = next((n, line) for n, line in enumerate(lines, 1) if not line.isascii())
+        raise InputError(
+            f"{path.name} is not UTF-8, and its letters are uncertain, as in row {number}: "
+            f"'{_LEGACY_WORD.findall(line)[0]}'. Save it as CSV UTF-8 or .xlsx."
+        )
+    return {page: list(io.StringIO(content.decode(page), None)) for page in pages}
 
 
 def _header(cell: str) -> str:

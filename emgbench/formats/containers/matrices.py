@@ -14,11 +14,20 @@ from emgbench.formats.containers.variable_tree import Variable, VariableTree
 from emgbench.formats.containers.variables import Unread
 from emgbench.formats.firings import marked_units
 from emgbench.formats.limits import MOST_CHANNELS, check_channels
-from emgbench.formats.signals.candidates import Choice, choose, extent, name_parts, offering
+from emgbench.formats.signals.candidates import (
+    Choice,
+    choose,
+    extent,
+    name_parts,
+    offering,
+    some_of,
+)
 from emgbench.formats.signals.content import look_of
 from emgbench.formats.signals.names import Kind, family_of, kind_named, label_and_unit, words_of
 from emgbench.formats.signals.tracks import Track, source_from
 from emgbench.formats.source import Array, Candidate, Source, firings_alone
+from emgbench.reasons import Note
+from emgbench.recording.units import MotorUnit
 
 _TRIAL = re.compile(
     r"\b(trials?|reps?|runs?|\w*blocks?|sessions?|subjects?|segments?|epochs?|sweeps?|takes?"
@@ -26,9 +35,10 @@ _TRIAL = re.compile(
 )
 _FIRINGS = re.compile(r"firing|spike|discharge|pulse|\bmus?\b|train")
 _KIND_BY_LOOK: dict[str, Kind] = {"time": "time", "counter": "counter", "trigger": "trigger"}
-_MOST_TRACKS_OF_A_VARIABLE = 32
-_MOST_SLOW_TRACKS = 6
-_MOST_DESCRIBED = 50
+_MOST_TRACKS_OF_A_VARIABLE = 32  # more rows are pulse trains or features, not inputs
+_MOST_SLOW_TRACKS = 6  # a force plate's three forces and three moments
+_MOST_DESCRIBED = 50  # the search for each one's rate grows with the count of variables
+_MOST_NAMED = 12  # keeps a note to a few lines
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,11 +108,8 @@ def read_matrix(name: str, variables: Mapping[str, Any], variable: str | None) -
     ]
     unread = [f"{v.name} ({v.value.what})" for v in tree.variables if isinstance(v.value, Unread)]
     if not signals:
-        raise InputError(
-            f"{name} holds no matrix of real numbers, channels × samples"
-            + f"; save {', '.join(unread[:6])} as plain numbers" * bool(unread)
-            + "."
-        )
+        advice = f"; save {some_of(unread, _MOST_NAMED)} as plain numbers" if unread else ""
+        raise InputError(f"{name} holds no matrix of real numbers, channels × samples{advice}.")
     largest = max(signals, key=lambda signal: signal.variable.value.size)
     groups = _recordings(signals)
     if not groups and variable is None and (units := marked_units(largest.rows)):
@@ -123,13 +130,12 @@ def read_matrix(name: str, variables: Mapping[str, Any], variable: str | None) -
     source, used = _source(name, tree, groups[place], others, variable)
     left = [s.variable for s in others if s not in used]
     if skipped := [each.name for each in left if each not in tree.used] + unread:
-        more = f" and {len(skipped) - 12} more" * (len(skipped) > 12)
-        note = f"Read '{candidates[place].name}' and skipped {', '.join(skipped[:12])}{more}."
-        source = replace(source, notes=(note, *source.notes))
+        note = f"Read '{candidates[place].name}' and skipped {some_of(skipped, _MOST_NAMED)}."
+        source = replace(source, notes=(Note("skipped", note), *source.notes))
     if len({family_of(signal.variable.name) for signal in groups[place]}) > 1 and not chosen:
-        names = ", ".join(signal.variable.name for signal in groups[place][:12])
+        names = some_of([signal.variable.name for signal in groups[place]], _MOST_NAMED)
         note = f"The vectors {names} are read as the channels, in that order (--variable)."
-        source = replace(source, notes=(note, *source.notes))
+        source = replace(source, notes=(Note("channel-order", note), *source.notes))
     return offering(source, candidates, place)
 
 
@@ -197,27 +203,45 @@ def _source(
 ) -> tuple[Source, list[_Signal]]:
     first = emg[0]
     tracks, question = _emg_tracks(name, tree, emg)
-    used, units = [], None
+    used, units = list[_Signal](), tuple[MotorUnit, ...]()
+    origins = [signal for signal in emg for _ in signal.rows]
     for other in (each for each in others if _is_of_trial(each.variable, emg)):
         is_as_long = other.variable.length == first.variable.length
-        if is_as_long and _FIRINGS.search(" ".join(other.variable.words)) and not units:
-            used += [other] * bool(units := marked_units(other.rows))
-        if other not in used and (beside := _tracks_beside(tree, other, first, tracks[0].fs_hz)):
+        may_be_firings = is_as_long and _FIRINGS.search(" ".join(other.variable.words))
+        if may_be_firings and not units and (units := marked_units(other.rows)):
+            used.append(other)
+        elif beside := _tracks_beside(tree, other, first, tracks[0].fs_hz):
             used, tracks = [*used, other], [*tracks, *beside]
-    source = source_from(name, tracks, variable, matrix=first.rows)
+            origins += [other] * len(beside)
+    source = source_from(name, _started(tree, tracks, origins), variable, matrix=first.rows)
     if not any(track.is_force for track in source.aux):
         source = _with_unnamed_force(source, used)
     arrays, spacing = source.arrays, tree.spacing_mm(first.variable)
     if len(first.shape) == 2:
-        note = f"The first two sides of '{first.variable.name}' are taken as rows and columns."
+        sides = f"The first two sides of '{first.variable.name}' are taken as rows and columns."
+        note = Note("layout-unconfirmed", sides)
         arrays = (Array(np.arange(len(first.rows)).reshape(first.shape[::-1]).T, notes=(note,)),)
     arrays = tuple(replace(array, ied_mm=next(iter(spacing.values), None)) for array in arrays)
     questions = [question, spacing.question, *source.questions]
     return replace(
         source,
-        arrays=(replace(arrays[0], units=units or ()), *arrays[1:]),
+        arrays=(replace(arrays[0], units=units), *arrays[1:]),
         questions=tuple(filter(None, questions)),
     ), used
+
+
+def _started(tree: VariableTree, tracks: list[Track], origins: list[_Signal]) -> list[Track]:
+    """The tracks with their own starts, if their variables state different ones."""
+    starts_s = {signal: tree.start_s(signal.variable) for signal in set(origins)}
+    first_s = starts_s[origins[0]]
+    is_rated = all(track.fs_hz for track in tracks)
+    if first_s is None or set(starts_s.values()) <= {first_s, None} or not is_rated:
+        return tracks
+    return [
+        replace(track, runs=((first_s if own_s is None else own_s, origin.variable.length),))
+        for track, origin in zip(tracks, origins, strict=True)
+        for own_s in [starts_s[origin]]
+    ]
 
 
 def _emg_tracks(name: str, tree: VariableTree, emg: list[_Signal]) -> tuple[list[Track], str]:
@@ -229,7 +253,7 @@ def _emg_tracks(name: str, tree: VariableTree, emg: list[_Signal]) -> tuple[list
         rates, units = tree.rate_hz(own, count), tree.units(own, count)
         question = question or rates.question
         # Only among several vectors does a variable's name serve as a channel's label.
-        labels = tree.labels(own, count) or [own.name] * (count == 1 and len(emg) > 1)
+        labels = tree.labels(own, count) or ([own.name] if count == 1 < len(emg) else [])
         declared: Kind | None = "emg" if len(signal.shape) == 2 else None
         for n, row in enumerate(signal.rows):
             label, unit = label_and_unit(labels[n] if labels else f"Channel {len(tracks) + 1}")
@@ -260,14 +284,15 @@ def _tracks_beside(
     if other.kind in ("time", "counter"):
         is_near = own.path[:-1] == emg.variable.path[: len(own.path) - 1]
         unit = label_and_unit(own.path[-1])[1]
-        return [Track(own.name, unit, emg_hz, other.rows[0], other.kind)] * (is_as_long and is_near)
+        clock = Track(own.name, unit, emg_hz, other.rows[0], other.kind)
+        return [clock] if is_as_long and is_near else []
     rates = tree.rate_hz(own, count, is_emg=False)
     is_rated = bool(rates.values) and rates.is_own and (is_as_long or rates.values[0] != emg_hz)
     if other.may_be_emg or count > _MOST_TRACKS_OF_A_VARIABLE or not (is_rated or is_as_long):
         return []
     return [
         Track(
-            own.name + f" {n + 1}" * (count > 1),
+            f"{own.name} {n + 1}" if count > 1 else own.name,
             unit,
             rates.values[n] if is_rated else emg_hz,
             row,
@@ -289,4 +314,5 @@ def _with_unnamed_force(source: Source, beside: list[_Signal]) -> Source:
     if len(slow) != 1:
         return source
     aux = tuple(replace(track, is_force=track.name == slow[0]) for track in source.aux)
-    return replace(source, aux=aux, notes=(*source.notes, f"'{slow[0]}' is taken as the force."))
+    note = Note("force-assumed", f"'{slow[0]}' is taken as the force.")
+    return replace(source, aux=aux, notes=(*source.notes, note))

@@ -25,11 +25,12 @@ _RATE = r"fs|f ?samp\w*|s ?rate|s ?freq|sr|samp\w* ?(?:rate|freq\w*)|samples per
 _LOOSE_RATE = r"rate|freq|frequency|hz"
 _INTERVAL = r"isi|dt|(?:sampl\w* ?)?interval|sampl\w* ?period"
 _SPACING = r"ied|(?:inter ?)?electrode ?(?:distance|spacing)"
+_START = r"(?:t|time )? ?start(?: time)?(?: s)?|t 0|first time"
 _UNITS = r"units?"
 _LABELS = r"labels?|titles?|sources|channels|(?:ch|chan|channel|column|col) ?(?:names|labels)"
 _NEUTRAL = {"hz", "khz", "mm", "cm", "m", "s", "ms", "in", "nominal", "amplitude", "physical"}
 _MM_PER = {"cm": 10.0, "m": 1000.0}
-_SHORTEST_SIGNAL = 50
+_SHORTEST_SIGNAL = 50  # a shorter vector more likely holds a fact for each channel
 # Below this, a bare "rate" or "frequency" is more likely that of stimuli, firings or the mains.
 _LOWEST_LOOSE_RATE_HZ = 400
 
@@ -87,7 +88,7 @@ class VariableTree:
             return values * (1000 if "khz" in said else 1)
 
         def from_interval(fact: Variable, values: Floats) -> Floats:
-            unit = self._unit_of(fact) or "ms" * ("ms" in fact.words)
+            unit = self._unit_of(fact) or ("ms" if "ms" in fact.words else "")
             rates = 1 / (values * SECONDS_PER.get(unit.lower(), 1))
             is_likely = (rates >= LIKELY_RATES_HZ[0]) & (rates < LIKELY_RATES_HZ[1])
             return rates[is_likely] if unit or "isi" not in fact.words else rates[:0]
@@ -110,6 +111,15 @@ class VariableTree:
             return values * _MM_PER.get(self._unit_of(fact).lower() or fact.words[-1], 1)
 
         return self._number(signal, 1, _SPACING, in_mm, True, "mm")
+
+    def start_s(self, signal: Variable) -> float | None:
+        """When a signal began, if its own struct says so."""
+        for fact in self.variables:
+            is_beside = len(signal.path) > 1 and fact.path[:-1] == signal.path[:-1]
+            if is_beside and fact.length == 1 and re.fullmatch(_START, words_of(fact.path[-1])):
+                self.used.add(fact)
+                return float(fact.value.item())
+        return None
 
     def units(self, signal: Variable, count: int, is_emg: bool = True) -> list[str]:
         listed = self._texts(signal, _UNITS, {1, count}, is_emg) or [""]
@@ -169,7 +179,7 @@ class VariableTree:
         Each comes with its nearness (shared depth, and whether it names the signal), and with
         whether it could as well describe something else.
         """
-        own_words, found = {*signal.words, *["emg"] * is_emg}, []
+        own_words, found = {*signal.words, "emg"} if is_emg else set(signal.words), []
         for fact, qualifiers in self._named(pattern):
             depth = len(list(takewhile(bool, map(eq, fact.path[:-1], signal.path))))
             if fact is signal or fact.path[: depth + 1] in self._holders - {fact.path}:
@@ -221,7 +231,8 @@ def _within(value: Any, path: tuple[str, ...]) -> Iterator[Variable]:
     elif isinstance(value, np.ndarray) and value.dtype == object and not texts(value):
         items = cells(value)
         for number, item in enumerate(items, 1):
-            yield from _within(item, (*path[:-1], path[-1] + f"({number})" * (len(items) > 1)))
+            own = f"{path[-1]}({number})" if len(items) > 1 else path[-1]
+            yield from _within(item, (*path[:-1], own))
     elif (side := side_of_trials(value)) is not None:
         for number, trial in enumerate(np.moveaxis(value, side, 0), 1):
             yield Variable((*path[:-1], f"{path[-1]}({number})"), trial)

@@ -16,9 +16,10 @@ from emgbench.errors import InputError
 from emgbench.formats.layouts.electrode_positions import lattice_of
 from emgbench.formats.options import voltage_unit
 from emgbench.formats.recognition import existing
-from emgbench.formats.signals.tracks import Track, beside_emg, emg_tracks, event_at, source_from
-from emgbench.formats.source import Array, Source, line_of, map_of
+from emgbench.formats.signals.tracks import Track, beside_emg, emg_tracks, source_from
+from emgbench.formats.source import Array, Source, event_at, line_of, map_of
 from emgbench.formats.tables.text import decoded
+from emgbench.reasons import Note
 from emgbench.recording.events import Event
 from emgbench.recording.units import MotorUnit
 
@@ -28,8 +29,8 @@ _SIDECAR = re.compile(
     r"(?!\.)((.*_)?(emg|channels|electrodes|coordsystem|events|scans|sessions)"
     r"|dataset_description|participants)\.(json|tsv)"
 )
-_DEEPEST = 4
-_SAME_SPACING = 0.03
+_DEEPEST = 4  # the folders emg, session and subject, and then the dataset's own
+_SAME_SPACING = 0.03  # as a share: coordinates that are rounded, or measured along a bend
 Row = dict[str, str]
 
 
@@ -68,19 +69,30 @@ class Sidecars:
             or fs_hz
         )
         if abs(stated_hz / fs_hz - 1) > 1e-3:
-            notes.append(f"The file states {fs_hz:g} Hz, but its sidecar {stated_hz:g} Hz.")
+            notes.append(
+                Note(
+                    "rate-contradicted",
+                    f"The file states {fs_hz:g} Hz, but its sidecar {stated_hz:g} Hz.",
+                )
+            )
             source = replace(source, fs_hz=None, questions=(notes[-1],))
         listed = voltage_unit(described[0].get("units", ""))
         if listed and listed != source.amplitude_unit:
             notes.append(
-                f"The file states {source.amplitude_unit}, but channels.tsv {listed}; "
-                "the file's is used."
+                Note(
+                    "unit-contradicted",
+                    f"The file states {source.amplitude_unit}, but channels.tsv {listed}; "
+                    "the file's is used.",
+                )
             )
         duration_s = source.samples.shape[1] / fs_hz
         if abs(facts.get("RecordingDuration", duration_s) / duration_s - 1) > 0.01:
             notes.append(
-                f"The sidecar states {facts['RecordingDuration']:g} s, but the file holds "
-                f"{duration_s:g} s."
+                Note(
+                    "length-contradicted",
+                    f"The sidecar states {facts['RecordingDuration']:g} s, but the file holds "
+                    f"{duration_s:g} s.",
+                )
             )
         groups = np.array([row.get("group", "") for row in described])
         is_placed = ~np.isin(np.arange(len(groups)), list(source.set_aside))
@@ -122,13 +134,23 @@ class Sidecars:
         lattice = lattice_of(np.array([[_figure(each[axis]) for axis in axes] for each in found]))
         if lattice is None or (channel_map := map_of(lattice[0], channels)) is None:
             return replace(
-                line, notes=("The electrodes lie on no regular grid; check the layout.",)
+                line,
+                notes=(
+                    Note(
+                        "layout-unknown", "The electrodes lie on no regular grid; check the layout."
+                    ),
+                ),
             )
         along = int(channel_map.shape[1] >= channel_map.shape[0])
         channel_map, direction = channel_map.T if along else channel_map, lattice[2][along]
         axis, notes = axes[int(np.abs(direction).argmax())], []
         if channel_map.shape[1] > 1:
-            notes.append(f"Rows run along {axis}; transpose the layout if the fibres do not.")
+            notes.append(
+                Note(
+                    "layout-unconfirmed",
+                    f"Rows run along {axis}; transpose the layout if the fibres do not.",
+                )
+            )
         if not (mm_per := self._mm_per_unit(found[0].get("coordinate_system"))):
             return replace(line, channel_map=channel_map, notes=tuple(notes))
         ied_mm, across_mm = (round(float(mm), 2) for mm in lattice[1][[along, 1 - along]] * mm_per)
@@ -136,11 +158,18 @@ class Sidecars:
             ied_mm = line.ied_mm
         elif line.ied_mm:
             notes.append(
-                f"The coordinates' {ied_mm:g} mm is used, not the stated {line.ied_mm:g} mm."
+                Note(
+                    "spacing-contradicted",
+                    f"The coordinates' {ied_mm:g} mm is used, not the stated {line.ied_mm:g} mm.",
+                )
             )
         if channel_map.shape[1] > 1 and abs(across_mm / ied_mm - 1) > _SAME_SPACING:
             notes.append(
-                f"The columns lie {across_mm:g} mm apart; if you transpose, state that (--ied)."
+                Note(
+                    "spacing-uneven",
+                    f"The columns lie {across_mm:g} mm apart; "
+                    "if you transpose, state that (--ied).",
+                )
             )
         return replace(line, channel_map=channel_map, ied_mm=ied_mm, notes=tuple(notes))
 
@@ -213,7 +242,7 @@ def recording_beside(path: Path) -> Path | None:
 
 
 def bids_recordings(folder: Path) -> list[Path] | None:
-    depth = "**/" * (folder / "dataset_description.json").is_file()
+    depth = "**/" if (folder / "dataset_description.json").is_file() else ""
     found = sorted(folder.glob(f"{depth}[!.]*_emg.?df"))
     return [path for path in found if "derivatives" not in path.relative_to(folder).parts] or None
 

@@ -9,13 +9,14 @@ from emgbench.arrays import Floats
 from emgbench.formats.signals.content import are_neighbours
 from emgbench.formats.signals.names import family_of
 from emgbench.formats.source import Array, line_of, map_of
+from emgbench.reasons import Note
 
 _ROW, _COLUMN = r"r(?:ow)?[ _]?(?P<row>\d+)", r"c(?:ol(?:umn)?)?[ _]?(?P<column>\d+)"
 _PLACES = [
     re.compile(rf"(.*?)(?<![a-z]){first}[ _,-]*{second}", re.I)
     for first, second in ((_ROW, _COLUMN), (_COLUMN, _ROW))
 ]
-_FEWEST_ELECTRODES = 4
+_FEWEST_ELECTRODES = 4  # the fewest that give a CV from double differentials
 
 
 def named_grids(labels: Sequence[str], channels: Sequence[int]) -> list[Array]:
@@ -33,7 +34,8 @@ def named_grids(labels: Sequence[str], channels: Sequence[int]) -> list[Array]:
         if channel_map is None or len(table) < _FEWEST_ELECTRODES:
             return []
         note = "The layout is from the channels' names; transpose it if the fibres run along R."
-        arrays.append(Array(channel_map, notes=(note,) * (channel_map.shape[1] > 1)))
+        notes = (Note("layout-unconfirmed", note),) if channel_map.shape[1] > 1 else ()
+        arrays.append(Array(channel_map, notes=notes))
     return arrays
 
 
@@ -52,6 +54,11 @@ def numbered_line(
     steps, places = np.diff(numbers), list(channels)
     if steps.min() < 0 < steps.max() and len(set(numbers)) == len(numbers):
         notes.append("The channels are laid out as stored, which is not by number (--channels).")
+    elif steps.max() < 0:
+        notes.append(
+            f"The channels are laid out as stored, from {own[0]} down to {own[-1]}; "
+            "--flip-rows counts them from the other end."
+        )
     if steps.min() >= 1 and 4 * (steps - 1).sum() <= len(own):
         for place in np.flatnonzero(steps > 1)[::-1] + 1:
             if are_neighbours(samples, fs_hz, channels, place) is False:
@@ -59,4 +66,4 @@ def numbered_line(
                 notes.append(
                     f"The file lacks electrode {numbers[place - 1] + 1}, whose place is kept empty."
                 )
-    return line_of(np.array(places), notes=tuple(notes))
+    return line_of(np.array(places), notes=tuple(Note("channel-order", note) for note in notes))

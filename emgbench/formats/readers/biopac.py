@@ -10,12 +10,13 @@ from emgbench.errors import InputError, needs_extra
 from emgbench.formats import limits
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.recognition import FORMAT_RANK, size_of
-from emgbench.formats.signals.tracks import Track, event_at, source_from
-from emgbench.formats.source import Gap, Source
+from emgbench.formats.signals.tracks import Track, source_from
+from emgbench.formats.source import Gap, Source, event_at
+from emgbench.reasons import Note
 from emgbench.registry import READERS, Reader
 
 _APPEND = "apnd"
-_MOST_PADDING = 100
+_MOST_PADDING = 100  # times the file's own samples; a header that claims more is damaged
 
 
 def read(path: Path, file: IO[bytes], options: ReadOptions) -> Source:
@@ -57,10 +58,16 @@ def read(path: Path, file: IO[bytes], options: ReadOptions) -> Source:
         for (before, began), (sample, begins) in pairwise(starts)
         if (missing := round((begins - began).total_seconds() * fs_hz) - (sample - before)) > 0
     )
-    notes = (*[limits.cut_short_note(source.samples.shape[1], fs_hz)] * is_cut, *source.notes)
+    notes = source.notes
+    if is_cut:
+        notes = (limits.cut_short_note(source.samples.shape[1], fs_hz), *notes)
     if not gaps and any(e.sample and e.label.startswith("Segment") for e in events):
         notes += (
-            "The file's segments are joined end to end, as it does not say how far apart they are.",
+            Note(
+                "segments-joined",
+                "The file's segments are joined end to end, "
+                "as it does not say how far apart they are.",
+            ),
         )
     return replace(source, events=tuple(events), gaps=gaps, notes=notes)
 

@@ -13,6 +13,7 @@ from emgbench.formats.recognition import (
     FORMAT_RANK,
 )
 from emgbench.formats.source import Array, Source, firings_alone
+from emgbench.reasons import Note
 from emgbench.recording.recording import AuxTrack
 from emgbench.recording.units import MotorUnit
 from emgbench.registry import READERS, Reader
@@ -41,7 +42,11 @@ def read_demuse(name: str, variables: Mapping[str, Any]) -> Source:
     force, notes = numbers(variables.get("ref_signal")), []
     if numbers(variables.get("startSIGInt")).any():
         notes.append(
-            "The decomposition began after the signal; check that firings meet their potentials."
+            Note(
+                "firings-offset",
+                "The decomposition began after the signal; "
+                "check that firings meet their potentials.",
+            )
         )
     return Source(
         name,

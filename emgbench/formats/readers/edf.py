@@ -19,8 +19,8 @@ from emgbench.formats.layouts.bids_sidecars import (
 )
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.recognition import FORMAT_RANK, SeveralFilesReader, begins_with, size_of
-from emgbench.formats.signals.tracks import Track, beside_emg, event_at, source_from
-from emgbench.formats.source import Array, Gap, Source, map_of
+from emgbench.formats.signals.tracks import Track, beside_emg, source_from
+from emgbench.formats.source import Array, Gap, Source, event_at, map_of
 from emgbench.formats.writers.edf import PLACE
 from emgbench.registry import READERS
 
@@ -55,7 +55,9 @@ def read(path: Path, file: IO[bytes], options: ReadOptions) -> Source:
     gaps, marks = _timeline(
         records.annotations(), edf.data_record_duration, length // records.count
     )
-    notes = [limits.cut_short_note(length, source.fs_hz)] * records.is_cut
+    notes = [limits.cut_short_note(length, source.fs_hz)] if records.is_cut else []
+    if records.count > records.claimed > 0:
+        notes = limits.length_notes(length, length // records.count * records.claimed, source.fs_hz)
     return replace(
         source,
         gaps=gaps or source.gaps,
@@ -94,6 +96,7 @@ class _Records:
         )
         self.count, left = divmod(size - self._start, max(int(self._edges[-1]), 1))
         # A recorder claims −1 records until it stops.
+        self.claimed = claimed
         self.is_cut = claimed > self.count or (claimed < 1 and left > 0)
         if self.count < 1:
             raise InputError(f"{name} is truncated: it holds not one whole record of samples.")

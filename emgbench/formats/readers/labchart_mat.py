@@ -12,8 +12,8 @@ from emgbench.formats.containers.variables import holding, numbers, texts, varia
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.recognition import FORMAT_RANK
 from emgbench.formats.signals.candidates import choose, extent, offering
-from emgbench.formats.signals.tracks import Track, event_at, source_from
-from emgbench.formats.source import Candidate, Source
+from emgbench.formats.signals.tracks import Track, source_from
+from emgbench.formats.source import Candidate, Source, event_at
 from emgbench.recording.events import Event
 from emgbench.registry import READERS, Reader
 

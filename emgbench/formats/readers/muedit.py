@@ -19,12 +19,16 @@ from emgbench.formats.signals.content import look_of
 from emgbench.formats.signals.names import kind_named
 from emgbench.formats.signals.tracks import Track, with_moving_force
 from emgbench.formats.source import Array, Source, channels_of_grids, map_of, model_array
+from emgbench.reasons import Note
 from emgbench.recording.grids import grid_catalogue
 from emgbench.recording.recording import AuxTrack
 from emgbench.recording.units import MotorUnit
 from emgbench.registry import READERS, Reader
 
-_ENVELOPE_TOLERANCE = 0.25
+# A moving mean's steps hold two samples, one entering and one leaving, which gives 1/√2. Chance
+# gives about 4/√n for n samples.
+_LEAST_ENVELOPE_CORRELATION = 0.3
+_LARGEST_EMG_MV = 20  # the range of OT Bioelettronica's amplifiers is ±17 mV
 
 
 def read_muedit(name: str, variables: Mapping[str, Any]) -> Source:
@@ -56,12 +60,20 @@ def read_muedit(name: str, variables: Mapping[str, Any]) -> Source:
         arrays.append(replace(array, ied_mm=ied_mm, units=_units(signal, edition, grid, fs_hz)))
     # Data from OT Bioelettronica's files are in millivolts; others state no unit.
     in_millivolts = (
-        models[0].upper() in grid_catalogue() and np.nanmax(np.abs(data[:first, ::16])) < 20
+        models[0].upper() in grid_catalogue()
+        and np.nanmax(np.abs(data[:first, ::16])) < _LARGEST_EMG_MV
     )
     samples = np.array(data[:first], np.float32, order="C")
-    samples *= 1000 if in_millivolts else 1
-    notes = ["The amplitudes were taken as mV, as MUedit stores them."] * bool(in_millivolts)
-    notes += [f"Skipped {len(data) - first} channels that belong to no grid."] * (first < len(data))
+    notes = []
+    if in_millivolts:
+        samples *= 1000
+        notes.append(
+            Note("unit-assumed", "The amplitudes were taken as mV, as MUedit stores them.")
+        )
+    if first < len(data):
+        notes.append(
+            Note("skipped", f"Skipped {len(data) - first} channels that belong to no grid.")
+        )
     unit, aux = "mV" if in_millivolts else None, _aux(signal, data[:first], fs_hz)
     return Source(name, samples, fs_hz, unit, tuple(arrays), aux, tuple(notes), frozenset(rejected))
 
@@ -107,7 +119,7 @@ def _aux(signal: Mapping[str, Any], emg: Floats, fs_hz: float) -> tuple[AuxTrack
         for n, values in enumerate(rows.T if len(rows) > rows.shape[1] else rows)
         if values.size > 1
     ]
-    is_envelope = _is_envelope(path, target, emg, inputs)
+    is_envelope = _is_envelope(path, emg)
     if (is_envelope or path.size < 2) and not any(track.is_force for track in inputs):
         slow = [track for track in inputs if look_of(track.values, fs_hz) == "slow"]
         slow = [track for track in slow if kind_named(track.name) in ("unnamed", "input")]
@@ -117,15 +129,24 @@ def _aux(signal: Mapping[str, Any], emg: Floats, fs_hz: float) -> tuple[AuxTrack
     return with_moving_force([*own, *inputs])
 
 
-def _is_envelope(path: Floats, target: Floats, emg: Floats, inputs: list[AuxTrack]) -> bool:
-    """MUedit then stores a moving mean of the rectified EMG as both the path and the target."""
-    if path.size != emg.shape[1] or path.size < 2 or not np.ptp(path) > 0:
+def _is_envelope(path: Floats, emg: Floats) -> bool:
+    """Whether the path is a moving mean of the rectified EMG, over a window of any length.
+
+    Each step of such a mean holds the sample that enters its window. A force that is just as large
+    and rises with the EMG has nothing of single samples.
+    """
+    from scipy.signal import correlate
+
+    if path.size != emg.shape[1] or path.size < 3 or np.nanmin(path) < 0:
         return False
-    if any(t.values.size == path.size and np.allclose(t.values, path, 1e-5) for t in inputs):
-        return False
-    ratio = np.mean(path) / (np.nanmean(np.abs(emg[:, ::8])) or 1)
-    is_as_large = path.min() >= 0 and abs(ratio - 1) < _ENVELOPE_TOLERANCE
-    return bool(is_as_large or (np.array_equal(path, target) and path.min() >= 0 and inputs))
+    bends = np.nan_to_num(np.diff(path, 2))
+    # MUedit averages the first half of the channels.
+    for some in (emg[: -(-len(emg) // 2)], emg):
+        steps = np.nan_to_num(np.diff(sum(np.abs(row, dtype=float) for row in some)))
+        size = np.linalg.norm(bends) * np.linalg.norm(steps)
+        if correlate(bends, steps, method="fft").max() > _LEAST_ENVELOPE_CORRELATION * size > 0:
+            return True
+    return False
 
 
 def _recognises(path: Path, file: IO[bytes]) -> bool:

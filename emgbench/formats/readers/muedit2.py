@@ -15,19 +15,21 @@ from emgbench.formats.containers.variables import Unread, numbers, texts, variab
 from emgbench.formats.limits import check_channels
 from emgbench.formats.recognition import FORMAT_RANK
 from emgbench.formats.source import Source, channels_of_grids, firings_alone, line_of, model_array
+from emgbench.reasons import Note
 from emgbench.recording.units import MotorUnit
 from emgbench.registry import READERS, Reader
 
-_PICKLED = (
+_PICKLED = Note(
+    "firings-pickled",
     "Its firings are pickled, and pickles are never loaded; to get them, open the file in a "
-    "current MUedit2 and save it again, or save them as a table of unit and sample (--firings)."
+    "current MUedit2 and save it again, or save them as a table of unit and sample (--firings).",
 )
 
 
 def read_muedit2(name: str, variables: Mapping[str, Any]) -> Source:
     plain = {key: value for key, value in variables.items() if not isinstance(value, Unread)}
     fs_hz, trains = float(numbers(plain["fsamp"])[0]), _trains(plain)
-    notes = [_PICKLED] * (not {"spike_times", "discharge_times"} & plain.keys())
+    notes = [] if {"spike_times", "discharge_times"} & plain.keys() else [_PICKLED]
     owners = numbers(plain.get("mu_grid_index"))
     owners = owners if owners.size == len(trains) else np.zeros(len(trains))
     pulses = np.atleast_2d(plain.get("pulse_trains", []))

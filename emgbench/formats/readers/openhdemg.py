@@ -22,6 +22,7 @@ from emgbench.formats.signals.candidates import choose, extent, offering
 from emgbench.formats.signals.tracks import Track
 from emgbench.formats.source import Array, Candidate, Source, firings_alone, line_of
 from emgbench.formats.writers.openhdemg import LAYOUT_KEY, UNITS_KEY
+from emgbench.reasons import Note
 from emgbench.recording.recording import AuxTrack
 from emgbench.recording.units import MotorUnit
 from emgbench.registry import READERS
@@ -59,7 +60,7 @@ def _read_module(manifest: Path, entries: dict[str, Any]) -> Source:
     content = {key: _entry(manifest, entries[key]) for key in (*_TABLES, *_FACTS) if key in entries}
     source = _source(manifest.resolve().parent.name, content)
     texts = [key for key in _TABLES if "O" in entries.get(key, {}).get("endian_dtype", "")]
-    notes = tuple(f"Skipped {key}, which holds text." for key in texts)
+    notes = tuple(Note("skipped", f"Skipped {key}, which holds text.") for key in texts)
     return replace(
         source, notes=source.notes + notes, aux=(*source.aux, *_shared(manifest, source))
     )

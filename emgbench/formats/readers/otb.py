@@ -17,6 +17,7 @@ from emgbench.formats.signals.candidates import choose, offering
 from emgbench.formats.signals.clock import counter_gaps
 from emgbench.formats.signals.tracks import Track, with_moving_force
 from emgbench.formats.source import Candidate, Source, line_of, model_array
+from emgbench.reasons import Note
 from emgbench.recording.grids import grid_catalogue
 from emgbench.recording.recording import AuxTrack
 from emgbench.registry import READERS
@@ -44,13 +45,9 @@ class _Channel:
     @property
     def kind(self) -> str:
         adapter = self.adapter.get("ID", "")
-        return (
-            "unscaled"
-            if adapter in _UNSCALED
-            else "aux"
-            if adapter.startswith(_AUXILIARY)
-            else "emg"
-        )
+        if adapter in _UNSCALED:
+            return "unscaled"
+        return "aux" if adapter.startswith(_AUXILIARY) else "emg"
 
 
 def read(path: Path, file: IO[bytes], options: ReadOptions) -> Source:
@@ -89,7 +86,9 @@ def _read_bare(path: Path, file: IO[bytes], options: ReadOptions) -> Source:
             f"and no {header.name} lies beside it."
         )
     samples = read_interleaved(path.name, file, size, "<i2", options.sig_channels)
-    note = "A bare .sig states no gain, so amplitudes are the converter's counts."
+    note = Note(
+        "unit-assumed", "A bare .sig states no gain, so amplitudes are the converter's counts."
+    )
     return Source(path.name, samples, None, None, (line_of(len(samples)),), notes=(note,))
 
 
@@ -117,10 +116,14 @@ def _read_samples(name: str, device: Any, file: IO[bytes], size: int, is_cut: bo
         if channel.kind != "unscaled":
             range_v = _range_v(model, channel.adapter.get("ID", ""))
             if range_v is None and channel.kind == "emg":
-                notes["range"] = f"The range of the {model} is unconfirmed; amplitudes assume 5 V."
+                notes["range"] = Note(
+                    "unit-assumed",
+                    f"The range of the {model} is unconfirmed; amplitudes assume 5 V.",
+                )
             values *= (range_v or 5) / 2**bits / (float(channel.adapter.get("Gain", 1)) or 1) * 1e6
         if channel.kind == "aux":
-            label += " (force)" * (channel.adapter.get("ID") == _AUXILIARY[1])
+            if channel.adapter.get("ID") == _AUXILIARY[1]:
+                label += " (force)"
             aux.append(Track(label, "V", fs_hz, values / 1e6).as_aux())
         elif channel.kind == "unscaled" and channel.column not in ramps and np.ptp(values):
             aux.append(AuxTrack(label, "", fs_hz, values.copy()))
@@ -128,8 +131,10 @@ def _read_samples(name: str, device: Any, file: IO[bytes], size: int, is_cut: bo
     if not emg:
         raise InputError(f"{name} holds no EMG channels.")
     if unused := width - len(emg) - len(aux):
-        notes["skipped"] = f"Skipped {unused} control channels."
-    notes["labels"] = "The layout is what the operator entered; check it in the preview."
+        notes["skipped"] = Note("skipped", f"Skipped {unused} control channels.")
+    notes["labels"] = Note(
+        "layout-unconfirmed", "The layout is what the operator entered; check it in the preview."
+    )
     columns = [channel.column for channel in emg]
     samples = counts[: len(emg)] if columns == list(range(len(emg))) else counts[columns]
     return Source(

@@ -19,10 +19,11 @@ from emgbench.formats.recognition import (
 )
 from emgbench.formats.signals.tracks import Track, beside_emg, emg_tracks, source_from
 from emgbench.formats.source import Array, Source, model_array
+from emgbench.reasons import Note
 from emgbench.recording.grids import grid_catalogue
 from emgbench.registry import READERS, Reader
 
-_FEWEST_ELECTRODES = 4
+_FEWEST_ELECTRODES = 4  # the fewest that give a CV from double differentials
 _COUNTER = re.compile(r"(ramp|counter)( ?channel)?$", re.I)
 _NOT_EMG = re.compile(r"aux|control|quaternion|imu|ramp|buffer|load|accel", re.I)
 
@@ -76,7 +77,9 @@ def _with_stated_map(array: Array, info: Any) -> Array:
     turns = (each[::a, ::b] for each in (placed, placed.T) for a in (1, -1) for b in (1, -1))
     if array.grid_name and any(np.array_equal(turn, array.channel_map) for turn in turns):
         return replace(array, notes=())
-    note = "The layout is the map in the file's header; check it in the preview."
+    note = Note(
+        "layout-unconfirmed", "The layout is the map in the file's header; check it in the preview."
+    )
     return replace(array, channel_map=placed, grid_name="", notes=(note,))
 
 

@@ -21,7 +21,7 @@ from emgbench.registry import READERS, Reader
 
 _EMG = re.compile(r"(\S*)\s*\((\d+)\)\s*\[(uV|mV|V)\]\s*$")
 _FORCE_NAMES = ("acquired data", "performed path")
-_LONGEST_MARK_DELAY = 64
+_LONGEST_MARK_DELAY = 64  # in samples; it is 8 in the real export, the default extension factor
 
 
 def read_otb_export(name: str, variables: Mapping[str, Any]) -> Source:
@@ -48,7 +48,7 @@ def read_otb_export(name: str, variables: Mapping[str, Any]) -> Source:
             last = int(match[2])
         else:
             title, _, unit = label.rstrip("] ").partition("[")
-            title = title.strip() + " (force)" * (_FORCE_NAMES[0] in title)
+            title = f"{title.strip()} (force)" if _FORCE_NAMES[0] in title else title.strip()
             tracks.append(beside_emg(Track(title, unit.strip(), fs_hz, values)))
     paired = sources if len(sources) == len(marks) else [None] * len(marks)
     emg = [track.label for track in tracks if track.declared == "emg"]

@@ -51,7 +51,8 @@ def read(path: Path, file: IO[bytes], options: ReadOptions) -> Source:
         Track(_text(each, 0).removeprefix("(Lo) "), _text(each, _UNIT_OFFSET), fs_hz, values)
         for each, values in zip(described, samples, strict=False)
     ]
-    return source_from(name, tracks, notes=[limits.cut_short_note(length, fs_hz)] * is_cut)
+    notes = [limits.cut_short_note(length, fs_hz)] if is_cut else []
+    return source_from(name, tracks, notes=notes)
 
 
 def _text(descriptor: bytes, offset: int) -> str:

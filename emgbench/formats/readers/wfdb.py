@@ -53,7 +53,7 @@ def read(path: Path, file: IO[bytes], options: ReadOptions) -> Source:
         path.name,
         tracks,
         options.variable,
-        notes=[limits.cut_short_note(length, record.fs)] * is_cut,
+        notes=[limits.cut_short_note(length, record.fs)] if is_cut else [],
     )
 
 

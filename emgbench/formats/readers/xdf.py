@@ -7,6 +7,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from emgbench.arrays import Bools, Floats
 from emgbench.errors import InputError
 from emgbench.formats import limits
 from emgbench.formats.options import ReadOptions
@@ -14,15 +15,17 @@ from emgbench.formats.recognition import FORMAT_RANK, begins_with, size_of
 from emgbench.formats.signals.candidates import choose, extent, offering
 from emgbench.formats.signals.clock import RATE_TOLERANCE, Timing, clock_of
 from emgbench.formats.signals.names import kind_named
-from emgbench.formats.signals.tracks import Track, beside_emg, event_at, source_from
-from emgbench.formats.source import Candidate, Source
+from emgbench.formats.signals.tracks import Track, beside_emg, source_from
+from emgbench.formats.source import Candidate, Source, event_at
+from emgbench.reasons import Note
 from emgbench.recording.events import Event
 from emgbench.registry import READERS, Reader
 
 _SAMPLES_CHUNK = 3
-_FEWEST_IRREGULAR_SAMPLES = 100
+_FEWEST_IRREGULAR_SAMPLES = 100  # fewer, without a rate, are more likely markers
 # Stamps are given packet by packet, so many small steps are a slow clock and not lost samples.
 _PACKET_DELAY_S, _MOST_SHORT_GAPS = 0.05, 10
+_LEAST_PAUSE_IN_STEPS = 3  # a packet or two may be late without any being lost
 Stream = dict[str, Any]
 
 
@@ -41,7 +44,7 @@ def read(path: Path, file: IO[bytes], options: ReadOptions) -> Source:
     ]
     signals = [stream for stream in streams if _is_signal(stream)]
     if not signals:
-        state = "is truncated, and " * is_cut
+        state = "is truncated, and " if is_cut else ""
         raise InputError(f"{path.name} {state}holds no stream of regularly sampled numbers.")
     offered = [
         s for s in signals if _likelihood(s)[0] or _fact(s, "name") == options.variable
@@ -54,16 +57,26 @@ def read(path: Path, file: IO[bytes], options: ReadOptions) -> Source:
     tracks = [Track(label, unit, fs_hz, values) for label, unit, values in _channels(emg)]
     for other in (s for s in signals if s is not emg and (_likelihood(s)[0] < 2 or not fs_hz)):
         step = max(1, int((fs_hz or 1) / (_stated_hz(other) or fs_hz or 1)))
+        is_paused = _in_pauses(other, stamps[::step])
         for label, unit, values in _channels(other):
             aligned = np.interp(stamps[::step], other["time_stamps"], values, np.nan, np.nan)
+            aligned[is_paused] = np.nan
             name = f"{_fact(other, 'name')} {label}"
             track = beside_emg(Track(name, unit, fs_hz and fs_hz / step, aligned))
             is_force = kind_named(_fact(other, "type")) == "force"
             tracks.append(replace(track, declared="force") if is_force else track)
-    notes = [limits.cut_short_note(len(stamps), fs_hz)] * is_cut
+    notes = [limits.cut_short_note(len(stamps), fs_hz)] if is_cut else []
     source = source_from(path.name, tracks, notes=notes, timing=timing)
     events = [event for s in streams if not _is_signal(s) for event in _events(s, stamps)]
     return offering(replace(source, events=tuple(events)), candidates, place)
+
+
+def _in_pauses(stream: Stream, times_s: Floats) -> Bools:
+    """The times at which a stream sent nothing, where a line between its samples is no signal."""
+    stamps = np.maximum.accumulate(stream["time_stamps"])
+    steps_s = np.diff(stamps, prepend=stamps[0], append=stamps[-1])
+    longest_s = _LEAST_PAUSE_IN_STEPS * max(np.quantile(steps_s, 0.9), _PACKET_DELAY_S)
+    return steps_s[np.searchsorted(stamps, times_s)] > longest_s
 
 
 def _whole_bytes(name: str, file: IO[bytes]) -> int:
@@ -108,7 +121,7 @@ def _candidates(streams: list[Stream]) -> list[Candidate]:
     names = [_fact(stream, "name") or "stream" for stream in streams]
     return [
         Candidate(
-            name + f"-{names[:place].count(name) + 1}" * (name in names[:place]),
+            f"{name}-{names[:place].count(name) + 1}" if name in names[:place] else name,
             extent(stream["time_series"].shape[1], len(stream["time_stamps"]), _stated_hz(stream)),
         )
         for place, (name, stream) in enumerate(zip(names, streams, strict=True))
@@ -121,7 +134,7 @@ def _timing(stream: Stream) -> Timing:
     clock = clock_of(stamps, lambda _: "the time stamps")
     if clock is None or not (clock.is_even or stated_hz):
         question = "The stream states no rate, and its time stamps do not rise evenly."
-        return Timing(stated_hz or None, question=question * (not stated_hz))
+        return Timing(stated_hz) if stated_hz else Timing(None, question=question)
     long = tuple(g for g in clock.gaps if g.count is None or g.count * clock.step > _PACKET_DELAY_S)
     gaps, measured_hz = clock.gaps, 1 / clock.step
     if len(gaps) - len(long) > _MOST_SHORT_GAPS:
@@ -129,9 +142,11 @@ def _timing(stream: Stream) -> Timing:
         gaps, measured_hz = long, measured_hz * len(stamps) / (len(stamps) + missing)
     if not stated_hz:
         note = f"The stream states no rate; its time stamps give {measured_hz:.6g} Hz."
-        return Timing(float(f"{measured_hz:.6g}"), gaps, note)
+        return Timing(float(f"{measured_hz:.6g}"), gaps, Note("rate-inferred", note))
+    if abs(measured_hz / stated_hz - 1) <= RATE_TOLERANCE:
+        return Timing(stated_hz, gaps)
     note = f"The stated {stated_hz:g} Hz is used, but the time stamps give {measured_hz:.5g} Hz."
-    return Timing(stated_hz, gaps, note * (abs(measured_hz / stated_hz - 1) > RATE_TOLERANCE))
+    return Timing(stated_hz, gaps, Note("rate-contradicted", note))
 
 
 def _events(stream: Stream, stamps: np.ndarray) -> list[Event]:

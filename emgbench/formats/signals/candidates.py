@@ -10,11 +10,12 @@ from dataclasses import dataclass, replace
 
 from emgbench.errors import InputError
 from emgbench.formats.source import Candidate, Source
+from emgbench.reasons import Note
 
 _PARTS = re.compile(
     r"(.*?)(?:(?:^|/)(\d+(?:\.\d+)?) ?Hz)?(?:(?:^|/)stretch-(\d{1,9}))?", re.I | re.S
 )
-_MOST_LISTED = 8
+_MOST_LISTED = 8  # keeps a message to a few lines
 
 
 @dataclass(frozen=True)
@@ -89,11 +90,16 @@ def offering(source: Source, candidates: Sequence[Candidate], chosen: int) -> So
 
 
 def listed(candidates: Sequence[Candidate]) -> str:
-    shown = [f"'{each.name}' ({each.description})" for each in candidates[:_MOST_LISTED]]
-    more = len(candidates) - len(shown)
-    return ", ".join(shown) + f" and {more} more" * bool(more)
+    return some_of([f"'{each.name}' ({each.description})" for each in candidates], _MOST_LISTED)
+
+
+def some_of(names: Sequence[str], most: int) -> str:
+    """Such as "a, b and 3 more"."""
+    shown = ", ".join(names[:most])
+    return f"{shown} and {len(names) - most} more" if len(names) > most else shown
 
 
 def choice_note(source: Source) -> str:
     others = [each for each in source.candidates if each.name != source.chosen]
-    return f"Read '{source.chosen}'; the file also holds {listed(others)} (--variable)."
+    sentence = f"Read '{source.chosen}'; the file also holds {listed(others)} (--variable)."
+    return Note("other-recordings", sentence)

@@ -8,11 +8,12 @@ import numpy as np
 from emgbench.arrays import Bools, Floats
 from emgbench.formats.signals.names import SECONDS_PER
 from emgbench.formats.source import Gap
+from emgbench.reasons import Note
 
-LIKELY_RATES_HZ = (50, 50_000)
-RATE_TOLERANCE = 0.005
-_FEWEST_SIGNS_OF_JITTER = 5
-_JITTER_WINDOW = 100
+LIKELY_RATES_HZ = (50, 50_000)  # a factor of 1000, so that seconds and milliseconds never both fit
+RATE_TOLERANCE = 0.005  # moves a CV of 4 m/s by 0.02, which is within any interval
+_FEWEST_SIGNS_OF_JITTER = 5  # fewer early stamps may be single faults of an even clock
+_JITTER_WINDOW = 100  # in samples, so that it spans several of an amplifier's packets
 _COARSEST_SHARE = 0.02  # of the duration; coarser stamps could miss the rate by 0.5% or more
 _UNIX_TIMES_S = (1e9, 4e9)  # from 2001 to 2096
 _COUNTER_SIZES = (2**8, 2**16, 2**24, 2**32)
@@ -47,7 +48,11 @@ def timing_of(
         return Timing(stated_hz)
     if not clock.is_even:
         remark = "The time column is too uneven or too coarse to give a rate."
-        return Timing(stated_hz, note=remark) if stated_hz else Timing(None, question=remark)
+        return (
+            Timing(stated_hz, note=Note("clock-unused", remark))
+            if stated_hz
+            else Timing(None, question=remark)
+        )
     unit = unit if unit.lower() in SECONDS_PER else _unit_of_unix_time(times)
     units = [unit.lower()] if unit.lower() in SECONDS_PER else ["s", "ms"]
     rates = {each: 1 / (clock.step * SECONDS_PER[each]) for each in units}
@@ -60,16 +65,16 @@ def timing_of(
     if len(units) > 1:
         rates = {k: hz for k, hz in rates.items() if LIKELY_RATES_HZ[0] <= hz < LIKELY_RATES_HZ[1]}
     if may_count or not rates:
-        note = "The time column states no unit, so it gives no rate." * (not stated_hz)
-        return Timing(stated_hz, clock.gaps, note)
+        note = Note("clock-unused", "The time column states no unit, so it gives no rate.")
+        return Timing(stated_hz, clock.gaps, "" if stated_hz else note)
     found_unit, fs_hz = rates.popitem()
     if abs(round(fs_hz) / fs_hz - 1) <= min(clock.uncertainty, 1e-3):
         fs_hz = float(round(fs_hz))
     if stated_hz:
         question = f"It states {stated_hz:g} Hz, but its time column gives {fs_hz:g} Hz."
         return Timing(None, clock.gaps, question=question)
-    note = f"The time column states no unit; only {found_unit} gives a likely rate."
-    return Timing(fs_hz, clock.gaps, note * (len(units) > 1))
+    inferred = f"The time column states no unit; only {found_unit} gives a likely rate."
+    return Timing(fs_hz, clock.gaps, Note("rate-inferred", inferred) if len(units) > 1 else "")
 
 
 def clock_of(stamps: Floats, evidence: Callable[[int], str]) -> Clock | None:

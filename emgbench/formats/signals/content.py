@@ -68,13 +68,13 @@ def strangers_in(samples: Floats, fs_hz: float | None, line: Sequence[int]) -> d
     usual_size = np.median([np.median(np.abs(fast[row])) for row in sound]) or np.inf
     pairs = {(a, b): _agreement(fast[a], fast[b]).max() for a, b in pairwise(line)}
     usual = [value for (a, b), value in pairs.items() if a in sound and b in sound]
-    is_array = bool(usual) and np.median(usual) > _RELATED
+    are_related = bool(usual) and np.median(usual) > _RELATED
 
     def is_electrode(row: int) -> bool:
         related = [pair for pair, value in pairs.items() if row in pair and value > _RELATED]
         size = np.median(np.abs(fast[row])) / usual_size
         return any(each in sound for pair in related for each in pair) or (
-            1 / _SIMILAR_SIZE < size < _SIMILAR_SIZE and bool(related or not is_array)
+            1 / _SIMILAR_SIZE < size < _SIMILAR_SIZE and bool(related or not are_related)
         )
 
     strangers = {row: look for row, look in looks.items() if not is_electrode(row)}
@@ -107,21 +107,23 @@ def are_neighbours(
     return bool(as_near < as_far)
 
 
+def is_array(samples: Floats, fs_hz: float | None, line: Sequence[int]) -> bool:
+    """Whether most of these rows are as like the next as neighbouring electrodes are."""
+    fast = (_fast_part(samples[row], fs_hz) for row in line)
+    related = [_agreement(a, b).max() > _RELATED for a, b in pairwise(fast)]
+    return 2 * sum(related) > len(related)
+
+
 def unrelated_to(
     samples: Floats, fs_hz: float | None, array: Sequence[int], groups: Sequence[list[int]]
 ) -> list[list[int]]:
-    """Those groups of rows that share nothing with the array, or with a group that does.
-
-    There are none if the array's own neighbours are unrelated, as then nothing can be told.
-    """
+    """Those groups of rows that share nothing with the array, or with a group that does."""
     rows = [*array, *(row for group in groups for row in group)]
     signs = np.sign([_fast_part(samples[row], fs_hz) for row in rows], dtype=np.float32)
     signs = signs.reshape(len(rows), -1)
     lags = range(-_LONGEST_LAG, _LONGEST_LAG + 1)
     agreement = np.max([signs @ np.roll(signs, lag, axis=1).T for lag in lags], axis=0)
     is_related = agreement > _RELATED * signs.shape[1]
-    if np.diagonal(is_related, 1)[: len(array) - 1].mean() <= 0.5:
-        return []
     joined, left = list(range(len(array))), [[rows.index(row) for row in g] for g in groups]
     while near := [group for group in left if is_related[np.ix_(group, joined)].any()]:
         joined += [place for group in near for place in group]

@@ -7,8 +7,10 @@ import numpy as np
 
 from emgbench.arrays import Floats, Ints
 from emgbench.errors import InputError
+from emgbench.formats.signals.alignment import TimedTrack, with_all_placed
 from emgbench.formats.signals.candidates import Choice, extent, offering
 from emgbench.formats.source import Candidate, Gap, Source
+from emgbench.reasons import Note
 from emgbench.recording.recording import AuxTrack
 from emgbench.recording.stretch import Stretch
 from emgbench.recording.units import MotorUnit
@@ -16,11 +18,16 @@ from emgbench.recording.units import MotorUnit
 PAUSE, LOST = "pause", "samples lost"
 MOST_FILLED_VALUES = 100_000_000
 """400 MB of NaN, or as much as the samples take. Longer pauses divide a recording instead."""
-_SHORTEST_PAUSE_S = 1.0
+_SHORTEST_PAUSE_S = 1.0  # only words a gap: an operator needs about this long to stop and start
 
 
 def with_time_kept(source: Source, variable: str | None) -> Source:
-    """The source with NaN and `damage` for its `gaps`. Of several stretches, one is chosen."""
+    """The source with all its signals on one even clock, and NaN and `damage` for its `gaps`."""
+    return with_all_placed(_with_gaps_filled(source, variable))
+
+
+def _with_gaps_filled(source: Source, variable: str | None) -> Source:
+    """Of several stretches, one is chosen."""
     length = source.samples.shape[1]
     gaps = sorted(
         (gap for gap in source.gaps if 0 < gap.sample < length and gap.count != 0),
@@ -39,9 +46,12 @@ def with_time_kept(source: Source, variable: str | None) -> Source:
     start, stop = edges[place : place + 2]
     own = [replace(gap, sample=gap.sample - start) for gap in gaps if start < gap.sample < stop]
     kept = _filled(source, start, stop, own)
+    if source.fs_hz:
+        passed = int(moved(np.array(start), gaps))
+        kept = replace(kept, start_s=source.start_s + passed / source.fs_hz)
     if not breaks:
         return kept
-    prefix = f"{source.chosen}/" * bool(source.chosen)
+    prefix = f"{source.chosen}/" if source.chosen else ""
     stretches = [
         Candidate(f"{prefix}stretch-{n}", extent(len(source.samples), count, source.fs_hz))
         for n, count in enumerate(lengths, 1)
@@ -49,7 +59,7 @@ def with_time_kept(source: Source, variable: str | None) -> Source:
     others = [each for each in source.candidates if each.name != source.chosen]
     why = "starts afresh" if breaks[0].count is None else "pauses too long to keep the gap"
     note = f"By {breaks[0].evidence}, the recording {why}, so its stretches are read one by one."
-    kept = replace(kept, candidates=(), notes=(*kept.notes, note))
+    kept = replace(kept, candidates=(), notes=(*kept.notes, Note("separate-stretches", note)))
     return offering(kept, [*stretches, *others], place)
 
 
@@ -82,6 +92,8 @@ def _filled(source: Source, start: int, stop: int, gaps: list[Gap]) -> Source:
     fs_hz, counts = source.fs_hz, [gap.count or 0 for gap in gaps]
 
     def track(aux: AuxTrack) -> AuxTrack:
+        if isinstance(aux, TimedTrack):
+            return aux
         ratio = aux.fs_hz / fs_hz if fs_hz and aux.fs_hz else 1
         values = aux.values[round(start * ratio) : round(stop * ratio)]
         return replace(aux, values=_spread(values, gaps, ratio, np.nan))
@@ -121,7 +133,7 @@ def _spread(values: Floats, gaps: Sequence[Gap], ratio: float, filling: float) -
 
 def _note(gaps: list[Gap], fs_hz: float | None) -> str:
     def amount(count: int) -> str:
-        samples = f"{count} sample{'s' * (count != 1)}"
+        samples = "1 sample" if count == 1 else f"{count} samples"
         if not fs_hz:
             return samples
         seconds = count / fs_hz
@@ -132,4 +144,4 @@ def _note(gaps: list[Gap], fs_hz: float | None) -> str:
     note = f"By {first.evidence}, {amount(first.count or 0)} were lost or paused at {where}"
     if len(gaps) > 1:
         note += f", and {amount(sum(gap.count or 0 for gap in gaps))} in all {len(gaps)} gaps"
-    return f"{note}; time keeps the gap."
+    return Note("gaps", f"{note}; time keeps the gap.")

@@ -5,11 +5,10 @@ voltages that remain, the values decide; one that is then set aside keeps its ch
 that the user can overrule the judgement.
 """
 
-import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -18,11 +17,13 @@ from emgbench.errors import InputError
 from emgbench.formats.layouts.label_layout import named_grids, numbered_line
 from emgbench.formats.limits import check_channels, check_size
 from emgbench.formats.options import MICROVOLTS_PER, voltage_unit
-from emgbench.formats.signals.candidates import Choice, offering
+from emgbench.formats.signals.alignment import Run, TimedTrack, Timeline
+from emgbench.formats.signals.candidates import Choice, offering, some_of
 from emgbench.formats.signals.clock import RATE_TOLERANCE, Timing, counter_gaps, timing_of
 from emgbench.formats.signals.content import (
     Content,
     clock_in,
+    is_array,
     may_count,
     strangers_in,
     unrelated_to,
@@ -36,7 +37,7 @@ from emgbench.formats.signals.names import (
     strangers_among,
 )
 from emgbench.formats.source import Array, Candidate, Source, line_of
-from emgbench.recording.events import Event
+from emgbench.reasons import Note
 from emgbench.recording.recording import AuxTrack
 
 _SEEMS = {
@@ -45,9 +46,9 @@ _SEEMS = {
     "trigger": "a trigger, by its values",
     "slow": "force or another slow signal, by its values",
 }
-_STIMULUS = re.compile(r"stim(?!.*\b(on|off|start|stop|begin|end)\b).*", re.I)
-_MOST_NAMED = 6
-_SHORTEST_SERIES = 4
+_MOST_NAMED = 6  # keeps a note to a line or two
+_SHORTEST_SERIES = 4  # the fewest electrodes that give a CV from double differentials
+_IDLE_SHARE_OF_RANGE = 1 / 20  # of the force in use; an input that is not holds only noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,7 @@ class Track:
     """`values` may be a function, so that one channel at a time is converted.
 
     `declared` is what the format itself says that the signal is, which settles the matter.
+    `runs` are given, for all tracks, where each signal has its own start and pauses.
     """
 
     label: str
@@ -62,6 +64,7 @@ class Track:
     fs_hz: float | None
     values: Floats | Callable[[], Floats]
     declared: Kind | None = None
+    runs: tuple[Run, ...] | None = None
 
     def read(self) -> Floats:
         return self.values() if callable(self.values) else self.values
@@ -82,17 +85,13 @@ class Track:
     def as_aux(self) -> AuxTrack:
         """A rate of 0 stands for that of the EMG, where the file states none."""
         values = np.array(self.read(), np.float32)
-        return AuxTrack(self.label, self.unit, self.fs_hz or 0.0, values, self.kind == "force")
+        facts = (self.label, self.unit, self.fs_hz or 0.0, values, self.kind == "force")
+        return AuxTrack(*facts) if self.runs is None else TimedTrack(*facts, runs=self.runs)
 
 
 def beside_emg(track: Track) -> Track:
     """A track that the format sets apart from the EMG. Its name may still tell what it is."""
     return replace(track, declared="other") if track.may_be_emg or track.kind == "input" else track
-
-
-def event_at(sample: float, label: str) -> Event:
-    label = " ".join(label.split())
-    return Event(round(sample), "stimulus" if _STIMULUS.fullmatch(label) else "marker", label)
 
 
 def emg_tracks(name: str, tracks: Sequence[Track], variable: str | None = None) -> list[Track]:
@@ -123,8 +122,13 @@ def source_from(
     as its rows, and saves a copy.
     """
     emg = emg_tracks(name, tracks, variable)
+    others, start_s = [track for track in tracks if track not in emg], 0.0
+    if any(track.runs for track in emg):
+        timeline = Timeline([track.runs or () for track in emg], emg[0].fs_hz or 1.0)
+        emg = [replace(t, values=partial(_aligned, t, timeline), runs=None) for t in emg]
+        timing, start_s = Timing(timeline.fs_hz, timeline.gaps), timeline.start_s
+        notes, matrix = [*notes, *timeline.notes()], None
     samples, unit, looks = _stacked(name, emg, tracks, matrix)
-    others = [track for track in tracks if track not in emg]
     timing, looks = _timed(emg, others, looks, samples.shape[1], timing)
     fs_hz = timing.fs_hz
     arrays, aside, looks = _electrodes(name, emg, samples, fs_hz, looks)
@@ -149,6 +153,7 @@ def source_from(
         questions=tuple(filter(None, [timing.question, _doubt(emg)])),
         set_aside=aside,
         gaps=timing.gaps,
+        start_s=start_s,
     )
     groups = _by_rate(name, tracks)
     rates = [
@@ -156,6 +161,10 @@ def source_from(
         for rate, group in groups.items()
     ]
     return offering(source, rates, list(groups).index(emg[0].fs_hz))
+
+
+def _aligned(track: Track, timeline: Timeline) -> Floats:
+    return timeline.aligned(track.read(), track.runs or ())
 
 
 def with_moving_force(aux: Sequence[AuxTrack]) -> tuple[AuxTrack, ...]:
@@ -173,7 +182,7 @@ def with_moving_force(aux: Sequence[AuxTrack]) -> tuple[AuxTrack, ...]:
 
     def is_idle(track: AuxTrack) -> bool:
         peers = [span for other, span in spans.items() if other.unit == track.unit]
-        return any(spans.values()) and spans[track] <= max(peers) / 20
+        return any(spans.values()) and spans[track] <= _IDLE_SHARE_OF_RANGE * max(peers)
 
     return tuple(replace(t, is_force=False) if t in spans and is_idle(t) else t for t in aux)
 
@@ -186,8 +195,8 @@ def _by_rate(name: str, tracks: Sequence[Track]) -> dict[float | None, list[Trac
         or [t for t in tracks if not t.declared and t.kind in ("emg", "unnamed", "input")]
     )
     if not candidates:
-        labels = _some([track.label for track in tracks])
-        raise InputError(f"{name} holds no EMG channels" + f", only {labels}" * bool(labels) + ".")
+        only = f", only {_some([track.label for track in tracks])}" if tracks else ""
+        raise InputError(f"{name} holds no EMG channels{only}.")
     groups: dict[float | None, list[Track]] = {}
     for track in candidates:
         groups.setdefault(track.fs_hz, []).append(track)
@@ -251,34 +260,47 @@ def _electrodes(
         is_lone_trigger = list(strangers.values()) == ["trigger"]
         looks |= {n: x for n, x in strangers.items() if is_lone_trigger or emg[n].kind != "emg"}
         line = [n for n in line if n not in looks]
-        lines, apart = _series_in(labels, line, samples, fs_hz)
+        lines, apart = _series_in(emg, line, samples, fs_hz)
         aside |= dict.fromkeys(apart, "another signal, by its name and values")
         arrays = [numbered_line(labels, each, samples, fs_hz) for each in lines]
     return arrays, aside | {n: _SEEMS[look] for n, look in looks.items()}, looks
 
 
 def _series_in(
-    labels: list[str], line: list[int], samples: Floats, fs_hz: float | None
+    emg: list[Track], line: list[int], samples: Floats, fs_hz: float | None
 ) -> tuple[list[list[int]], list[int]]:
     """The arrays among these channels, and the channels that belong to none.
 
-    What is named unlike the longest numbered series, and shares no signal with it, is not its own.
+    What is named unlike the main numbered series, and shares no signal with it, is not its own.
     """
-    families: dict[str, list[int]] = {}
+    by_family: dict[str, list[int]] = {}
     for channel in line:
-        families.setdefault(family_of(labels[channel]), []).append(channel)
-    series = max(families.values(), key=len, default=[])
-    others = [own for own in families.values() if own is not series]
-    if not others or len(series) < _SHORTEST_SERIES:
+        by_family.setdefault(family_of(emg[channel].label), []).append(channel)
+    if len(by_family) < 2:
         return [line], []
-    unrelated = unrelated_to(samples, fs_hz, series, others)
-    arrays = [own for own in unrelated if len(own) >= _SHORTEST_SERIES]
+    families = list(by_family.values())
+    arrays = [f for f in families if len(f) >= _SHORTEST_SERIES and is_array(samples, fs_hz, f)]
+    named = [family for family in families if emg[family[0]].kind == "emg"]
+    if not arrays:
+        # Beside single electrodes that are named as EMG, other inputs are not in use.
+        idle = [c for family in families if named and family not in named for c in family]
+        return [[channel for channel in line if channel not in idle]], idle
+    series = max(arrays, key=lambda family: (family in named, len(family)))
+    unrelated = unrelated_to(samples, fs_hz, series, [f for f in families if f is not series])
+    further = [own for own in unrelated if len(own) >= _SHORTEST_SERIES]
     # One that lies within the series may be a bad electrode.
     apart = [
-        c for own in unrelated if own not in arrays for c in own if not series[0] < c < series[-1]
+        c for own in unrelated if own not in further for c in own if not series[0] < c < series[-1]
     ]
-    taken = {*apart, *(channel for own in arrays for channel in own)}
-    return sorted([[channel for channel in line if channel not in taken], *arrays]), apart
+    taken = {*apart, *(channel for own in further for channel in own)}
+    main = [channel for channel in line if channel not in taken]
+
+    def rank(channels: list[int]) -> tuple[bool, bool, int]:
+        family = series if channels is main else channels
+        is_named_array = family in named and len(family) >= _SHORTEST_SERIES
+        return not is_named_array, family not in arrays, channels[0]
+
+    return sorted([main, *further], key=rank), apart
 
 
 def _timed(
@@ -314,7 +336,7 @@ def _timed(
     return replace(timing, gaps=gaps), clocks
 
 
-def _notes(emg: list[Track], aside: dict[int, str]) -> list[str]:
+def _notes(emg: list[Track], aside: dict[int, str]) -> list[Note]:
     notes = []
     for seems in dict.fromkeys(aside.values()):
         named = [
@@ -322,7 +344,8 @@ def _notes(emg: list[Track], aside: dict[int, str]) -> list[str]:
             for n in sorted(aside)
             if aside[n] == seems
         ]
-        notes.append(f"Left out of the array, as {seems}: channel {_some(named)} (--channels).")
+        sentence = f"Left out of the array, as {seems}: channel {_some(named)} (--channels)."
+        notes.append(Note("channels-set-aside", sentence))
     return notes
 
 
@@ -330,9 +353,8 @@ def _doubt(emg: list[Track]) -> str:
     if emg[0].may_be_emg:
         return ""
     signals = _some([f"{track.label} ({track.unit})".removesuffix(" ()") for track in emg])
-    return f"By their names and units its signals are no EMG: {signals}."
+    return Note("no-emg-by-name", f"By their names and units its signals are no EMG: {signals}.")
 
 
 def _some(labels: Sequence[str]) -> str:
-    more = len(labels) - _MOST_NAMED
-    return ", ".join(labels[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
+    return some_of(labels, _MOST_NAMED)

@@ -47,7 +47,7 @@ def number_in(cell: str, decimal: str) -> float | None:
     if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{other}\d{{3}})+", whole):
         whole = whole.replace(other, "")
     try:
-        return float(whole.replace(",", ".") + "." * bool(mark) + fraction)
+        return float((whole + mark + fraction).replace(",", "."))
     except ValueError:
         return None
 

@@ -23,12 +23,15 @@ from emgbench.formats.tables.cells import (
     seconds_in,
     separator_of,
 )
+from emgbench.reasons import Note
 
-_HEAD_LINES, _HEAD_CHARACTERS, _PIECE_CHARACTERS = 3000, 4_000_000, 500_000
-_SAMPLE_ROWS, _SHORTEST_SAMPLE = 200, 40
-_SHORTEST_FURTHER_BLOCK = 20
-_MOST_TEXTS_OF_A_COLUMN = 20_000
-_MOST_LINES_OF_A_CELL = 5
+# The form is learnt from a head that has room for two title lines for each of a thousand channels.
+_HEAD_LINES, _HEAD_CHARACTERS = 3000, 4_000_000
+_PIECE_CHARACTERS = 500_000  # a piece with one odd cell is parsed slowly, so pieces are small
+_SAMPLE_ROWS, _SHORTEST_SAMPLE = 200, 40  # longer than any run of numbers among titles
+_SHORTEST_FURTHER_BLOCK = 20  # fewer rows are a summary, and no recording
+MOST_TEXTS_OF_A_COLUMN = 20_000  # bounds the memory that a column of free text takes
+_MOST_LINES_OF_A_CELL = 5  # beyond, a quotation mark is taken as never closed
 _OPEN_QUOTE = re.compile(r'(^|[,;\t]) ?"[^"]*$')
 Line = tuple[int, str]
 
@@ -51,6 +54,7 @@ class NumericTable:
     The headings stand again at the lines in `repeats`. `shortest` is the line number and the count
     of cells of the row with the fewest, not counting the last, which has `last_cells`.
     `clock_columns` are the text columns of times such as 10:00:07.25, given in seconds.
+    `empty_lines` lists for each text columns the lines where its cell is empty.
     """
 
     above: list[list[str]]
@@ -63,6 +67,7 @@ class NumericTable:
     texts: list[Text] = field(default_factory=list)
     repeats: list[int] = field(default_factory=list)
     clock_columns: set[int] = field(default_factory=set)
+    empty_lines: dict[int, list[int]] = field(default_factory=dict)
 
 
 def numeric_tables(
@@ -83,14 +88,15 @@ def numeric_tables(
             if not tables:
                 raise
             cause = f": {error}" if len(head) > _SHORTEST_FURTHER_BLOCK else "."
-            notes.append(f"Skipped the text from line {head[0][0]} on{cause}")
+            notes.append(Note("skipped", f"Skipped the text from line {head[0][0]} on{cause}"))
             break
         tables.append(parser.table)
     if not tables:
         raise InputError(f"{name} holds no rows of numbers.")
     shortest = min(_SHORTEST_FURTHER_BLOCK, max(len(table.lines) for table in tables))
     if stray := [str(table.lines[0]) for table in tables if len(table.lines) < shortest]:
-        notes.append(f"Skipped the few rows of numbers from line {', '.join(stray[:5])}.")
+        lines_named = ", ".join(stray[:5])
+        notes.append(Note("skipped", f"Skipped the few rows of numbers from line {lines_named}."))
     return [table for table in tables if len(table.lines) >= shortest], notes
 
 
@@ -279,6 +285,8 @@ class _Parser:
             if (value := number_in(cell, self.decimal)) is not None:
                 row[1 + column] = value
                 self._last_texts.pop(column, None)
+                if column in self.text_columns and math.isnan(value):
+                    self.table.empty_lines.setdefault(column, []).append(number)
             elif column in self.numeric:
                 raise InputError(
                     f"{self.name} has '{cell[:20]}' in line {number}, column {column + 1}, "
@@ -289,7 +297,7 @@ class _Parser:
             elif self._last_texts.get(column) != cell:
                 self._last_texts[column] = cell
                 self._text_counts[column] += 1
-                if self._text_counts[column] <= _MOST_TEXTS_OF_A_COLUMN:
+                if self._text_counts[column] <= MOST_TEXTS_OF_A_COLUMN:
                     self.table.texts.append(Text(number, column, cell))
         return row
 

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,17 +11,19 @@ from emgbench.arrays import Floats
 from emgbench.errors import InputError
 from emgbench.formats.limits import cut_short_note
 from emgbench.formats.options import ReadOptions, voltage_unit
+from emgbench.formats.signals.alignment import runs_between
 from emgbench.formats.signals.candidates import choose, extent, offering
-from emgbench.formats.signals.clock import Timing, counter_gaps, timing_of
+from emgbench.formats.signals.clock import Timing, clock_of, counter_gaps, timing_of
 from emgbench.formats.signals.content import clock_in, may_count
 from emgbench.formats.signals.names import family_of, label_and_unit
-from emgbench.formats.signals.tracks import Track, emg_tracks, event_at, source_from
-from emgbench.formats.source import Candidate, Gap, Source
+from emgbench.formats.signals.tracks import Track, emg_tracks, source_from
+from emgbench.formats.source import Candidate, Gap, Source, event_at
 from emgbench.formats.tables.headings import Heading, Headings, read_headings
 from emgbench.formats.tables.numeric_table import NumericTable, numeric_tables
+from emgbench.reasons import Note
 from emgbench.recording.events import Event
 
-_MOST_COLUMNS_OF_SHORT_TABLE = 256
+_MOST_COLUMNS_OF_SHORT_TABLE = 256  # four grids of 64; beyond, the columns are samples
 _BIPOLAR_MAKERS = ("Delsys", "Cometa", "Noraxon", "BIOPAC")
 _PERSONAL = re.compile(r"name|subject|patient|participant|birth|operator|\bid\b", re.I)
 _DELSYS_MARKERS = ["type", "name", "label", "time (s)"]
@@ -66,72 +68,128 @@ def _headings_of(table: NumericTable) -> Headings:
     return replace(headings, columns=[*before, *headings.columns, *[Heading()] * width][:width])
 
 
+@dataclass
+class _Columns:
+    """A block's columns by what they hold. The keys are their places."""
+
+    tracks: dict[int, Track] = field(default_factory=dict)
+    clocks: dict[int, Floats] = field(default_factory=dict)
+    counters: list[Floats] = field(default_factory=list)
+    marks: list[Event] = field(default_factory=list)
+    dead: set[int] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
+
+
 def _block_source(name: str, table: NumericTable, variable: str | None) -> Source:
-    headings, notes = _headings_of(table), []
+    headings, notes = _headings_of(table), list[str]()
     values, lines = table.values, table.lines
     if headings.maker == "BIOPAC" and _holds_counts(values):
         values, lines = values[1:], lines[1:]
     stamped = _fine_clock(table, values)
     if stamped is not None and np.isnan(values[-1, stamped]):
-        notes.append(f"Skipped line {lines[-1]}, the last, which has no time.")
+        notes.append(Note("skipped", f"Skipped line {lines[-1]}, the last, which has no time."))
         values, lines = values[:-1], lines[:-1]
     if values.shape[1] > max(len(values), _MOST_COLUMNS_OF_SHORT_TABLE):
         return _wide_source(name, table, headings)
-    if {"unit", "unit_id"} & {heading.label.lower() for heading in headings.columns}:
+    if {"unit", "unit_id", "source_id"} & {heading.label.lower() for heading in headings.columns}:
         raise InputError(f"{name} holds no EMG, but a row for each firing or result of a unit.")
-    columns = dict(enumerate(zip(headings.columns, values.T, strict=False)))
-    is_empty = np.ravel(np.isnan(values).all(axis=0)).tolist()
-    dead = _dead_electrodes(table, headings.columns, is_empty)
-    clocks: dict[int, Floats] = {}
-    counters, tracks, marks = [], dict[int, Track](), []
-    for place, (heading, column) in columns.items():
-        known = np.flatnonzero(~np.isnan(column))
-        is_first = not (tracks or clocks)
-        if place in dead:
-            tracks[place] = _track(place, heading, column, headings)
-        elif is_empty[place] or place in table.text_columns:
-            is_told = heading.kind in ("time", "trigger") or place in table.clock_columns
-            if not is_told and (heading.label or place in table.text_columns):
-                notes.append(f"Skipped column {place + 1}, which holds no numbers.")
-        elif heading.kind == "trigger" and 2 * known.size < column.size and not heading.fs_hz:
-            marks += [event_at(row, f"{heading.label} {column[row]:g}") for row in known.tolist()]
-        elif _is_counter(heading, column, is_first=not tracks):
-            counters.append(column)
-        elif _is_time(heading, column, is_first):
-            clocks[place] = column
-        else:
-            tracks[place] = _track(place, heading, column[: known[-1] + 1], headings)
+    columns = _sorted_columns(table, headings, values)
+    clocks, notes = columns.clocks, notes + columns.notes
     if not clocks and stamped is not None:
         clocks[stamped], headings.columns[stamped] = values[:, stamped], Heading("Time", "s")
-    timing, tracks = _timed(name, tracks, clocks, headings, lines.tolist(), variable)
-    gaps = timing.gaps or next(filter(None, map(counter_gaps, counters)), ())
+    timing, tracks = _timed(name, columns.tracks, clocks, headings, lines.tolist(), variable)
+    gaps = timing.gaps or next(filter(None, map(counter_gaps, columns.counters)), ())
     if not clocks:
         restarts = np.searchsorted(lines, table.repeats).tolist()
         gaps += tuple(Gap(row, None, "its repeated headings") for row in restarts)
-    emg = emg_tracks(name, list(tracks.values()), variable)
-    last = max((n for n, track in tracks.items() if track in emg and n not in dead), default=-1)
-    if len({track.fs_hz for track in tracks.values()}) == 1:
-        line, cells = table.shortest
-        if cells <= last:
-            raise InputError(f"{name} is uneven: line {line} has only {cells} cells.")
-        if table.last_cells <= last and len(values) > 1:
-            tracks = {n: replace(t, values=t.read()[: len(values) - 1]) for n, t in tracks.items()}
-            notes.append(cut_short_note(len(values) - 1, timing.fs_hz))
+    if _ends_within_a_row(name, table, tracks, columns.dead, variable) and len(values) > 1:
+        tracks = {n: replace(t, values=t.read()[: len(values) - 1]) for n, t in tracks.items()}
+        notes.append(cut_short_note(len(values) - 1, timing.fs_hz))
     source = source_from(
         name,
-        list(tracks.values()),
+        _on_own_clocks(tracks, clocks),
         variable,
         notes=notes,
         montage="sd" if headings.maker in _BIPOLAR_MAKERS else "monopolar",
         timing=replace(timing, gaps=gaps) if clocks or gaps else None,
     )
-    events = [*marks, *_events(table, headings, lines.tolist(), source.fs_hz, set(dead))]
+    events = [*columns.marks, *_events(table, headings, lines.tolist(), source.fs_hz, columns.dead)]
     return replace(
         source,
         events=tuple(sorted(events, key=lambda event: event.sample)),
         questions=(*source.questions, *filter(None, [headings.question])),
         notes=(*source.notes, *_notes_on_empty_cells(source.samples)),
     )
+
+
+def _sorted_columns(table: NumericTable, headings: Headings, values: Floats) -> _Columns:
+    is_empty = np.ravel(np.isnan(values).all(axis=0)).tolist()
+    found = _Columns(dead=set(_dead_electrodes(table, headings.columns, is_empty)))
+    for place, (heading, column) in enumerate(zip(headings.columns, values.T, strict=False)):
+        known = np.flatnonzero(~np.isnan(column))
+        if place in found.dead:
+            found.tracks[place] = _track(place, heading, column, headings)
+        elif is_empty[place] or place in table.text_columns:
+            is_told = heading.kind in ("time", "trigger") or place in table.clock_columns
+            if not is_told and (heading.label or place in table.text_columns):
+                sentence = f"Skipped column {place + 1}, which holds no numbers."
+                found.notes.append(Note("skipped", sentence))
+        elif heading.kind == "trigger" and 2 * known.size < column.size and not heading.fs_hz:
+            found.marks += [event_at(n, f"{heading.label} {column[n]:g}") for n in known.tolist()]
+        elif _is_counter(heading, column, is_first=not found.tracks):
+            found.counters.append(column)
+        elif _is_time(heading, column, is_first=not (found.tracks or found.clocks)):
+            found.clocks[place] = column
+        else:
+            found.tracks[place] = _track(place, heading, column[: known[-1] + 1], headings)
+    return found
+
+
+def _ends_within_a_row(
+    name: str, table: NumericTable, tracks: dict[int, Track], dead: set[int], variable: str | None
+) -> bool:
+    """Whether the last row lacks some of the EMG. Any other row that does is refused."""
+    if len({track.fs_hz for track in tracks.values()}) > 1:
+        return False
+    emg = emg_tracks(name, list(tracks.values()), variable)
+    last = max((n for n, track in tracks.items() if track in emg and n not in dead), default=-1)
+    line, cells = table.shortest
+    if cells <= last:
+        raise InputError(f"{name} is uneven: line {line} has only {cells} cells.")
+    return table.last_cells <= last
+
+
+def _on_own_clocks(tracks: dict[int, Track], clocks: dict[int, Floats]) -> list[Track]:
+    """The tracks with their runs, if several time columns differ in their starts or their gaps."""
+    if len(clocks) < 2 or not all(track.fs_hz for track in tracks.values()):
+        return list(tracks.values())
+    timings = {}
+    for place, times in clocks.items():
+        times = _unpadded(times)
+        clock = clock_of(times, lambda _: "")
+        if not clock or not clock.is_even or np.isnan(times[0]):
+            return list(tracks.values())
+        timings[place] = (times[0] / clock.step, clock.gaps, times.size)
+    has_restart = any(gap.count is None for _, gaps, _ in timings.values() for gap in gaps)
+    are_alike = len({(clocks[n][0], gaps) for n, (_, gaps, _) in timings.items()}) == 1
+    if has_restart or are_alike:
+        return list(tracks.values())
+    timed = []
+    for place, track in tracks.items():
+        (first, gaps, count), fs_hz = timings[_clock_for(place, clocks)], track.fs_hz or 1.0
+        runs = runs_between(first / fs_hz, gaps, min(count, len(track.read())), fs_hz)
+        timed.append(replace(track, runs=runs))
+    return timed
+
+
+def _clock_for(place: int, clocks: dict[int, Floats]) -> int:
+    """Each track goes by the time column to its left, or else by the first."""
+    return max((n for n in clocks if n < place), default=min(clocks))
+
+
+def _unpadded(times: Floats) -> Floats:
+    """Delsys pads a slower channel's time column with zeros."""
+    return times[: 1 + np.flatnonzero(np.nan_to_num(times)).max(initial=0)]
 
 
 def _track(place: int, heading: Heading, column: Floats, headings: Headings) -> Track:
@@ -151,9 +209,8 @@ def _wide_source(name: str, table: NumericTable, headings: Headings) -> Source:
             zip(table.lines.tolist(), table.values[:, kept], strict=True), 1
         )
     ]
-    return source_from(
-        name, tracks, notes=["The table is wider than long, so each row is a channel."]
-    )
+    note = Note("orientation-assumed", "The table is wider than long, so each row is a channel.")
+    return source_from(name, tracks, notes=[note])
 
 
 def _fine_clock(table: NumericTable, values: Floats) -> int | None:
@@ -218,19 +275,16 @@ def _timed(
     lines: list[int],
     variable: str | None,
 ) -> tuple[Timing, dict[int, Track]]:
-    """Each track goes by the time column to its left, or by the only one."""
+    """The EMG's timing, and each track with the rate of its time column."""
     timings: dict[tuple[int, float | None], Timing] = {}
 
     def timing(place: int, stated_hz: float | None) -> Timing:
         if not clocks:
             return Timing(stated_hz)
-        own = max((n for n in clocks if n < place), default=min(clocks))
+        own = _clock_for(place, clocks)
         if (own, stated_hz) not in timings:
-            times = clocks[own]
-            # Delsys pads a slower channel's time column with zeros.
-            times = times[: 1 + np.flatnonzero(np.nan_to_num(times)).max(initial=0)]
             timings[own, stated_hz] = timing_of(
-                times,
+                _unpadded(clocks[own]),
                 headings.columns[own].unit,
                 stated_hz,
                 lambda row: f"the time in line {lines[row]}",
@@ -299,8 +353,9 @@ def _events(
 def _notes_on_empty_cells(samples: Floats) -> list[str]:
     empty = np.isnan(samples).sum(axis=1)
     is_dead = empty == samples.shape[1]
-    notes = [
+    sentences = [
         f"Channel {n + 1} holds no numbers, and keeps its place." for n in np.flatnonzero(is_dead)
     ]
-    cells = int(empty[~is_dead].sum())
-    return notes + [f"Cells without a number count as gaps: {cells}."] * bool(cells)
+    if cells := int(empty[~is_dead].sum()):
+        sentences.append(f"Cells without a number count as gaps: {cells}.")
+    return [Note("empty-cells", sentence) for sentence in sentences]

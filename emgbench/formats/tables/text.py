@@ -9,6 +9,7 @@ from typing import IO, Any
 from emgbench.errors import InputError
 from emgbench.formats import limits
 from emgbench.formats.recognition import first_bytes
+from emgbench.formats.tables.code_pages import likely_code_pages
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,11 +17,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_MOST_CELLS = 100_000_000
+_MOST_CELLS = 100_000_000  # some gigabytes, once each is a Python object
 
 
 def decoded(file: IO[bytes]) -> IO[str]:
-    """What is not Unicode is read as Windows-1252; only labels could suffer by that."""
+    """What is not Unicode is read in its likeliest code page; only labels could suffer by that."""
     start = file.read(1 << 16)
     file.seek(0)
     encoding = next((name for mark, name in _MARKS if start.startswith(mark)), None)
@@ -31,7 +32,7 @@ def decoded(file: IO[bytes]) -> IO[str]:
             codecs.getincrementaldecoder("utf-8")().decode(start)
             encoding = "utf-8-sig"
         except UnicodeDecodeError:
-            encoding = "cp1252"
+            encoding = likely_code_pages(start)[0]
     return io.TextIOWrapper(file, encoding, "replace")
 
 

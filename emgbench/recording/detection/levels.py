@@ -10,6 +10,7 @@ from emgbench.parallel import in_parallel
 from emgbench.recording.intervals import merged, samples_in
 from emgbench.recording.memory import Answer
 from emgbench.recording.recording import Recording
+from emgbench.recording.slow_signals import faster_than, sways
 
 MAINS_HZ = (50, 60)
 _BLOCK_S = 0.125
