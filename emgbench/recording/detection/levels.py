@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -44,6 +45,13 @@ class Blocks:
     def lag(self) -> int:
         return max(1, round(_LAG_S * self.recording.fs_hz))
 
+    @cached_property
+    def has_movement(self) -> bool:
+        """Whether movement artefact on most channels must be kept out of their comparison."""
+        samples = self.recording.samples_uv
+        some = samples[:: -(-len(samples) // 5)]
+        return 2 * sum(sways(values, self.recording.fs_hz) for values in some) > len(some)
+
     def each(self, work: Callable[[int], Answer], items: Sequence[int]) -> list[Answer]:
         """On several cores if the recording is long enough for that to pay."""
 
@@ -79,6 +87,8 @@ class Blocks:
                 values[first:stop], values[first - lag : stop - lag], changes[first - start :]
             )
         changes[samples_in((damage + np.array([-start, lag - start])).clip(0, changes.size))] = 0
+        if self.has_movement and changes.size > 1:
+            changes[:] = faster_than(np.nan_to_num(changes), self.recording.fs_hz)
 
 
 @dataclass(frozen=True, eq=False)

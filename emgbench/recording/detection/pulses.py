@@ -36,6 +36,8 @@ _FEWEST_CHANNELS_WITHOUT_A_TRAIN = 4
 _DECAYED_SHARE = 0.02
 _LONGEST_TAIL_S = 0.02
 _PEAKS_AT_ONCE = 2048
+# From 1.5 to 5 ms after its onset, a knock of up to 35 Hz grows by more than this. A pulse decays.
+_SWELL_TIMES_S, _LEAST_SWELLING = (-0.003, 0.0015, 0.005), 1.3
 
 Rows = Sequence[Floats]
 
@@ -142,11 +144,23 @@ def _judged(
     is_shared = np.median(likeness, axis=-1).max(axis=-1) > simultaneous
     if len(rows) < _FEWEST_CHANNELS_WITHOUT_A_TRAIN:
         is_shared &= is_sharp
+    is_shared &= ~_swells(rows, peaks, fs_hz)
     is_possible = is_shared & (earlier < _QUIET_BEFORE) & (is_sharp | is_higher)
     is_abrupt = is_shared & is_sharp & is_higher & (earlier < _SILENT_BEFORE)
     later = np.median(np.abs(_curvature(after, step)).max(axis=-1) / sharpest, axis=1)
     is_bare = (later < _SILENT_AFTER) & (np.median(sharpest / height, axis=1) > _BARE_SHARP)
     return np.array([is_possible, is_abrupt, is_bare])
+
+
+def _swells(rows: Rows, peaks: Ints, fs_hz: float) -> Bools:
+    """Which peaks are the onset of a knock: it goes on growing on all channels alike."""
+    before, early, late = (round(s * fs_hz) for s in _SWELL_TIMES_S)
+    windows = _from_first(_around(rows, peaks, before, late))
+    soon, then = windows[..., early - before], windows[..., -1]
+    sizes = np.linalg.norm(windows[..., : early - before + 1], axis=1).max(axis=-1)
+    lengths = np.linalg.norm(soon, axis=1), np.linalg.norm(then, axis=1)
+    is_alike = np.sum(soon * then, axis=1) > _SIMULTANEOUS_IF_BROAD * lengths[0] * lengths[1]
+    return is_alike & (lengths[1] > _LEAST_SWELLING * sizes)
 
 
 def _from_first(windows: Floats) -> Floats:
