@@ -8,7 +8,9 @@ from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
+# The rest of the work holds Python's lock, so more threads would only take memory.
 _MOST_THREADS = 4
+# A tenth of Python's own interval.
 _SWITCH_INTERVAL_S = 0.0005
 
 

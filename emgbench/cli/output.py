@@ -10,7 +10,8 @@ from typing import Any
 
 from emgbench.progress import Progress, no_progress
 
-_LONG_LIST = 100
+# More rows than this are read by a program, so speed counts for more than looks.
+_MOST_ROWS_LAID_OUT = 100
 _NEAREST_ASCII = dict(zip("–−—─µ×·▸²’…", "----ux*>2'.", strict=True)) | {"±": "+/-", "°": " deg"}
 
 
@@ -50,7 +51,11 @@ def print_json(data: Mapping[str, Any]) -> None:
     """Indented, but with each item of a long list on one line, which is ten times as fast."""
     entries = []
     for key, value in data.items():
-        if isinstance(value, list) and len(value) > _LONG_LIST and isinstance(value[0], dict):
+        if (
+            isinstance(value, list)
+            and len(value) > _MOST_ROWS_LAID_OUT
+            and isinstance(value[0], dict)
+        ):
             items = ",\n".join(f"  {json.dumps(item, allow_nan=False)}" for item in value)
             text = f"[\n{items}\n]"
         else:
@@ -60,7 +65,7 @@ def print_json(data: Mapping[str, Any]) -> None:
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    if len(rows := list(rows)) > _LONG_LIST:
+    if len(rows := list(rows)) > _MOST_ROWS_LAID_OUT:
         # Laying out thousands of firings would take longer than measuring them.
         widths = [max(map(len, column)) for column in zip(headers, *rows, strict=True)]
         for row in (headers, *rows):

@@ -29,7 +29,8 @@ def run(arguments: argparse.Namespace) -> None:
     count = len(project.workspaces)
     for number, own in enumerate(warnings, 1):
         own = for_m_waves(own) if arguments.evoked else own
-        warn(*(f"Recording {number}: " * (count > 1) + warning for warning in own))
+        prefix = f"Recording {number}: " if count > 1 else ""
+        warn(*(prefix + warning for warning in own))
     analyse = recipe.apply if has_choices(arguments) else complete
     with progress_bar("Writing the report") as progress:
         for place, workspace in enumerate(project.workspaces):
@@ -37,6 +38,7 @@ def run(arguments: argparse.Namespace) -> None:
             analyse(workspace, progress_part(progress, place / count / 2, (place + 1) / count / 2))
         write_report(project, arguments.output, progress_part(progress, 0.5, 1), as_it_is=True)
         for number, workspace in enumerate(project.workspaces if arguments.figures else (), 1):
-            name = f"recording-{number}-" * (count > 1) + f"{{}}.{arguments.figure_format}"
+            prefix = f"recording-{number}-" if count > 1 else ""
+            name = f"{prefix}{{}}.{arguments.figure_format}"
             write_figures(workspace, arguments.figures, name.format)
     warn(f"Wrote {arguments.output}.")

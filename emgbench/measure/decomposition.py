@@ -19,7 +19,9 @@ from emgbench.recording.filters import filter_channel
 from emgbench.recording.signals import Signals
 from emgbench.recording.units import MotorUnit
 
+# For memory: components are only looked at, and this is longer than most contractions.
 _LONGEST_COMPONENTS_S = 40.0
+# For memory: every true unit's signal on every channel, which is 600 MB at this size.
 _MOST_TRAIN_VALUES = 150_000_000
 
 

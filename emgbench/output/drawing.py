@@ -16,9 +16,11 @@ FIGURE_FORMATS = {".png": "PNG image", ".svg": "SVG drawing", ".pdf": "PDF"}
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#b8860b", "#56b4e9", "#8a6fd1", "#7f7f7f")
 """Safe for colour-blind eyes (after Okabe and Ito), on white and on black."""
 FITTED, ZONE = "#e69f00", "#c0569a"
+# The text of a journal's page, over both columns.
 PAGE_WIDTH_IN = 7.0
 MARGINS_IN = (0.7, 0.45, 0.15, 0.28)
 """Room for labelled axes and a title."""
+# What journals ask of an image, and less for one inside a page that is read on a screen.
 _DPI, _SVG_IMAGE_DPI = 300, 200
 _STYLE = {
     "font.size": 8,

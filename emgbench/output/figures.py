@@ -79,7 +79,7 @@ def _of_windows(analysis: Analysis) -> dict[str, Picture]:
     pictures, force = {}, analysis.recording.force
     tracked = [(row, r, r.fatigue) for row, r in analysis.windows if r.fatigue]
     for number, (row, result, fatigue) in enumerate(tracked, 1):
-        ending = f"-{number}" * (number > 1)
+        ending = f"-{number}" if number > 1 else ""
         pictures[f"fatigue{ending}"] = Picture(
             f"window {row.id}",
             f"{row.label}: each variable with its regression line. Bars on CV are the precision "

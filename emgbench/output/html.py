@@ -31,7 +31,8 @@ summary { cursor: pointer } details { margin: .5em 0 }
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STATUSES = ("doubtful", "refused", "failed", "not computed")
-_LONGEST_UNWRAPPED = 40
+# A longer cell is a sentence, and not a number or a name.
+_MOST_UNWRAPPED_CHARACTERS = 40
 
 
 class Markup(str):
@@ -114,5 +115,5 @@ def _cell(text: str) -> str:
         return f"<td>{text}</td>"
     if text in _STATUSES:
         return f'<td class="{text.replace(" ", "-")}">{text}</td>'
-    opening = '<td class="text">' if len(text) > _LONGEST_UNWRAPPED else "<td>"
+    opening = '<td class="text">' if len(text) > _MOST_UNWRAPPED_CHARACTERS else "<td>"
     return f"{opening}{escape(text)}</td>"

@@ -69,7 +69,7 @@ class _Writer:
         by_hand = self.analysis.zones_set_by_hand
         fitted = [result for question, result in self.results if question.zone_mm is None]
         for (column, position_mm), labels in by_hand.items():
-            scope = f" for {', '.join(labels)}" * (len(labels) < len(self.results))
+            scope = f" for {', '.join(labels)}" if len(labels) < len(self.results) else ""
             yield (
                 f"The innervation zone was set by hand at {position_mm:g} mm from the first "
                 f"electrode of column {column}{scope}."
@@ -190,7 +190,7 @@ class _Writer:
             return ""
         signals = f" on the {DERIVATION_NAMES[estimate.derivation or 'dd']}s of"
         if question.electrodes is None and isinstance(question, UnitQuestion):
-            column = f" in column {question.column}" * bool(question.column)
+            column = f" in column {question.column}" if question.column else ""
             return f"{signals} automatically chosen electrodes{column}"
         chosen = "automatically" if question.electrodes is None else "by hand"
         rows = "{}–{}".format(*choice.electrodes)
@@ -202,7 +202,9 @@ class _Writer:
     def _by(self, method: Method, settings: Mapping[str, object] | None = None) -> str:
         phrase = method.phrase or f"the method “{method.title}”"
         cited = f" {self.cite(*method.citations)}" if method.citations else ""
-        return phrase + " (a plug-in)" * bool(method.origin) + cited + _with(settings or {})
+        if method.origin:
+            phrase += " (a plug-in)"
+        return phrase + cited + _with(settings or {})
 
     def cite(self, *cited: Citation, prefix: str = "") -> str:
         self.cited += cited

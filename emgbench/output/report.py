@@ -24,6 +24,7 @@ from emgbench.progress import Progress, no_progress, progress_part, standing_at
 from emgbench.project.project import Project
 from emgbench.project.workspace import Measurement, Workspace
 from emgbench.recording.quality import ChannelQuality, assess_channels
+from emgbench.recording.recording import Recording
 
 REPORT_FORMATS = {".html": "Web page", ".htm": "Web page"}
 _ON_SCORES = (
@@ -80,10 +81,7 @@ def report_page(*analyses: Analysis, tracks: str = "", progress: Progress = no_p
         _sections(analysis, progress_part(progress, place / count, (place + 1) / count))
         for place, analysis in enumerate(analyses)
     ]
-    names = [
-        (each.recording.name or "Recording") + " (simulated data)" * bool(each.recording.truth)
-        for each in analyses
-    ]
+    names = [_name_of(each.recording) for each in analyses]
     if count == 1:
         return html.page(names[0], parts[0])
     titles = [f"Recording {number}: {name}" for number, name in enumerate(names, 1)]
@@ -123,6 +121,11 @@ def _sections(analysis: Analysis, progress: Progress) -> dict[str, str]:
     }
 
 
+def _name_of(recording: Recording) -> str:
+    name = recording.name or "Recording"
+    return f"{name} (simulated data)" if recording.truth else name
+
+
 def _other_unit_rows(analysis: Analysis) -> Iterator[Measurement]:
     """Those over another span or by another method than the row that stands for their unit."""
     for row in analysis.rows:
@@ -145,7 +148,9 @@ def _windows(analysis: Analysis, figures: Figures) -> str:
     page = _estimates(analysis, (row for row in analysis.rows if row.is_window))
     for row, result in analysis.windows:
         details = _window(result, figures[f"window {row.id}"])
-        page += html.heading(row.label) * (len(analysis.windows) > 1 and bool(details)) + details
+        if details and len(analysis.windows) > 1:
+            page += html.heading(row.label)
+        page += details
     return page
 
 
@@ -162,7 +167,8 @@ def _window(result: SpanResult, figures: str) -> str:
         trends = wording.fatigue_rows(result.fatigue) + m_wave_trend_rows(result)
         page += html.table(wording.FATIGUE_HEADERS, trends)
         page += html.paragraphs([wording.describe_parts(result), _ON_TRENDS]) + window_html(result)
-        page += html.folded("Every epoch", epochs) * (wording.parts_noun(result) == "epochs")
+        if wording.parts_noun(result) == "epochs":
+            page += html.folded("Every epoch", epochs)
     return page
 
 
@@ -185,12 +191,13 @@ def _units(analysis: Analysis, figures: Figures) -> str:
     if any(unit.conventional_silhouette is not None for unit in analysis.recording.units):
         scores += html.paragraphs([_ON_SCORES])
     notes = [(f"Unit {n}", " ".join(r.notes)) for n, (_, r) in analysis.units.items() if r.notes]
+    has_marks = any(cell.endswith("?") for row in velocities for cell in row[1:])
     tests = compare_units([result for _, result in analysis.units.values()])
     return (
         figures["velocities"]
         + html.table(("Unit", *wording.SUMMARY_HEADERS), velocities)
-        + html.paragraphs([_ON_MARKS] * any(c.endswith("?") for row in velocities for c in row[1:]))
-        + html.folded("What was left out", html.facts(notes) * bool(notes))
+        + html.paragraphs([_ON_MARKS] if has_marks else [])
+        + html.folded("What was left out", html.facts(notes) if notes else "")
         + html.folded("Firings and decomposition scores", scores)
         + html.folded(
             "Electrodes, errors and the fibre model's anatomy",

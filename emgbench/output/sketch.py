@@ -15,7 +15,9 @@ from emgbench.arrays import Floats
 
 Align = Literal["left", "center", "right"]
 _ANCHORS = {"left": "start", "center": "middle", "right": "end"}
+# As in the style of the other printed figures.
 _FONT_PT, _TICK_PT, _AXIS_WIDTH_PT = 8, 3, 0.6
+# Places are written as whole tenths of a point, which is finer than print and keeps files small.
 _STEPS_PER_PT = 10
 
 
@@ -61,7 +63,9 @@ class Sketch:
             parts.append(f'<path d="{path}" stroke="{colour}" stroke-width="{width:g}"/>')
         parts.append("</g>")
         for x, y, text, align, is_upright in self.texts:
-            place = f"translate({x:.1f} {y:.1f})" + " rotate(-90)" * is_upright
+            place = f"translate({x:.1f} {y:.1f})"
+            if is_upright:
+                place += " rotate(-90)"
             anchor = _ANCHORS[align]
             parts.append(f'<text transform="{place}" text-anchor="{anchor}">{escape(text)}</text>')
         return "".join([*parts, "</svg>"]).encode()
@@ -76,7 +80,7 @@ class Sketch:
             else:
                 axes.plot(*runs.T, color=colour, linewidth=width_pt)
         for x, y, text, align, is_upright in self.texts:
-            turned = {"rotation": 90 * is_upright, "rotation_mode": "anchor"}
+            turned = {"rotation": 90 if is_upright else 0, "rotation_mode": "anchor"}
             axes.text(x, y, text, ha=align, fontsize=_FONT_PT, **turned)
 
 

@@ -10,6 +10,7 @@ from emgbench.output.analysis import NOT_COMPUTED, Analysis
 from emgbench.recording.damage import describe_damage
 from emgbench.velocity.estimate import Estimate
 
+# More would push the summary off the report's first screen.
 _MOST_WINDOWS = 3
 
 
@@ -20,7 +21,7 @@ def summary_facts(analysis: Analysis) -> list[tuple[str, str]]:
         (
             "Recording",
             f"{recording.duration_s:.1f} s, {layout.rows} × {layout.columns} electrodes "
-            f"{layout.ied_mm:g} mm apart" + f", {bad} bad" * bool(bad),
+            f"{layout.ied_mm:g} mm apart" + (f", {bad} bad" if bad else ""),
         )
     ]
     for row, result in analysis.windows[:_MOST_WINDOWS]:
@@ -53,11 +54,14 @@ def study_line(analysis: Analysis) -> dict[str, Any]:
 def _window_facts(name: str, result: SpanResult) -> list[tuple[str, str]]:
     estimate, trend = result.estimate, ""
     place = f"From {estimate.start_s:.1f} to {estimate.end_s:.1f} s"
-    place += f", column {estimate.column}" * bool(result.columns and estimate.column)
+    if result.columns:
+        place += f", column {estimate.column}"
     if line := result.trend:
         trend = "{:+.4f} m/s per s ({:+.4f} to {:+.4f}), {:+.2f}% per s".format(
             line.slope_m_s_per_s, *line.slope_ci95_m_s_per_s, line.slope_percent_per_s
-        ) + ", from doubtful epochs" * bool(line.doubtful_epochs)
+        )
+        if line.doubtful_epochs:
+            trend += ", from doubtful epochs"
     model = result.model.estimate if result.model else estimate
     return [
         (name, f"{place}: {estimate}"),
@@ -85,10 +89,13 @@ def _units(analysis: Analysis) -> str:
     estimates: list[Estimate] = [result.estimate for _, result in analysis.units.values()]
     statuses = [estimate.status for estimate in estimates]
     counts = [f"{statuses.count(s)} {s}" for s in ("ok", "doubtful", "refused") if s in statuses]
-    text = f"{len(analysis.recording.units)}" + f"; CV {', '.join(counts)}" * bool(counts)
+    text = str(len(analysis.recording.units))
+    if counts:
+        text += f"; CV {', '.join(counts)}"
     if sound := [e.cv_m_s for e in estimates if e.status == "ok" and e.cv_m_s]:
         text += f". Those that are ok: {_range(sound, '.2f')} m/s"
-        text += f", median {median(sound):.2f}" * (len(sound) > 2)
+        if len(sound) > 2:
+            text += f", median {median(sound):.2f}"
     return text
 
 

@@ -33,6 +33,7 @@ _INTRODUCTION = (
     "# An emgbench recipe. What is left out is chosen automatically for each file.\n"
     "# Run it with: emgbench batch FILE... -o FOLDER --recipe THIS_FILE\n\n"
 )
+# Over ten times a full recipe, and still quick to parse whatever it holds.
 _MOST_CHARACTERS = 30_000
 _TOO_DEEP = "Its tables or lists are nested far more deeply than any recipe's."
 _NUMBER = (int, float)

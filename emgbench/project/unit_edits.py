@@ -12,7 +12,8 @@ from emgbench.motor_units.potentials.averaging import potential_offset
 from emgbench.project.workspace import Workspace
 from emgbench.recording.units import MotorUnit
 
-_LEAST_PEAK_SHARE = 0.4
+# By choice: of a unit's usual pulse, the height that a peak needs to be added as a firing.
+_LEAST_SHARE_OF_USUAL_PULSE = 0.4
 
 Heights = tuple[float, float] | None
 """The range of the source that a box covers; None where the box was not drawn on the source."""
@@ -47,7 +48,7 @@ def add_peaks(workspace: Workspace, number: int, start: int, stop: int, heights:
         raise InputError(f"{unit.label} has no source yet; Units ▸ Update filter makes one.")
     usual = float(np.median(editing.source_at(unit, unit.firings))) if unit.firings.size else 1.0
     peaks = editing.source_peaks(unit, start, stop, fs_hz)
-    peaks = _within(unit, peaks, heights or (_LEAST_PEAK_SHARE * usual, np.inf))
+    peaks = _within(unit, peaks, heights or (_LEAST_SHARE_OF_USUAL_PULSE * usual, np.inf))
     put_unit(workspace, editing.with_firings(unit, peaks, fs_hz))
 
 

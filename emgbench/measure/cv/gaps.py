@@ -12,7 +12,8 @@ from emgbench.recording.signals import Signals
 
 # By choice: beyond a quarter, what is left no longer stands for the time that was asked about.
 _MOST_LOST_SHARE = 0.25
-_LEAST_LEFT_SHARE = 0.2
+# By choice: with less of the time left, an electrode is given up, rather than the time.
+_LEAST_SOUND_SHARE_OF_TIME = 0.2
 # Longer than any delay between neighbours, so that the edges do not pass for a standing wave.
 _TAPER_S = 0.008
 # Even so, 20 gaps a second made the real recordings read 1% high, and single epochs up to 7%.
@@ -61,7 +62,7 @@ def sound_part(values: Floats, usable: Bools, fs_hz: float) -> Sound:
         kept[usable] = gaps.mean(axis=1) <= _MOST_LOST_SHARE
         left = np.asarray(np.isnan(values[kept]).any(axis=0))
         doubt = MUCH_DAMAGED.about(share=lost.mean())
-        if 1 - lost.mean() < _LEAST_LEFT_SHARE:
+        if 1 - lost.mean() < _LEAST_SOUND_SHARE_OF_TIME:
             if not (kept[1:] & kept[:-1]).any() or left.mean() > _MOST_LOST_SHARE:
                 return Sound(values, refusal=ALL_DAMAGED)
             usable, lost, doubt = kept, left, ELECTRODE_LOST
@@ -80,7 +81,7 @@ def lost_share(kept: int, total: int) -> float:
 def whole_windows(stack: Floats) -> Bools:
     """Which of n × channels × samples have no gap beyond the channels that most of them lack."""
     gaps = np.asarray(np.isnan(stack).any(axis=2))
-    return np.sum(gaps[:, gaps.mean(axis=0) < 1 - _LEAST_LEFT_SHARE], axis=1) == 0
+    return np.sum(gaps[:, gaps.mean(axis=0) < 1 - _LEAST_SOUND_SHARE_OF_TIME], axis=1) == 0
 
 
 def _fade(lost: Bools, length: int) -> Floats:

@@ -13,10 +13,14 @@ from emgbench.velocity.estimate import Estimate, limit_95
 Estimator = Callable[[Floats], Sequence[Estimate]]
 """From n × channels × samples to n estimates."""
 
-_GROUPS = 16
-_FEWEST_TO_RESAMPLE = 5
-_FEWEST_TO_TEST = 8
-_FEWEST_TO_CALIBRATE = 20
+# With 15 degrees of freedom Student's factor is within 9% of its limit, and each group costs a fit.
+_JACKKNIFE_GROUPS = 16
+# With fewer groups Student's factor passes 3, and the method's own interval says more.
+_FEWEST_GROUPS_TO_RESAMPLE = 5
+# By choice: fewer groups show too little of what chance alone gives.
+_FEWEST_GROUPS_TO_TEST = 8
+# A 95% limit cannot be read from fewer than twenty errors.
+_FEWEST_FIRINGS_TO_CALIBRATE = 20
 # The energy of the mean over that of a mean at unrelated times, which is 1 by definition. Tuned on
 # 50 random trains, on a real grid and a simulated array, whose best electrodes reached 1.9.
 _LEAST_LOCKED_ENERGY, _SOUND_LOCKED_ENERGY = 2.5, 4.0
@@ -57,15 +61,15 @@ def estimate_mean(
     whole = whole_windows(firings)
     if not whole.any():
         return Estimate.refusal(estimator(firings[:1])[0].method, ALL_DAMAGED)
-    firings, groups = firings[whole], min(int(whole.sum()), _GROUPS)
+    firings, groups = firings[whole], min(int(whole.sum()), _JACKKNIFE_GROUPS)
     # Interleaved, so that a slow change of CV does not pass for noise.
     sums = np.array([firings[first::groups].sum(axis=0) for first in range(groups)])
-    if groups < _FEWEST_TO_RESAMPLE:
+    if groups < _FEWEST_GROUPS_TO_RESAMPLE:
         return estimator(sums.sum(axis=0, keepdims=True) / len(firings))[0]
     total = sums.sum(axis=0, keepdims=True)
     estimate, *without = estimator(np.concatenate([total, total - sums]) / len(firings))
     locked = np.inf
-    if of_unit and groups >= _FEWEST_TO_TEST:
+    if of_unit and groups >= _FEWEST_GROUPS_TO_TEST:
         delay = (estimate.direction or 0) * m_s_at_one_sample / (estimate.cv_m_s or np.inf)
         locked, refusal = _against_chance(sums, delay)
         if refusal:
@@ -101,7 +105,7 @@ def interference_factor(firings: Floats, estimator: Estimator) -> float:
     unit's mean potential is added to each firing's background, shifted by half a window.
     """
     firings = firings[whole_windows(firings)]
-    if len(firings) < _FEWEST_TO_CALIBRATE:
+    if len(firings) < _FEWEST_FIRINGS_TO_CALIBRATE:
         return 1.0
     mean = firings.mean(axis=0, keepdims=True)
     trials = np.concatenate([mean, mean + np.roll(firings - mean, mean.shape[-1] // 2, axis=-1)])

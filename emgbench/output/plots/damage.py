@@ -35,7 +35,7 @@ def damage_figure(analysis: Analysis) -> Any:
         axes.imshow(cells, extent=extent, aspect="auto", interpolation="none", **scale)
         axes.set(xlabel="Time (s)", ylabel="Channel")
         axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-        names = causes + ["bad channel"] * bool(bad)
+        names = [*causes, "bad channel"] if bad else causes
         keys = [Patch(color=c, label=name) for c, name in zip(colours, names, strict=False)]
         figure.legend(handles=keys, loc="outside upper center", ncols=4)
         return figure

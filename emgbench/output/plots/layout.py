@@ -10,6 +10,7 @@ from emgbench.output.analysis import Analysis
 from emgbench.output.drawing import COLOURS, FITTED, MARGINS_IN, ZONE, new_figure
 from emgbench.recording.quality import electrode_rms_uv
 
+# The epochs of the window's own zone track, and no more dots than the plot has room for.
 _SHORTEST_EPOCH_S, _MOST_EPOCHS = 0.25, 32
 
 
@@ -65,11 +66,12 @@ def _draw_course(axes: Any, analysis: Analysis) -> None:
         axes.axhline(mm, color=ZONE, linestyle="--", label=f"Set by hand at {mm:g} mm")
     if by_hand:
         axes.legend()
+    title = f"Innervation zone in column {column}"
     ends_mm = [-0.5 * layout.ied_mm, (layout.rows - 0.5) * layout.ied_mm, *by_hand]
     axes.set(
         xlabel="Time (s)",
         ylabel="Position (mm)",
         xlim=(0, duration_s),
         ylim=(max(ends_mm), min(ends_mm)),
-        title=f"Innervation zone in column {column}" + ": none found" * (not (zones or by_hand)),
+        title=title if zones or by_hand else f"{title}: none found",
     )

@@ -10,6 +10,7 @@ from emgbench.measure.run import measure
 from emgbench.output.drawing import ZONE, new_figure
 from emgbench.recording.signals import Signals
 
+# As the Signal page opens, in which single potentials and their slopes can be seen.
 IMAGE_S = 0.4
 
 
