@@ -12,12 +12,13 @@ import tomli_w
 import emgbench
 from emgbench.cli.main import main
 from emgbench.formats.options import ReadOptions
-from emgbench.measure.questions import SpanQuestion
+from emgbench.measure.questions import BurstsQuestion, EvokedQuestion, SpanQuestion
 from emgbench.project.opening import open_file
 from emgbench.project.recipe import compute_awaited, parse_recipe
-from emgbench.project.rows import add_window, select_unit
+from emgbench.project.rows import add_window, put_row, select_unit
 
 FLAGS = {"start_s": "from", "end_s": "to", "epoch_s": "epoch", "zone_mm": "zone"}
+FLAGS["m_wave_ms"] = "m-wave"
 
 
 def command(*arguments):
@@ -27,12 +28,18 @@ def command(*arguments):
     return json.loads(out.getvalue())
 
 
-def as_command(path, question):
-    flags = ["--per-firing"] * ("unit" in question)
+def flags_of(question):
+    flags = []
     for key, value in question.items():
-        text = "-".join(map(str, value)) if isinstance(value, tuple) else value
-        flags += [f"--{FLAGS.get(key, key).replace('_', '-')}", *[text] * (value is not True)]
-    return command("cv", path, *flags)["estimates"]
+        flags.append(f"--{FLAGS.get(key, key).replace('_', '-')}")
+        if value is not True:
+            flags.append("-".join(map(str, value)) if isinstance(value, tuple) else value)
+    return flags
+
+
+def as_command(path, question):
+    per_firing = ["--per-firing"] if "unit" in question else []
+    return command("cv", path, *per_firing, *flags_of(question))["estimates"]
 
 
 def as_script(path, question):
@@ -40,13 +47,17 @@ def as_script(path, question):
 
 
 def as_window(path, question):
-    """The window adds a row and changes its request, a field at a time or all at once."""
-    workspace = open_file(path, ReadOptions(), {}).workspace
+    """The window adds a row of the question's kind, and then changes its fields."""
+    workspace, fields = open_file(path, ReadOptions(), {}).workspace, dict(question)
     if "unit" in question:
         select_unit(workspace, SpanQuestion(), question["unit"])
+    elif fields.pop("evoked", False):
+        put_row(workspace, EvokedQuestion())
+    elif fields.pop("bursts", False):
+        put_row(workspace, BurstsQuestion())
     else:
         add_window(workspace, SpanQuestion(), None, None)
-    workspace.change(workspace.current.id, **question)
+    workspace.change(workspace.current.id, **fields)
     compute_awaited(workspace, must_succeed=True)
     return _plain(workspace.result(workspace.current))
 

@@ -14,7 +14,7 @@ from emgbench.measure.questions import SpanQuestion, UnitQuestion
 from emgbench.measure.resolve import with_defaults
 from emgbench.project.recipe import Recipe, Window
 from emgbench.recording.recording import AuxTrack
-from tests.front_ends import FRONT_ENDS, as_recipe
+from tests.front_ends import FRONT_ENDS, as_recipe, command, flags_of
 
 
 @pytest.fixture(scope="module")
@@ -116,6 +116,33 @@ def test_what_cannot_be_done_is_refused_everywhere(project, question, cause):
         if not (ask is as_recipe and "not both" in cause):
             with pytest.raises(emgbench.InputError, match=cause):
                 ask(project, question)
+
+
+@pytest.mark.parametrize(
+    ("question", "idle"),
+    [
+        ({"unit": 1, "epoch_s": 0.5}, "epoch_s"),
+        ({"method": "fibre-model", "end_s": 1, "electrodes": (4, 9)}, "electrodes"),
+        ({"method": "fibre-model", "end_s": 1, "derivation": "sd"}, "derivation"),
+    ],
+)
+def test_a_script_and_a_command_give_one_coded_warning_for_an_idle_choice(project, question, idle):
+    with pytest.warns(UserWarning, match=f"{idle} has no effect") as caught:
+        emgbench.Workbench(project).measure(**question)
+    assert [(each.message.args[0].code, each.filename) for each in caught] == [
+        ("no-effect", __file__)
+    ]
+    printed = command("cv", project, *flags_of(question))
+    assert (printed["notes"], printed["note_codes"]) == ([str(caught[0].message)], ["no-effect"])
+
+
+def test_a_result_has_only_its_own_fields_and_released_programs_may_read_the_others(project):
+    bench = emgbench.Workbench(project)
+    span, unit = bench.measure(end_s=1), bench.measure(unit=1)
+    assert "trend" not in vars(unit) and "potentials" not in vars(span)
+    assert (unit.trend, unit.fatigue, unit.pooled, unit.columns) == (None, None, None, ())
+    assert (span.potentials, span.centres_s, span.m_waves, span.zones) == (None, None, None, ())
+    assert not hasattr(span, "guess")
 
 
 def test_a_choice_without_effect_is_named(project):

@@ -8,7 +8,9 @@ import re
 import pytest
 
 import emgbench
-from tests.generated_docs import DOCS, PAGES, every_rule
+from emgbench.measure.run import NOT_APPLICABLE
+from tests import raised_rules
+from tests.generated_docs import DOCS, PAGES
 
 ROOT = DOCS.parent
 
@@ -31,9 +33,15 @@ def test_no_files_import_each_other_in_a_circle():
     graphlib.TopologicalSorter(imports).prepare()
 
 
-def test_every_status_rule_is_named_by_a_test():
-    tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests").rglob("test_*.py"))
-    assert [code for code in every_rule() if f'"{code}"' not in tests] == []
+def test_a_status_rule_counts_as_tested_only_when_it_is_raised_and_named_in_code(tmp_path):
+    raised_rules.raised_now.clear()
+    reason = NOT_APPLICABLE.about(why="")
+    emgbench.Estimate.refusal("mle", "A plug-in's own sentence.").doubted(reason)
+    assert reason.code not in raised_rules.raised_now
+    emgbench.Estimate.refusal("mle", reason)
+    assert reason.code in raised_rules.raised_now
+    (file := tmp_path / "test.py").write_text('code = "named"  # "only-mentioned"')
+    assert raised_rules.texts_in(file) == {"named"}
 
 
 @pytest.mark.parametrize("name", PAGES)
