@@ -93,7 +93,7 @@ def unit_cells(unit: MotorUnit, fs_hz: float) -> list[str]:
 
 def summary_cells(summary: UnitSummary | None, duplicates: Sequence[int]) -> list[str]:
     """One cell for each of `SUMMARY_HEADERS`; blank while the unit is not yet measured."""
-    note = f"Duplicate of unit {', '.join(map(str, duplicates))}. " * bool(duplicates)
+    note = f"Duplicate of unit {', '.join(map(str, duplicates))}. " if duplicates else ""
     if summary is None:
         return [*[""] * (len(SUMMARY_HEADERS) - 1), note]
     estimate, spread = summary.result.estimate, summary.result.spread()
@@ -117,7 +117,8 @@ def model_cells(estimate: Estimate, model: FibreFit | None = None) -> list[str]:
         (estimate.expected_bias_m_s, "+z.2f"),
         (estimate.precision_m_s, ".3f"),
     )
-    cells[0] += "?" * bool(cells[0] and model and model.estimate.status != "ok")
+    if cells[0] and model and model.estimate.status != "ok":
+        cells[0] += "?"
     if (anatomy := estimate.anatomy) is None:
         return cells + [""] * (len(MODEL_HEADERS) - len(cells))
     ends = _figures(*((end, ".0f") for end in anatomy.ends_mm))
@@ -125,7 +126,7 @@ def model_cells(estimate: Estimate, model: FibreFit | None = None) -> list[str]:
         *cells,
         *_figures((anatomy.iz_mm, ".1f"), (anatomy.angle_deg, "z.0f")),
         *_figures((anatomy.lateral_mm, "z.0f"), (anatomy.depth_mm, ".1f")),
-        " to ".join(end or "?" for end in ends) * any(ends),
+        " to ".join(end or "?" for end in ends) if any(ends) else "",
         f"{anatomy.explained:.0%}",
         "2" if anatomy.second_bundle else "1",
     ]
@@ -134,16 +135,16 @@ def model_cells(estimate: Estimate, model: FibreFit | None = None) -> list[str]:
 def describe_model(estimate: Estimate, model: FibreFit | None = None) -> str:
     """The fibre model's CV and anatomy, and the parts of the estimate's error."""
     cv, bias, precision, end_plate, angle, *_, explained, bundles = model_cells(estimate)
-    is_doubtful = model is not None and model.estimate.status == "doubtful"
+    doubt = " (doubtful)" if model and model.estimate.status == "doubtful" else ""
     found = (
-        cv and f"{cv} m/s" + " (doubtful)" * is_doubtful,
+        cv and f"{cv} m/s{doubt}",
         end_plate and f"end plate at {end_plate} mm",
         angle and f"angle {angle}°",
-        "two bundles" * (bundles == "2"),
+        "two bundles" if bundles == "2" else "",
         explained and f"{explained} explained",
     )
     sentences = (
-        f"Fibre model: {', '.join(filter(None, found))}." * any(found),
+        f"Fibre model: {', '.join(filter(None, found))}." if any(found) else "",
         bias and f"Expected bias {bias} m/s.",
         precision and f"Precision ±{precision} m/s.",
     )
@@ -152,7 +153,9 @@ def describe_model(estimate: Estimate, model: FibreFit | None = None) -> str:
 
 def marked_cv(estimate: Estimate) -> str:
     """The CV for a narrow column, with a question mark after a doubtful value."""
-    return f"{estimate.cv_m_s:.2f}" + "?" * (estimate.status != "ok") if estimate.cv_m_s else "–"
+    if not estimate.cv_m_s:
+        return "–"
+    return f"{estimate.cv_m_s:.2f}" if estimate.status == "ok" else f"{estimate.cv_m_s:.2f}?"
 
 
 def difference_cells(test: Difference) -> list[str]:
@@ -181,6 +184,17 @@ def parts_noun(result: Result) -> str:
     if isinstance(result, BurstsResult):
         return "bursts"
     return "epochs" if isinstance(result, SpanResult) else "single firings"
+
+
+def describe_answer(estimate: Estimate, subject: str) -> str:
+    """What travels which way, and where that was measured; empty for a refusal."""
+    if estimate.cv_m_s is None:
+        return ""
+    way = f", travelling {DIRECTIONS[estimate.direction]}" if estimate.direction else ""
+    where = " along electrodes {}–{}".format(*estimate.electrodes) if estimate.electrodes else ""
+    if where and estimate.column:
+        where += f" of column {estimate.column}"
+    return f"The speed of {subject}{way}{where}. In brackets is its 95% interval."
 
 
 def describe_parts(result: Result) -> str:

@@ -5,17 +5,22 @@ from functools import lru_cache
 
 import numpy as np
 
-from emgbench.arrays import Floats
+from emgbench.arrays import Bools, Floats, Ints
 from emgbench.measure.results import UnitResult
 from emgbench.motor_units.potentials.averaging import finite_mean
-from emgbench.recording.derivations import ColumnSignals
+from emgbench.motor_units.potentials.joint import unit_potentials
+from emgbench.recording.derivations import ColumnSignals, differences_needed
 from emgbench.recording.signals import Signals
 from emgbench.recording.units import MotorUnit
 from emgbench.velocity.estimate import Estimate
 
+# A surface potential lasts 10 to 20 ms over a column, which sets these three.
 _SNAP_REACH_S = 0.02
-_SNAP_STEPS = 30
 _OWN_PEAK_S = 0.01
+_UNKNOWN_HALF_WIDTH_S = 0.008
+_SNAP_STEPS = 30
+# An outline ends where the energy falls to this share of its peak, a seventh of the amplitude.
+_LEAST_OUTLINED_ENERGY_SHARE = 0.02
 
 
 def nearest_firing(
@@ -46,6 +51,41 @@ def nearest_potential(signals: Signals, column: int, sample: int) -> int:
         weights = energy * np.exp(-0.5 * ((samples - centre) / (reach / 4 + 1)) ** 2)
         centre = float(np.average(samples, weights=weights + 1e-30))
     return round(centre)
+
+
+def outlines(
+    signals: Signals, column: int, derivation: str, unit: int | None, marks: Ints
+) -> tuple[Floats, Floats]:
+    """A unit's own potential at each of some marks, or with no unit, the signal round them.
+
+    Times are firings × 1 × samples, and values firings × channels × samples. They are NaN before
+    and after the potential, and where the signal is damaged.
+    """
+    if unit is None:
+        half = round(_UNKNOWN_HALF_WIDTH_S * signals.fs_hz)
+        lags = np.arange(-half, half + 1)
+    else:
+        potentials = unit_potentials(signals)
+        lags = np.arange(potentials.length) - potentials.before
+    samples = marks[:, None] + lags
+    inside = samples.clip(0, signals.recording.sample_count - 1)
+    # A large recording filters windows of one length, which those cut by its ends would not be.
+    span = slice(int(inside.min()), int(inside.max()) + 1)
+    around = signals.column(column - 1, derivation, samples=span).values
+    values = np.moveaxis(around[:, inside - span.start], 0, 1)
+    is_drawn = np.isfinite(values) & (samples == inside)[:, None]
+    if unit is not None:
+        order = differences_needed(signals.recording.montage, derivation)
+        values = np.diff(potentials.train(unit, column - 1, inside), order, axis=1)
+        is_drawn &= _is_active(np.sum(values**2, axis=(0, 1), where=is_drawn))
+    return samples[:, None] / signals.fs_hz, np.where(is_drawn, values, np.nan)
+
+
+def _is_active(energy: Floats) -> Bools:
+    """From the first to the last sample that stands out from the noise of a fitted potential."""
+    excess = energy - np.median(energy)
+    is_loud = excess > _LEAST_OUTLINED_ENERGY_SHARE * excess.max()
+    return np.maximum.accumulate(is_loud) & np.maximum.accumulate(is_loud[::-1])[::-1]
 
 
 def delays_s(estimate: Estimate, positions_mm: Floats) -> Floats:

@@ -22,17 +22,17 @@ class Appearance(QObject):
 
     def restore(self) -> None:
         """Once the menus are filled, as pages have buttons for some of their entries."""
-        self._build_panes(preferences.recall("panes", {}))
+        self._build_panes(preferences.recall("pane_sizes", {}))
         geometry = QByteArray.fromHex(preferences.recall("geometry", "").encode())
         if not self._window.restoreGeometry(geometry):
             self._take_first_size()
 
     def remember(self) -> None:
         geometry = bytes(self._window.saveGeometry().toHex().data()).decode()
-        preferences.remember(geometry=geometry, panes=self.panes.sizes())
+        preferences.remember(geometry=geometry, pane_sizes=self.panes.sizes())
 
     def reset(self) -> None:
-        preferences.remember(theme=None, panes=None, geometry=None, folder=None)
+        preferences.remember(theme=None, pane_sizes=None, geometry=None, folder=None)
         self._core.actions["System"].trigger()
         self._window.showNormal()
         self._take_first_size()

@@ -104,7 +104,9 @@ class TextTable(QTableWidget):
             longest = nlargest(3, (cells[column] for cells in self._cells), key=len)
             is_blank = self._hides_blank and bool(longest) and not longest[0]
             self.setColumnHidden(column, is_blank)
-            width = max(map(width_of, longest), default=0) + _SWATCH_WIDTH * (column == 0)
+            width = max(map(width_of, longest), default=0)
+            if column == 0:
+                width += _SWATCH_WIDTH
             if column == last and longest and len(longest[0]) > _LONGEST_UNCUT:
                 width = _SENTENCE_WIDTH  # it takes any spare width, and is cut off there
             if not is_blank and (header := self.horizontalHeaderItem(column)):
@@ -126,6 +128,6 @@ class TextTable(QTableWidget):
     def _fit_height(self) -> None:
         if self._rows_in_sight:
             needed = sum(self._text_widths.values()) + _LEAST_PADDING * len(self._text_widths)
-            bar = self.horizontalScrollBar().sizeHint().height() * (needed > self.width())
+            bar = self.horizontalScrollBar().sizeHint().height() if needed > self.width() else 0
             rows = self._rows_in_sight * self.verticalHeader().defaultSectionSize()
             self.setFixedHeight(rows + self.horizontalHeader().sizeHint().height() + bar + 4)

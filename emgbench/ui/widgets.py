@@ -82,7 +82,7 @@ def scrolling(content: QWidget) -> QScrollArea:
 
 def _acting(made: Button, action: QAction) -> Button:
     """Not by `setDefaultAction`, after which PySide deletes the action along with the button."""
-    dots = "…" * action.text().endswith("…")
+    dots = "…" if action.text().endswith("…") else ""
     configured(made, text=action.iconText().rstrip("…") + dots, toolTip=action.toolTip())
     made.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     made.clicked.connect(action.trigger)

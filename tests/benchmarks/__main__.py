@@ -15,6 +15,7 @@ PARTS = (
     "commands",
     "decomposition",
     "window",
+    "clicks",
     "large",
     "scaling",
     "experiments",

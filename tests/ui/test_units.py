@@ -200,7 +200,7 @@ def test_the_unit_is_shown_alone_and_over_the_traces_and_the_residual_is_small(n
     assert 10 * energies["Residual"] < energies["Unit alone"] < 0.9 * energies["Signal"]
     newcomer.key(Key.Key_O)
     row = newcomer.selection.electrodes[0] - 1
-    time_s, heights = traces.unit_train.x_values[row], traces.unit_train.y_values[row]
+    time_s, heights = traces.outlines.picked.x_values[row], traces.outlines.picked.y_values[row]
     under = np.interp(time_s, traces.bright.x_values[0], traces.bright.y_values[0])
     drawn = np.isfinite(heights)
     assert 0 < drawn.mean() < 0.6 and np.corrcoef(heights[drawn], under[drawn])[0, 1] > 0.95

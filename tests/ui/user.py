@@ -1,5 +1,6 @@
 """Drives the window with real mouse and key events, placed in data coordinates."""
 
+import numpy as np
 from PySide6.QtCore import QEvent, QPoint, QPointF, Qt
 from PySide6.QtGui import QMouseEvent, QWheelEvent
 from PySide6.QtWidgets import QAbstractButton, QApplication, QLineEdit
@@ -61,6 +62,16 @@ class User:
     def at(self, plot, x, y):
         return QPointF(plot.mapFromScene(plot.box.mapViewToScene(QPointF(x, y))))
 
+    def peak_on(self, plot, peak):
+        """Where a peak of `tests.crowd` is drawn: its tip on traces, and its place in the image."""
+        x, name = peak.time_s, plot.accessibleName()
+        if name == "Grid traces":
+            x = peak.column + 0.92 * (peak.time_s - self.view.middle_s) / self.view.width_s
+            row = (peak.column - 1) * (self.selection.recording.layout.rows - 1) + int(peak.row) - 1
+            return x, np.interp(x, plot.traces.x_values[row], plot.traces.y_values[row])
+        y = (peak.row - 1) * self.selection.recording.layout.ied_mm
+        return x, y - peak.value_uv * plot.mm_per_uv if name == "Traces" else y
+
     def send(self, widget, kind, point, modifiers=PLAIN, button=LEFT):
         changed = NO_BUTTON if kind == QEvent.Type.MouseMove else button
         held = NO_BUTTON if kind == QEvent.Type.MouseButtonRelease else button
@@ -83,6 +94,12 @@ class User:
 
     def click(self, plot, point, **how):
         self.drag(plot, point, point, **how)
+
+    def hover(self, plot, point):
+        """Returns what the status bar then says."""
+        self.send(plot.viewport(), QEvent.Type.MouseMove, self.at(plot, *point), button=NO_BUTTON)
+        self.wait()
+        return self.window.status_bar.readout.text()
 
     def click_row(self, table, row):
         middle = table.visualItemRect(table.item(row, 0)).center()

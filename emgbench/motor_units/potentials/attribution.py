@@ -25,7 +25,9 @@ _FARTHEST_PEAK_IN_AIMS = 10
 # A firing with less hardly changes the peak's look, and would only lengthen the stepping.
 _LEAST_LISTED_SHARE = 0.15
 # Keeps the pairs of points and firings to some tens of megabytes.
-_LINES_AT_ONCE = 2000
+_LINES_AT_ONCE = 500
+# A line may follow a potential's flank, where the signal is nil. Its peaks lie this near.
+_BESIDE_LINE_S = (-0.002, -0.001, 0.0, 0.001, 0.002)
 
 
 class Contribution(NamedTuple):
@@ -207,11 +209,12 @@ def _firings_along(
 def _crossings(
     signals: Signals, column: int, derivation: str, ends_s: Floats, ends_mm: Floats
 ) -> tuple[Ints, Ints, Ints]:
-    """Where the lines cross the channels: each point's line, channel and sample."""
+    """Points round where the lines cross the channels: each one's line, channel and sample."""
     positions_mm = signals.column(column - 1, derivation, samples=slice(0, 1)).positions_mm
-    ends = np.clip(ends_s * signals.fs_hz, 0, signals.recording.sample_count - 1)
     lengths_mm = np.diff(ends_mm)
     along = (positions_mm - ends_mm[:, :1]) / np.where(lengths_mm == 0, np.nan, lengths_mm)
     lines, channels = np.nonzero(np.abs(along - 0.5) <= 0.5 + 1e-6)
-    samples = ends[lines, 0] + along[lines, channels] * np.diff(ends)[lines, 0]
-    return lines, channels, np.rint(samples).astype(int)
+    crossing_s = ends_s[lines, 0] + along[lines, channels] * np.diff(ends_s)[lines, 0]
+    samples = np.rint(np.add.outer(crossing_s, _BESIDE_LINE_S).ravel() * signals.fs_hz).astype(int)
+    lines, channels = np.repeat([lines, channels], len(_BESIDE_LINE_S), axis=1)
+    return lines, channels, samples.clip(0, signals.recording.sample_count - 1)

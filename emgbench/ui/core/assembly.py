@@ -12,6 +12,7 @@ from emgbench.ui.core.lanes import Lane
 from emgbench.ui.core.lookup import Lookup
 from emgbench.ui.core.notices import Notices
 from emgbench.ui.core.overlays import Overlays
+from emgbench.ui.core.pointer import Pointer
 from emgbench.ui.core.scheduler import Scheduler
 from emgbench.ui.core.selection import Selection
 from emgbench.ui.core.shown import ShownSignal
@@ -45,7 +46,10 @@ class Core(QObject):
         self.scheduler = Scheduler(selection, worker, lambda question: self.survey.result(question))
         self.survey = Survey(selection, worker)
         self.overlays = Overlays(selection, self.viewport, self.shown, self.lookup)
-        self.tools = Tools(selection, self.viewport, notices)
+        self.pointer = Pointer(selection, self.shown, worker, notices, self.lookup("potentials"))
+        for moved_on in (selection.opened, self.viewport.changed):
+            moved_on.connect(lambda: self.pointer.point_at(None))
+        self.tools = Tools(selection, self.viewport, notices, self.pointer)
 
     def lookup(self, name: str, title: str = "") -> Lookup:
         """The lookup of this name, on a lane of its own. With a title it shows its progress."""

@@ -17,7 +17,9 @@ COMPENSATED = "compensated"
 _BLOCKS = (1, 16, 256)
 _SCALE_SAMPLES = 40_000
 _PIECE_SAMPLES = 60_000
-_SCALE_STRETCHES, _SHORTEST_STRETCH_S, _ARTEFACT_FACTOR = 24, 0.08, 30
+# The scale ignores up to four of these stretches, where they dwarf the fifth largest.
+# Each is long enough to hold a firing.
+_SCALE_STRETCHES, _SHORTEST_STRETCH_S, _LEAST_ARTEFACT_RATIO = 24, 0.08, 30
 Answer = TypeVar("Answer")
 
 
@@ -113,7 +115,9 @@ def usual_peak_uv(values: Floats, fs_hz: float) -> float:
     some = np.nan_to_num(np.abs(values[:, :: 1 + values.shape[1] // _SCALE_SAMPLES]))
     if some.size and values.shape[1] >= _SCALE_STRETCHES * max(_SHORTEST_STRETCH_S * fs_hz, 1):
         stretches = np.array_split(some, _SCALE_STRETCHES, axis=1)
-        most_uv = _ARTEFACT_FACTOR * sorted(stretch.max() for stretch in stretches)[-5] or np.inf
+        most_uv = (
+            _LEAST_ARTEFACT_RATIO * sorted(stretch.max() for stretch in stretches)[-5] or np.inf
+        )
         some = np.hstack([stretch for stretch in stretches if stretch.max() <= most_uv])
     some = some[some > 0]
     return float(np.percentile(some, 99.7)) if some.size else 1.0

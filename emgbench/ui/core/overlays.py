@@ -14,9 +14,8 @@ from emgbench.measure.cv.estimators import find_lines, sides_of
 from emgbench.measure.questions import CvQuestion, WindowQuestion, ZoneQuestion
 from emgbench.measure.results import as_span
 from emgbench.measure.zones import locate_zones, measure_angle, zone_track
-from emgbench.motor_units.potentials.joint import UnitPotentials, unit_potentials
 from emgbench.progress import Progress
-from emgbench.recording.derivations import ColumnSignals, differences_needed
+from emgbench.recording.derivations import ColumnSignals
 from emgbench.recording.signals import Signals
 from emgbench.recording.truth import Truth
 from emgbench.registry import CV_METHODS, CvMethod
@@ -28,8 +27,8 @@ from emgbench.ui.core.viewport import Viewport
 from emgbench.velocity.lines.conduction_lines import EXCLUDED, REJECTIONS, ConductionLines
 from emgbench.velocity.lines.ipe import IpeParameters, ipe_image
 
+# Beyond this a potential is some three pixels wide, and no line on it can be judged.
 WIDEST_VIEW_S = 2.5
-_QUIET_SHARE, _TRAIN_MARGIN_S = 0.02, 0.003
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +54,13 @@ class Overlays:
     ) -> None:
         self._selection, self._viewport, self._shown = selection, viewport, shown
         self.shows_live_lines = self.shows_rejected = self.shows_truth = False
-        self.shows_zone_map = self.shows_unit_train = False
+        self.shows_zone_map = self.shows_unit_train = self.colours_lines_by_unit = False
         self.stage: str | None = None
         self.compared: CvQuestion | None = None
         self._tracks: WeakKeyDictionary[Signals, dict[int, tuple[Floats, Floats]]]
         self._tracks = WeakKeyDictionary()
         self._track, self._stage = lookup("zone track"), lookup("image stage")
-        self._fit, self.zone_lookup = lookup("unit train"), lookup("zone map", "Locating")
+        self.zone_lookup = lookup("zone map", "Locating")
 
     def choose(self, option: str, value: object) -> None:
         setattr(self, option, value)
@@ -75,7 +74,19 @@ class Overlays:
         return recording.truth if recording and self.shows_truth else None
 
     def zone(self) -> tuple[Floats, Floats]:
-        """The innervation zone's times and positions in the column on screen."""
+        """The times and positions of the innervation zone that is drawn: a unit has its own."""
+        if self._selection.unit_number and (own_mm := self.measured_zone_mm()) is not None:
+            return np.zeros(1), np.array([own_mm])
+        return self._column_zone()
+
+    def measured_zone_mm(self) -> float | None:
+        """The zone that the selected result keeps clear of, if it is of the column on screen."""
+        display, (result, _) = self._shown.display, self._selection.shown(self._selection.current)
+        if not (display and result) or self._selection.question.zone_mm is not None:
+            return None
+        return result.choice.zone_mm if result.choice.column == display.column else None
+
+    def _column_zone(self) -> tuple[Floats, Floats]:
         display, question = self._shown.display, self._selection.question
         if question.zone_mm is not None:
             return np.zeros(1), np.array([question.zone_mm])
@@ -90,11 +101,13 @@ class Overlays:
             found = self._track.get((signals, missing), partial(zone_track, signals, missing))
             if found:
                 tracks[missing] = found
-                return self.zone()
+                return self._column_zone()
         return tracks.get(column, (np.empty(0), np.empty(0)))
 
     def zone_in_view_mm(self) -> float | None:
-        time_s, position_mm = self.zone()
+        return self._in_the_middle_mm(*self.zone())
+
+    def _in_the_middle_mm(self, time_s: Floats, position_mm: Floats) -> float | None:
         if not time_s.size:
             return None
         return float(np.interp(self._viewport.middle_s, time_s, position_mm))
@@ -112,42 +125,23 @@ class Overlays:
         signals = workspace.signals
         return self.zone_lookup.get((signals, question), partial(_zone_map, signals, question))
 
-    def unit_train(self) -> tuple[Floats, Floats] | None:
-        """Times, and the selected unit's potentials as channels × samples, NaN between them."""
-        display, unit, workspace = (
-            self._shown.display,
-            self._selection.unit,
-            self._selection.workspace,
-        )
-        if not (self.shows_unit_train and display and unit and workspace) or self._is_far_out():
-            return None
-        potentials, column = unit_potentials(workspace.signals), display.column - 1
-
-        def fit(_: Progress) -> UnitPotentials:
-            potentials.train(unit.number, column, slice(0, 1))
-            return potentials
-
-        if display.lost is not None or not self._fit.get((potentials, column), fit):
-            return None
-        span = slice(*(round(time_s * display.fs_hz) for time_s in self._viewport.span_s))
-        train = potentials.train(unit.number, column, span)
-        order = differences_needed(display.signals.recording.montage, display.derivation)
-        values = np.diff(train, order, axis=0)
-        energy, reach = np.nansum(values**2, axis=0), round(_TRAIN_MARGIN_S * display.fs_hz)
-        is_loud = np.pad(energy > _QUIET_SHARE * energy.max(initial=0), reach)
-        values[:, np.convolve(is_loud, np.ones(2 * reach + 1), "valid") == 0] = np.nan
-        values[np.isnan(display.values[:, span])] = np.nan
-        return (span.start + np.arange(values.shape[1])) / display.fs_hz, values
+    def measured_lines(self) -> ConductionLines | None:
+        """The selected result's lines, if they are of the column on screen."""
+        display = self._shown.display
+        result = as_span(self._selection.result(self._selection.current))
+        if display and result and result.choice.column == display.column:
+            return result.lines
+        return None
 
     def lines(self) -> ConductionLines | None:
         """The lines in view: the selected result's, or else the live ones."""
         display, (start_s, end_s) = self._shown.display, self._viewport.span_s
         if display is None or self._is_far_out():
             return None
-        result = as_span(self._selection.result(self._selection.current))
-        lines = result.lines if result and result.choice.column == display.column else None
+        lines = self.measured_lines()
         if lines is None and self.shows_live_lines:
-            lines = display.once(_live_lines, self._viewport.span_s, self.zone_in_view_mm())
+            zone_mm = self._in_the_middle_mm(*self._column_zone())
+            lines = display.once(_live_lines, self._viewport.span_s, zone_mm)
         if lines is None:
             return None
         shown = (lines.rejection == 0) | (lines.rejection == EXCLUDED) | self.shows_rejected
@@ -175,19 +169,20 @@ class Overlays:
         offset_mm = position_mm - lines.position_mm
         gap_s = np.abs(lines.time_s + offset_mm / (1000 * lines.velocity_m_s) - time_s)
         gap_s[np.abs(offset_mm) > lines.length_mm / 2] = np.inf
-        return lines.where(gap_s == gap_s.min()) if gap_s.min() <= reach_s else None
+        return (
+            lines.where(np.arange(gap_s.size) == gap_s.argmin()) if gap_s.min() <= reach_s else None
+        )
 
-    def toggle_line(self, line: ConductionLines) -> bool:
-        """Leave a line out of the selected result or take it back; false if it is not its line."""
-        result = as_span(self._selection.result(self._selection.current))
-        if not (result and result.lines and line.rejection[0] in (0, EXCLUDED)):
-            return False
+    def can_toggle(self, line: ConductionLines) -> bool:
+        return self.measured_lines() is not None and line.rejection[0] in (0, EXCLUDED)
+
+    def toggle_line(self, line: ConductionLines) -> None:
+        """Leave a line out of the selected result, or take it back."""
+        place = (float(line.time_s[0]), float(line.position_mm[0]))
         question = self._selection.question
         assert isinstance(question, WindowQuestion)
-        place = (float(line.time_s[0]), float(line.position_mm[0]))
         excluded = set(question.excluded_lines) ^ {place}
         self._selection.set_question(excluded_lines=tuple(sorted(excluded)))
-        return True
 
     def _is_far_out(self) -> bool:
         return self._viewport.width_s > WIDEST_VIEW_S
@@ -217,9 +212,11 @@ def _live_lines(
     return replace(lines, time_s=lines.time_s + first / display.fs_hz)
 
 
-def describe_line(line: ConductionLines) -> str:
-    rejection = REJECTIONS[line.rejection[0]]
-    return (
-        f"Line: {abs(line.velocity_m_s[0]):.2f} m/s, {line.length_mm[0]:.0f} mm long, "
+def describe_line(line: ConductionLines, unit: int | None) -> str:
+    name = f"Line of unit {unit}" if unit else "Line"
+    figures = (
+        f"{name}: {abs(line.velocity_m_s[0]):.2f} m/s, {line.length_mm[0]:.0f} mm long, "
         f"error {line.error_mm2[0]:.2f} mm², weight {line.weight[0]:.0f}"
-    ) + f"; rejected: {rejection}" * bool(rejection)
+    )
+    rejection = REJECTIONS[line.rejection[0]]
+    return f"{figures}; rejected: {rejection}" if rejection else figures

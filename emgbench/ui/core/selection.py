@@ -135,6 +135,10 @@ class Selection(QObject):
         is_automatic = self.unit_number is not None and self.question.column is None
         return is_automatic and self.shown(self.current) == (None, True)
 
+    def picked_of(self, unit: int | None) -> set[int]:
+        """The picked firings, if they are this unit's."""
+        return set(self.picked_firings or ()) if self.unit_number == unit else set()
+
     def whole_unit(self) -> Measurement | None:
         """The row of the unit to which the selected firings belong."""
         return self.workspace.unit_row(self.unit_number) if self.workspace else None

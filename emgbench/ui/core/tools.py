@@ -13,47 +13,49 @@ from emgbench.recording.damage import mark_damaged, mark_sound
 from emgbench.recording.layout import NO_ELECTRODE
 from emgbench.recording.units import MotorUnit
 from emgbench.ui.core.notices import Notices
+from emgbench.ui.core.pointer import Firing, Place, Pointer
 from emgbench.ui.core.selection import Selection
 from emgbench.ui.core.viewport import Viewport
 
 Tool = Literal["window", "select", "pan", "add", "erase", "damage"]
 EDITING_TOOLS = ("add", "erase")
-_CLICK_REACH_S = 0.015
-_LEAST_EDIT_REACH_S = 0.005
+# From a mark to the far side of its potential; an edit must aim better than a pick.
+_CLICK_REACH_S, _LEAST_EDIT_REACH_S = 0.015, 0.005
 _MARGIN_AROUND_WINDOW = 1.3
 
 
 class Tools(QObject):
     """Turns places on the time axis into selections and edits, and selections into places."""
 
-    def __init__(self, selection: Selection, viewport: Viewport, notices: Notices) -> None:
+    def __init__(
+        self, selection: Selection, viewport: Viewport, notices: Notices, pointer: Pointer
+    ) -> None:
         super().__init__(selection)
         self.selection, self.viewport, self.notices = selection, viewport, notices
+        self.pointer = pointer
         self.tool: Tool = "window"
         self._picked_on: dict[str, object] = {}
         selection.changed.connect(self._note_picked)
         viewport.turned.connect(self._follow_picked)
 
-    def pick(self, time_s: float, reach_s: float, add: bool, unit: int | None = None) -> None:
-        """Pick the firing near a time, or else the nearest action potential."""
-        selection, workspace = self.selection, self.selection.workspace
-        if not (workspace and 0 <= time_s < self.viewport.duration_s):
+    def pick_mark(self, time_s: float, reach_s: float, add: bool, units: list[MotorUnit]) -> None:
+        """Pick the nearest mark of these units. With none near, a single unit is selected whole."""
+        if not (recording := self.selection.recording):
             return
-        signals, question = workspace.signals, selection.question
-        units = [other for other in selection.units if unit in (None, other.number)]
-        sample, reach = time_s * signals.fs_hz, max(reach_s, _CLICK_REACH_S) * signals.fs_hz
+        sample, reach = time_s * recording.fs_hz, max(reach_s, _CLICK_REACH_S) * recording.fs_hz
         # When the selection is being extended, its own unit's firings come first.
-        own = [other for other in units if add and other.number == selection.unit_number]
+        own = [unit for unit in units if add and unit is self.selection.unit]
         hit = picking.nearest_firing(own, sample, reach)
-        hit = hit or picking.nearest_firing(units, sample, reach)
-        if hit is None and unit is not None:
-            selection.select_unit(unit)
-            return
-        number, firing = hit or (
-            None,
-            picking.nearest_potential(signals, selection.column, int(sample)),
-        )
-        select_firings(workspace, question, number, self._kept(number, add) ^ {firing})
+        if hit := hit or picking.nearest_firing(units, sample, reach):
+            self.pointer.pick_firing(Firing(*hit), add)
+        elif len(units) == 1:
+            self.selection.select_unit(units[0].number)
+        else:
+            self.pick_potential(time_s, add)
+
+    def pick_potential(self, time_s: float, add: bool = False) -> None:
+        """Pick what makes the largest peak near a time, on any row of the column on screen."""
+        self.pointer.pick(Place(time_s, self.selection.column, aim_s=_CLICK_REACH_S / 3), add)
 
     def pick_between(self, start_s: float, end_s: float, units: list[MotorUnit], add: bool) -> None:
         """Pick one unit's firings in a span: the selected unit's, or else the busiest one's."""
@@ -67,7 +69,7 @@ class Tools(QObject):
             self.notices.readout.emit("The band holds no firing marks")
             return
         number = max(inside, key=lambda n: (n == self.selection.unit_number, inside[n].size))
-        picked = self._kept(number, add) | set(inside[number].tolist())
+        picked = set(inside[number].tolist()) | (self.selection.picked_of(number) if add else set())
         select_firings(workspace, question, number, picked)
 
     def edit_firings(
@@ -150,10 +152,6 @@ class Tools(QObject):
             nearest_s = min(times_s, key=lambda s: abs(s - viewport.middle_s), default=None)
             if nearest_s is not None and abs(nearest_s - viewport.middle_s) > viewport.width_s / 2:
                 viewport.centre_on(nearest_s)
-
-    def _kept(self, unit: int | None, add: bool) -> set[int]:
-        is_same = add and self.selection.unit_number == unit
-        return set(self.selection.picked_firings or ()) if is_same else set()
 
     def _note_picked(self) -> None:
         self._picked_on[self.viewport.page] = self.selection.picked_firings

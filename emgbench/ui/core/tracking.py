@@ -77,7 +77,7 @@ class Tracking(QObject):
         """Sentences on the links, and on the last matching while that still holds."""
         project, (units, matching) = self.selection.project, self._matched
         if not (project and _units(project) == units):
-            return [describe_links(self.links)] * bool(self.links)
+            return [describe_links(self.links)] if self.links else []
         return [describe_links(self.links), *map(describe_alignment, matching.alignments[:3])]
 
     def prints(self) -> list[Fingerprints] | None:

@@ -56,8 +56,8 @@ class SimilarDialog(QDialog):
         firings = self._matches.within(percent / 100)
         short = short_share(firings, self._matches.fs_hz)
         self._line.setValue(percent)
-        self.count.setText(
-            f"{firings.size} potentials within {percent}%."
-            + f" {short:.0%} follow another too soon to be one unit's." * (short >= 0.01)
-        )
+        text = f"{firings.size} potentials within {percent}%."
+        if short >= 0.01:  # less would read as 0%
+            text += f" {short:.0%} follow another too soon to be one unit's."
+        self.count.setText(text)
         unit_edits.put_unit(self._workspace, MotorUnit(self._number, firings))

@@ -47,7 +47,7 @@ def fill(menus: Menus, core: Core) -> None:
         "Potential at &centre",
         "C",
         "Measure the firing or potential in the middle of the view",
-        lambda _: core.tools.pick(view.middle_s, 0, add=False),
+        lambda _: core.tools.pick_potential(view.middle_s),
     )
     menu.addSeparator()
     add(

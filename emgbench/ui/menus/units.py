@@ -92,10 +92,11 @@ def _step_firing(step: int, core: Core, workspace: Workspace, unit: MotorUnit) -
     picked, (start_s, end_s) = selection.picked_firings, core.viewport.span_s
     if not unit.firings.size:
         return
-    place = int(
-        np.searchsorted(unit.firings, picked[0] if picked else (start_s + end_s) / 2 * fs_hz)
-    )
-    firing = int(unit.firings[np.clip(place + step * bool(picked), 0, unit.firings.size - 1)])
+    if picked:
+        place = np.searchsorted(unit.firings, picked[0]) + step
+    else:
+        place = np.searchsorted(unit.firings, (start_s + end_s) / 2 * fs_hz)
+    firing = int(unit.firings[np.clip(place, 0, unit.firings.size - 1)])
     select_firings(workspace, selection.question, unit.number, {firing})
     if abs(firing / fs_hz - (start_s + end_s) / 2) > 0.4 * (end_s - start_s):
         core.viewport.centre_on(firing / fs_hz)
@@ -155,7 +156,7 @@ def _merge(dialogs: Dialogs, core: Core, workspace: Workspace, unit: MotorUnit) 
     units = core.selection.units
     twins = duplicates(units, workspace.signals.fs_hz).get(unit.number, [])
     others = {
-        other.label + " (duplicate)" * (other.number in twins): other.number
+        f"{other.label} (duplicate)" if other.number in twins else other.label: other.number
         for other in sorted(units, key=lambda other: other.number not in twins)
         if other is not unit
     }

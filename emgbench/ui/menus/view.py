@@ -21,6 +21,12 @@ def fill(menus: Menus, core: Core, appearance: Appearance) -> None:
     menus.add(
         "Focus the plots", "F6", "Give the arrow keys back to the plots", appearance.focus_plots
     )
+    menus.add(
+        "Fill the page",
+        "Z F11",
+        "Let the pane under the mouse fill the page, or bring the others back",
+        lambda: appearance.panes.toggle_fill(),
+    ).setCheckable(True)
     menu.addSeparator()
     amplify = view.amplify
     for text, keys, help, act in (
@@ -44,6 +50,7 @@ def fill(menus: Menus, core: Core, appearance: Appearance) -> None:
             "shows_unit_train",
         ),
         ("Conduction &lines", "L", "Draw the lines of whatever is in view", "shows_live_lines"),
+        ("Lines by &unit", "Shift+L", "Give each line its unit's colour", "colours_lines_by_unit"),
         ("&Rejected lines", "R", "Draw rejected lines too; hover for the reason", "shows_rejected"),
         ("Simulated &truth", "G", "Draw the true CV and innervation zone in green", "shows_truth"),
     ):

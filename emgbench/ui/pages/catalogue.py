@@ -1,10 +1,47 @@
 """The window's pages, in the order of their tabs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
+from typing import NamedTuple
 
+from emgbench.measure.questions import BurstsQuestion, EvokedQuestion
+from emgbench.project.part_picking import series_row
+from emgbench.project.workspace import Workspace
+from emgbench.recording.bursts import find_bursts
+from emgbench.recording.damage import STIMULUS
 from emgbench.ui.core.assembly import Core
 from emgbench.ui.pages.page import Page
+
+
+class Need(NamedTuple):
+    """What a page needs, in words, and whether the recording on screen has it."""
+
+    what: str
+    is_met: Callable[[Core, Workspace], object]
+
+
+def _has_another_recording(core: Core, _: Workspace) -> bool:
+    return bool(core.selection.project and len(core.selection.project.workspaces) > 1)
+
+
+def _has_stimuli(_: Core, workspace: Workspace) -> bool:
+    signals = workspace.signals
+    if series_row(workspace, EvokedQuestion) or signals.recording.events:
+        return True
+    return signals.remembered(
+        "is stimulated", lambda: any(each.cause == STIMULUS for each in signals.damage_in())
+    )
+
+
+def _has_bursts(core: Core, workspace: Workspace) -> bool:
+    """They are looked for once the signal is on screen. A large recording is not searched."""
+    if series_row(workspace, BurstsQuestion) or workspace.signals.is_large:
+        return True
+    if not (display := core.shown.display):
+        return False
+    signals, count = display.whole, display.whole.recording.sample_count
+    return bool(core.lookup("bursts").get(signals, lambda _: len(find_bursts(signals, 0, count))))
 
 
 @dataclass(frozen=True)
@@ -13,7 +50,7 @@ class PageEntry:
 
     `first_span_s` is the time in view at first; None is the whole recording. A page that
     `needs_survey` has every unit measured, however large the recording. `hint` stands in the
-    status bar, in the place of `help`.
+    status bar, in the place of `help`. A page with a `need` that is not met is set back.
     """
 
     title: str
@@ -23,6 +60,7 @@ class PageEntry:
     first_span_s: float | None = None
     needs_survey: bool = False
     hint: str = ""
+    need: Need | None = None
 
     def build(self, core: Core) -> Page:
         module, name = self.place.split(".")
@@ -36,7 +74,7 @@ PAGES = (
         "One column, with what was measured drawn on it",
         "signal.SignalPage",
         0.4,
-        hint="Click a firing. Drag to make or move a window; Shift-drag selects, right-drag pans.",
+        hint="Click a potential, drag a window, or press L for the lines. Right-drag pans.",
     ),
     PageEntry(
         "Units",
@@ -51,6 +89,7 @@ PAGES = (
         "Ctrl+3",
         "Plot and compare the units' velocities",
         "velocities.VelocitiesPage",
+        need=Need("motor units", lambda _, workspace: workspace.state.recording.units),
         needs_survey=True,
     ),
     PageEntry(
@@ -66,7 +105,7 @@ PAGES = (
         "grid.GridPage",
         0.1,
         needs_survey=True,
-        hint="Click a column to measure on it. Drag to pan; the wheel zooms.",
+        hint="Click a potential to measure it in its column. Drag to pan; the wheel zooms.",
     ),
     PageEntry(
         "Muscle",
@@ -86,6 +125,7 @@ PAGES = (
         "Ctrl+8",
         "Recruitment, discharge rates, and CV against force",
         "force.ForcePage",
+        need=Need("a force track", lambda _, workspace: workspace.state.recording.force),
         needs_survey=True,
     ),
     PageEntry(
@@ -93,17 +133,20 @@ PAGES = (
         "Ctrl+9",
         "The same units in several recordings",
         "tracking.TrackingPage",
+        need=Need("a second recording", _has_another_recording),
     ),
     PageEntry(
         "M-waves",
         "Ctrl+0",
         "The responses to electrical stimuli",
         "series.MWavesPage",
+        need=Need("a stimulated muscle", _has_stimuli),
     ),
     PageEntry(
         "Bursts",
         "",
         "Each burst of activity in a movement",
         "series.BurstsPage",
+        need=Need("bursts of activity", _has_bursts),
     ),
 )

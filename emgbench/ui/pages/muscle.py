@@ -74,9 +74,9 @@ class MusclePage(Page):
         columns = selection.recording.layout.columns if selection.recording else 1
         self.zones.fit_height(min(columns, _MOST_ZONES_IN_SIGHT))
         angle = wording.describe_angle(zone_map.angle) if zone_map and zone_map.angle else ""
-        self.angle.setText(
-            overlays.zone_lookup.problem or (angle and "All units together. " * bool(unit) + angle)
-        )
+        if angle and unit:
+            angle = f"All units together. {angle}"
+        self.angle.setText(overlays.zone_lookup.problem or angle)
         result, _ = selection.shown(selection.whole_unit() or current)
         reason = result.model.estimate.reason if result and result.model else ""
         self.fit.setText(f"{wording.describe_model(result.estimate)} {reason}" if result else "")

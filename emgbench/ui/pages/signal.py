@@ -1,6 +1,6 @@
 """The page on which one column is seen and measured."""
 
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QSplitter, QWidget
 
 from emgbench.measure.results import SpanResult
 from emgbench.ui.core.assembly import Core
@@ -32,6 +32,7 @@ from emgbench.ui.widgets import (
 )
 
 _MOST_WINDOWS_IN_SIGHT = 4
+_RESULT_HEIGHT = 205
 
 
 class SignalPage(Page):
@@ -56,23 +57,30 @@ class SignalPage(Page):
         self.no_units = stack(QWidget(), fixed=(advice, buttons))
         lists = stack(self.units_table, self.no_units, fixed=(self.windows_table,))
         left = split(DOWN, (self.electrode_map, 360), (lists, 270))
-        plots = split(
-            DOWN, (stack(self.marks, self.traces), 320), (self.image, 105), (self.cv, 115)
-        )
+        plots = split(DOWN, (stack(self.marks, self.traces), 260), (self.image, 195), (self.cv, 90))
         self._under_result = stack(self.muap, self.evidence, self.columns)
         right = split(
             DOWN,
-            (scrolling(self.result_panel), 225),
-            (self._under_result, 200),
+            (scrolling(self.result_panel), _RESULT_HEIGHT),
+            (self._under_result, 220),
             (scrolling(self.method_panel), 200),
             fixed=[2],
         )
+        self.result_panel.more.clicked.connect(lambda: self._fit_result(right))
         middle = stack(plots, fixed=(self.overview,))
         content = split(ACROSS, (left, 215), (middle, 840), (right, 300), fixed=[0, 2])
         self.empty = self.invitation(content, "No recording is open", "Open", "Simulate")
         self.empty.keep_content_laid_out()
         fill_with(self, self.empty)
         core.worker.activity.connect(self._advise)
+
+    def _fit_result(self, panes: QSplitter) -> None:
+        """The details take their room from the plot under them, and give it back."""
+        result, plot, method = panes.sizes()
+        wanted = self.result_panel.heightForWidth(self.result_panel.width())
+        own = min(max(wanted, _RESULT_HEIGHT), result + plot - self.muap.minimumHeight())
+        if plot:
+            panes.setSizes([own, result + plot - own, method])
 
     def _advise(self) -> None:
         advice = "Opening…" if self.core.worker.is_busy(OPEN) else "Drop a file here, or:"

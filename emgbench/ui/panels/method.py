@@ -165,7 +165,8 @@ class MethodPanel(QWidget):
             return
         self._shown = shown
         names = [name for name, each in CV_METHODS.items() if question.target in each.accepts]
-        names += [question.method] * (question.method not in names)
+        if question.method not in names:
+            names.append(question.method)
         self.method.clear()
         for name in names:
             self.method.addItem(method_title(replace(question, method=name)), name)

@@ -1,11 +1,13 @@
 """The selected measurement's answer, in words."""
 
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QVBoxLayout, QWidget
+from PySide6.QtWidgets import QToolButton, QVBoxLayout, QWidget
 
 from emgbench.measure.results import Result, SpanResult
 from emgbench.output import wording
-from emgbench.ui.core import theme
+from emgbench.registry import CV_METHODS
+from emgbench.ui.core import preferences, theme
 from emgbench.ui.core.selection import Selection
 from emgbench.ui.views.cv_course import with_interval
 from emgbench.ui.widgets import configured, plain_label
@@ -15,12 +17,16 @@ _NOTHING_SELECTED = "Click a firing, or drag across the signal to make a window.
 
 
 class ResultPanel(QWidget):
-    """A result that is being recomputed is grey. A window being dragged has only its value."""
+    """One value with its status and a sentence. The other figures are under Details.
+
+    A result that is being recomputed is grey. A window being dragged has only its value.
+    """
 
     def __init__(self, selection: Selection) -> None:
         super().__init__()
         self.selection = selection
-        self.title, self.status, self.reason, self.details = (plain_label() for _ in range(4))
+        self.title, self.status, self.reason = (plain_label() for _ in range(3))
+        self.sentence, self.details = plain_label(), plain_label()
         self.value = configured(
             plain_label(), toolTip="CV, with the 95% interval of its true value"
         )
@@ -29,23 +35,36 @@ class ResultPanel(QWidget):
             toolTip="The bias is by how much the fibre model expects this method to read high.\n"
             "The precision is the 95% half-width from noise alone, which counts for changes.",
         )
-        for label, size in ((self.value, 1.55), (self.details, 0.92)):
+        self.more = configured(
+            QToolButton(autoRaise=True),
+            text="Details",
+            toolTip="The fibre model's CV, the parts of the error, and why these electrodes",
+            checkable=True,
+            checked=preferences.recall("shows_details", False),
+            toolButtonStyle=Qt.ToolButtonStyle.ToolButtonTextBesideIcon,
+            focusPolicy=Qt.FocusPolicy.NoFocus,
+        )
+        self.more.clicked.connect(self._toggle_details)
+        for label, size in ((self.value, 1.55), (self.model, 0.92), (self.details, 0.92)):
             font = label.font()
             font.setPointSizeF(size * font.pointSizeF())
             label.setFont(font)
         self.title.setStyleSheet("font-weight: bold")
-        for label in (self.model, self.details):
-            label.setContentsMargins(0, 3, 0, 0)
-        self._labels = (self.value, self.status, self.reason, self.model, self.details)
+        self._answer = (self.value, self.status, self.reason, self.sentence)
+        self._rest = (self.model, self.details)
         column = QVBoxLayout(self)
         column.setContentsMargins(8, 6, 6, 2)
         column.setSpacing(3)
-        for label in (self.title, *self._labels):
-            column.addWidget(label)
+        for widget in (self.title, *self._answer, self.more, *self._rest):
+            column.addWidget(widget)
         column.addStretch()
         selection.drawing_changed.connect(self._show)
 
     def showEvent(self, event: QShowEvent) -> None:
+        self._show()
+
+    def _toggle_details(self) -> None:
+        preferences.remember(shows_details=self.more.isChecked())
         self._show()
 
     def _show(self) -> None:
@@ -53,39 +72,49 @@ class ResultPanel(QWidget):
             return
         current, workspace = self.selection.current, self.selection.workspace
         result, is_stale = self.selection.shown(current)
-        is_preliminary = bool(result and result.is_preliminary)
         name = workspace.label(current) if workspace and current else ""
-        self.title.setText(name + " · updating…" * is_stale)
-        texts: tuple[str, ...]
-        if result is None:
-            why = self.selection.why_no_result(current) if current else _NOTHING_SELECTED
-            texts = ("…" if is_stale else "No estimate", "", why, "", "")
-        elif is_preliminary and result.estimate.unit is None:
-            value = f"{result.estimate.cv_m_s:.2f} m/s" if result.estimate.cv_m_s else "No estimate"
-            texts = (value, "preliminary", "The interval and status follow when you stop.", "", "")
-        else:
-            texts = self._texts(result)
-        for label, text in zip(self._labels, texts, strict=True):
+        self.title.setText(f"{name} · updating…" if is_stale else name)
+        is_open, texts = self.more.isChecked(), self._texts(result, is_stale)
+        for label, text in zip((*self._answer, *self._rest), texts, strict=True):
             label.setText(text)
-            label.setHidden(not text)
-            label.setEnabled(is_preliminary or not is_stale)
+            label.setVisible(bool(text) and (is_open or label in self._answer))
+            label.setEnabled(not is_stale or bool(result and result.is_preliminary))
+        self.more.setVisible(any(label.text() for label in self._rest))
+        self.more.setArrowType(Qt.ArrowType.DownArrow if is_open else Qt.ArrowType.RightArrow)
         colour = (
             theme.status_ink(result.estimate.status) if result and not is_stale else theme.grey()
         )
         if (style := f"font-weight: bold; color: {colour.name()}") != self.status.styleSheet():
             self.status.setStyleSheet(style)
 
-    def _texts(self, result: Result) -> tuple[str, ...]:
+    def _texts(self, result: Result | None, is_stale: bool) -> tuple[str, ...]:
+        """For the labels from the top down."""
+        if result is None:
+            current = self.selection.current
+            why = self.selection.why_no_result(current) if current else _NOTHING_SELECTED
+            return "…" if is_stale else "No estimate", "", why, "", "", ""
         estimate = result.estimate
-        correlation = f"r = {estimate.correlation:.2f}" if estimate.correlation else ""
-        words = (estimate.status, wording.DIRECTIONS[estimate.direction], correlation)
+        if result.is_preliminary and estimate.unit is None:
+            value = f"{estimate.cv_m_s:.2f} m/s" if estimate.cv_m_s else "No estimate"
+            return value, "preliminary", "The interval and status follow when you stop.", "", "", ""
         return (
             with_interval(estimate) or "No estimate",
-            ", ".join(filter(None, words)),
+            estimate.status,
             " ".join(filter(None, (estimate.reason, *result.notes))),
+            wording.describe_answer(estimate, self._subject(result)),
             _model_text(result),
             "\n".join(filter(None, self._sentences(result))),
         )
+
+    def _subject(self, result: Result) -> str:
+        estimate, firings = result.estimate, self.selection.picked_firings
+        if firings:
+            return "this potential" if len(firings) == 1 else "these potentials"
+        if estimate.unit:
+            return "this unit's potentials"
+        if isinstance(result, SpanResult) and result.lines:
+            return f"{result.lines.kept().time_s.size} conduction lines"
+        return f"the potentials between {estimate.start_s:.2f} and {estimate.end_s:.2f} s"
 
     def _sentences(self, result: Result) -> list[str]:
         sentences = [wording.describe_parts(result)]
@@ -94,24 +123,30 @@ class ResultPanel(QWidget):
             sentences.append(f"Whole unit: {_briefly(whole.estimate)}")
         if self.selection.question.electrodes is None:
             sentences.append(result.choice.reason)
-        if isinstance(result, SpanResult) and result.estimate.cv_m_s and result.lines:
-            count = (result.lines.rejection == 0).sum()
-            sentences.append(f"From {count} lines; click one to leave it out.")
-        return sentences
+        return [*sentences, _describe_likeness(result.estimate)]
+
+
+def _describe_likeness(estimate: Estimate) -> str:
+    """Only for methods that rest on it. That of a single firing mostly reflects the other units."""
+    method = CV_METHODS.get(estimate.method)
+    if not (estimate.correlation and method and method.reads_delay):
+        return ""
+    return f"Once aligned, neighbouring channels correlate at r = {estimate.correlation:.2f}."
 
 
 def _model_text(result: Result) -> str:
     """The fibre model's CV beside the method's, and the two parts of the method's error."""
     estimate, lines = result.estimate, []
     if result.model and result.model.estimate.method != estimate.method:
-        fit = result.model.estimate
-        lines.append(f"Fibre model: {_briefly(fit)}")
+        lines.append(f"Fibre model: {_briefly(result.model.estimate)}")
     if isinstance(result, SpanResult) and result.pooled:
         lines.append(f"All columns: {_briefly(result.pooled)}")
     bias_m_s, precision_m_s = estimate.expected_bias_m_s, estimate.precision_m_s
     parts = [] if bias_m_s is None else [f"expected bias {bias_m_s:+z.2f}"]
     parts += [] if precision_m_s is None else [f"precision ±{precision_m_s:.3f}"]
-    return "\n".join([*lines, *[", ".join(parts).capitalize()] * bool(parts)])
+    if parts:
+        lines.append(", ".join(parts).capitalize())
+    return "\n".join(lines)
 
 
 def _briefly(estimate: Estimate) -> str:

@@ -122,12 +122,11 @@ class StatusBar(QStatusBar):
     def _describe(self) -> None:
         if recording := self._selection.recording:
             layout = recording.layout
-            self.facts.setText(
-                "SIMULATED · "
-                * bool(recording.truth)
-                + f"{layout.rows} × {layout.columns} at {layout.ied_mm:g} mm · "
+            facts = (
+                f"{layout.rows} × {layout.columns} at {layout.ied_mm:g} mm · "
                 f"{recording.fs_hz:g} Hz · {recording.montage} · {recording.duration_s:.1f} s"
             )
+            self.facts.setText(f"SIMULATED · {facts}" if recording.truth else facts)
 
     def _watch(self) -> None:
         if not any(job.title for job in self.worker.jobs.values()):

@@ -107,6 +107,17 @@ class CvView(TimePlot):
         self.trend = self.add_curve(z=4, pen=pg.mkPen(theme.FITTED_LINE, width=2))
         self.truth = self.add_curve(z=5, pen=pg.mkPen(theme.TRUTH, width=2))
 
+    def units_between(self, y: float, other_y: float) -> list[MotorUnit]:
+        """The dots are the selected unit's firings, so a click among them means that unit."""
+        unit = self.selection.unit
+        return [unit] if unit else list(self.selection.units)
+
+    def pick_at(self, time_s: float, y: float, add: bool) -> None:
+        if self.selection.unit:
+            super().pick_at(time_s, y, add)
+        else:
+            self.tools.pick_potential(time_s, add)
+
     def redraw(self) -> None:
         selection, (start_s, end_s) = self.selection, self.view.span_s
         if not selection.measurements:

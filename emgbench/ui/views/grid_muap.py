@@ -61,7 +61,7 @@ class GridMuapView(Plot):
             fitted = derived(model_uv, recording.montage, self.shown.plain_derivation)[0]
             self.model.set_rows(x, levels[:, None] - 0.9 * fitted[..., part] / peak_uv)
         legend = f'<span style="color:{colour.name()}">━</span> Unit {summary.unit.number}'
-        self.set_title(legend + "&nbsp;&nbsp; ─ fibre model" * (model_uv is not None))
+        self.set_title(legend if model_uv is None else f"{legend}&nbsp;&nbsp; ─ fibre model")
         is_absent = np.isnan(values[..., [0, -1]])
         self.absent.set_rows(x[..., [0, -1]], np.where(is_absent, levels[:, None], np.nan))
         self.number_electrodes(rows, columns)

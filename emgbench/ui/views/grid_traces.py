@@ -17,13 +17,15 @@ from emgbench.ui.core import theme
 from emgbench.ui.core.display import extremes, usual_peak_uv
 from emgbench.ui.core.lookup import Lookup
 from emgbench.ui.core.overlays import WIDEST_VIEW_S
+from emgbench.ui.core.pointer import Place
 from emgbench.ui.core.shown import ShownSignal
 from emgbench.ui.core.tools import Tools
 from emgbench.ui.views.advice import NO_RECORDING
+from emgbench.ui.views.outlines import Outlines, trace_under
 from emgbench.ui.views.plot import round_number_below
 from emgbench.ui.views.time_plot import TimePlot
 
-_COLUMN_WIDTH = 0.92
+_COLUMN_WIDTH, _ROWS_PER_USUAL_PEAK = 0.92, 0.7
 _SCALE_PIECES, _SCALE_PIECE_S = 24, 0.1
 
 
@@ -32,6 +34,7 @@ class GridSignals:
     """Columns × channels × samples from sample `start`. `rows` are the channels' places, from 1."""
 
     signals: Signals
+    derivation: str
     values_uv: Floats
     rows: Floats
     start: int
@@ -50,7 +53,12 @@ def grid_signals(
     scale_uv = whole.remembered(("grid scale", derivation), partial(_scale_uv, whole, derivation))
     rows = 1 + columns[0].positions_mm / signals.layout.ied_mm
     return GridSignals(
-        signals, np.array([each.values for each in columns]), rows, samples.start, scale_uv
+        signals,
+        derivation,
+        np.array([each.values for each in columns]),
+        rows,
+        samples.start,
+        scale_uv,
     )
 
 
@@ -73,11 +81,13 @@ class GridTracesView(TimePlot):
         self.shown, self._lookup = shown, lookup
         self.cursor_s: float | None = None
         self._grid: GridSignals | None = None
+        self._column_at_mouse = 1
         self.box.invertY()
         self.set_label("bottom", "Column")
         self.chosen = self.add_rectangles()
         self.traces = self.add_curve(z=2, pen=theme.ink())
         self.firings = self.add_curve(z=3)
+        self.outlines = Outlines(self)
         self.cursor = self.add_curve(z=4, pen=theme.FITTED_LINE)
         self.scale_bar = self.add_curve(z=7, pen=pg.mkPen(theme.ink(), width=2))
         self.scale_text = self.add_labels(side=(-1, -1), is_backed=True)
@@ -98,11 +108,32 @@ class GridTracesView(TimePlot):
 
     def click(self, time_s: float, y: float, add: bool) -> None:
         column = self._column_at_mouse
-        if workspace := self.selection.workspace:
+        if self.is_picking():
+            keeps_column = self._columns() > 1 and self.tool() != "pan"
+            self.tools.pointer.pick(self._place(time_s, y), add, keeps_column)
+        elif workspace := self.selection.workspace:
             with workspace.as_one_step():
                 super().click(time_s, y, add)
-                if self._columns() > 1 and self.tool() != "pan":
+                if self._columns() > 1:
                     self.selection.set_question(column=column, zone_mm=None)
+
+    def hover(self, time_s: float, y: float) -> str:
+        return self.tools.pointer.hover(None if self.advice else self._place(time_s, y))
+
+    def _place(self, time_s: float, y: float) -> Place:
+        column, grid, row = self._column_at_mouse, self._grid, 1.0
+        if grid and grid.values_uv.size:
+            ends = (time_s + np.array([-1, 1]) * self.pixel_s()) * grid.signals.fs_hz - grid.start
+            first, last = np.rint(ends).astype(int).clip(0, grid.values_uv.shape[-1] - 1)
+            heights = self._heights(grid, grid.values_uv[column - 1, :, first : last + 1])
+            row = grid.rows[trace_under(y, grid.rows, heights, self.box.viewPixelSize()[1])]
+        return self.place_at(time_s, column, row)
+
+    def _rows_per_uv(self, grid: GridSignals) -> float:
+        return _ROWS_PER_USUAL_PEAK * self.view.gain / grid.scale_uv
+
+    def _heights(self, grid: GridSignals, values_uv: Floats) -> Floats:
+        return grid.rows[:, None] - self._rows_per_uv(grid) * values_uv
 
     def start_drag(
         self, workspace: Workspace, pressed: QPointF, event: QMouseEvent
@@ -131,12 +162,20 @@ class GridTracesView(TimePlot):
         rows, columns = signals.layout.rows, signals.layout.columns
         self.set_heights(0.2, rows + 1.1)
         self.number_electrodes(rows, columns)
-        rows_per_uv = 0.7 * self.view.gain / grid.scale_uv
-        self._draw_traces(grid, rows_per_uv)
+        self._draw_traces(grid)
+        from_mouse = sorted(range(1, columns + 1), key=lambda n: n != self._column_at_mouse)
+        self.outlines.draw(partial(self._outline, grid), from_mouse, grid.derivation)
         self._draw_marks(signals.fs_hz, rows)
-        self._draw_scale(rows_per_uv, columns + _COLUMN_WIDTH / 2, rows + 0.9)
+        self._draw_scale(self._rows_per_uv(grid), columns + _COLUMN_WIDTH / 2, rows + 0.9)
 
-    def _draw_traces(self, grid: GridSignals, rows_per_uv: float) -> None:
+    def _outline(
+        self, grid: GridSignals, column: int, time_s: Floats, values_uv: Floats
+    ) -> tuple[Floats, Floats]:
+        shares = (time_s - self.view.middle_s) / self.view.width_s
+        x = np.where(np.abs(shares) <= 0.5, column + _COLUMN_WIDTH * shares, np.nan)
+        return x, self._heights(grid, values_uv)
+
+    def _draw_traces(self, grid: GridSignals) -> None:
         columns, channels, length = grid.values_uv.shape
         values: Floats = grid.values_uv.reshape(columns * channels, length)
         if (step := int(length * columns // max(self.box.width(), 1))) > 3:
@@ -145,7 +184,7 @@ class GridTracesView(TimePlot):
         shares = np.linspace(-0.5, 0.5, values.shape[-1], endpoint=False)
         x = 1 + np.arange(columns)[:, None, None] + _COLUMN_WIDTH * shares
         self.traces.antialias = values.size < 20_000
-        self.traces.set_rows(x, grid.rows[:, None] - rows_per_uv * values)
+        self.traces.set_rows(x, self._heights(grid, values))
 
     def _draw_marks(self, fs_hz: float, rows: int) -> None:
         selection, unit = self.selection, self.selection.unit

@@ -22,6 +22,7 @@ from emgbench.velocity.estimate import Estimate
 
 # In spacings: how far the map reaches past the outer electrodes, and how far it follows a fibre.
 _MARGIN, _FARTHEST = 0.9, 2.5
+# Or differences within the fits' own error would look large.
 _LEAST_CV_RANGE_M_S = 0.5
 _POINTS_FOR_CLICKS = 60
 
@@ -38,7 +39,7 @@ class Fibre:
 
 
 class MuscleMap(Plot):
-    """Fibres are coloured by the model's CV, and faint where its fit is doubtful.
+    """Fibres are coloured by the model's CV, and grey where its fit is doubtful.
 
     Only the selected unit shows its second bundle.
     """
@@ -117,7 +118,7 @@ class MuscleMap(Plot):
                 estimate = fit.changed(unit=result.estimate.unit)
                 # A linear array cannot place fibres sideways.
                 lanes = 1 + sum(not fibre.is_second_bundle for fibre in fibres)
-                shift_mm = lanes * layout.ied_mm * (layout.columns == 1)
+                shift_mm = lanes * layout.ied_mm if layout.columns == 1 else 0.0
                 is_selected = estimate.unit == self.selection.unit_number
                 for bundle in filter(
                     None, (fit.anatomy, fit.anatomy.second_bundle if is_selected else None)
@@ -125,21 +126,29 @@ class MuscleMap(Plot):
                     fibres.append(_fibre(estimate, bundle, edges_mm, shift_mm))
         return fibres
 
-    def _draw_fibres(self, ied_mm: float) -> None:
-        values = [fibre.estimate.cv_m_s or 0 for fibre in self.fibres] or [4.0]
+    def cv_range_m_s(self) -> tuple[float, float] | None:
+        """That of the sound fits, as one wild value would leave all the others one colour."""
+        values = [f.estimate.cv_m_s or 0 for f in self.fibres if f.estimate.status == "ok"]
+        if not values:
+            return None
         spare_m_s = max(0, _LEAST_CV_RANGE_M_S - np.ptp(values)) / 2
-        range_m_s = (min(values) - spare_m_s, max(values) + spare_m_s)
-        self.set_title(f"Model CV {theme.speed_legend(range_m_s)}" if self.fibres else "")
+        return min(values) - spare_m_s, max(values) + spare_m_s
+
+    def _draw_fibres(self, ied_mm: float) -> None:
+        range_m_s = self.cv_range_m_s()
+        self.set_title(f"Model CV {theme.speed_legend(range_m_s)}" if range_m_s else "")
         while len(self._lines) < len(self.fibres):
             self._lines.append(self.add_curve(antialias=True))
         for line in (self.halo, *self._lines):
             line.set_rows()
         spots, selected = list[dict[str, Any]](), self.selection.unit_number
         for fibre, line in zip(self.fibres, self._lines, strict=False):
-            colour = theme.speed_colour(fibre.estimate.cv_m_s or 0, range_m_s)
+            colour = theme.grey()
+            if range_m_s and fibre.estimate.status == "ok":
+                colour = theme.speed_colour(fibre.estimate.cv_m_s or 0, range_m_s)
             is_selected = selected is not None and fibre.estimate.unit == selected
             if fibre.estimate.status != "ok" and not is_selected:
-                colour = theme.faded(colour, 80)
+                colour = theme.faded(colour, 150)
             width = 2 if fibre.is_second_bundle or not is_selected else 5
             line.set_pen(pg.mkPen(colour, width=width))
             line.setZValue(5 if is_selected else 3)
@@ -147,7 +156,7 @@ class MuscleMap(Plot):
             if is_selected and not fibre.is_second_bundle:
                 self.halo.set_rows(*fibre.ends_mm.T)
             if fibre.end_plate_mm:
-                size = (15 if is_selected else 10) - 4 * fibre.is_second_bundle
+                size = 11 if fibre.is_second_bundle else 15 if is_selected else 10
                 spots.append(
                     {
                         "pos": fibre.end_plate_mm,
@@ -192,9 +201,9 @@ class MuscleMap(Plot):
             lean_mm = np.tan(np.radians(zone_map.angle.angle_deg)) * np.ptp(edges_mm) / 2
             middle_mm = (layout.columns - 1) * layout.ied_mm / 2
             self.direction.set_rows([middle_mm - lean_mm, middle_mm + lean_mm], edges_mm)
-            text = f"fibre direction, {round(zone_map.angle.angle_deg)}°" + "?" * (
-                zone_map.angle.status != "ok"
-            )
+            text = f"fibre direction, {round(zone_map.angle.angle_deg)}°"
+            if zone_map.angle.status != "ok":
+                text += "?"
             self.direction_label.set_texts(middle_mm + lean_mm, edges_mm[1], [text])
 
 

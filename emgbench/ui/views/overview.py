@@ -29,7 +29,7 @@ class OverviewView(TimePlot):
     def __init__(self, tools: Tools, shown: ShownSignal, shows_cv: bool = False) -> None:
         super().__init__(tools, "Overview", "EMG", shows_time=True)
         self.shown, self._shows_cv = shown, shows_cv
-        self.setFixedHeight(92 if shows_cv else 62)
+        self.setFixedHeight(76 if shows_cv else 62)
         self.setToolTip(
             "The whole recording: amplitude in grey, force as a line, and damage shaded:\n"
             "in a strip at the top if only some channels have it.\n"

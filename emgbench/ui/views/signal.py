@@ -15,18 +15,23 @@ from emgbench.recording.derivations import ColumnSignals, differences_needed
 from emgbench.ui.core import theme
 from emgbench.ui.core.display import Display
 from emgbench.ui.core.overlays import WIDEST_VIEW_S, Overlays, describe_line
+from emgbench.ui.core.pointer import Firing, Place
 from emgbench.ui.core.shown import ShownSignal
 from emgbench.ui.core.tools import Tools
 from emgbench.ui.views.advice import NO_RECORDING
 from emgbench.ui.views.event_items import EventItems
 from emgbench.ui.views.line_items import LineItems
+from emgbench.ui.views.outlines import Outlines, fence, trace_under
 from emgbench.ui.views.plot import round_number_below
 from emgbench.ui.views.time_plot import TimePlot
+from emgbench.velocity.lines.conduction_lines import ConductionLines
 
 _GRIP_PIXELS = 4
-_LINE_SPACING_S = 0.04
-_ENVELOPE_STEP = 16
-_ROOM_FOR_LABEL = 100
+# A window's fitted lines go through its plainest potentials, and lie two potentials' lengths apart.
+_LEAST_LINE_SPACING_S, _LEAST_LINED_SHARE_OF_PEAK = 0.04, 0.4
+# At 2 kHz, a pixel then holds both phases of a potential, and only an envelope can be drawn.
+_LEAST_ENVELOPE_SAMPLES_PER_PIXEL = 16
+_LEAST_PIXELS_FOR_LONG_LABEL = 100
 
 
 class _SignalPlot(TimePlot):
@@ -42,6 +47,9 @@ class _SignalPlot(TimePlot):
         self.conduction_lines = LineItems(self, with_colour_bar=isinstance(self, ImageView))
         self.zone = self.add_curve(z=5, pen=pg.mkPen(theme.ZONE, width=2))
         self.zone_label = self.add_labels(side=(1, -1), is_backed=True)
+        self.window_zone = self.add_curve(z=5, pen=theme.ZONE)
+        self.window_zone_label = self.add_labels(side=(0, -1), is_backed=True)
+        self.outlines = Outlines(self, is_edged=isinstance(self, ImageView))
         self.damage = self.add_rectangles(z=4)
         self.events = EventItems(self, is_labelled=not isinstance(self, ImageView))
         self.true_zone = self.add_curve(z=5, pen=pg.mkPen(theme.TRUTH, width=2))
@@ -49,10 +57,47 @@ class _SignalPlot(TimePlot):
             z=4, pen=pg.mkPen(theme.faded(theme.STATUS["refused"], 110), width=8)
         )
 
-    def click(self, time_s: float, y: float, add: bool) -> None:
-        line = self.overlays.line_at(time_s, y, _GRIP_PIXELS * self.pixel_s())
-        if self.tool() == "damage" or not (line and self.overlays.toggle_line(line)):
-            super().click(time_s, y, add)
+    def hover(self, time_s: float, y: float) -> str:
+        pointer, line = self.tools.pointer, self._line_at(time_s, y)
+        if line and self._toggles(line):
+            pointer.point_at(self._firing_of(line))
+            return "Click to leave it out" if line.rejection[0] == 0 else "Click to take it back"
+        if line and (firing := self._firing_of(line)):
+            pointer.point_at(firing)
+            return ""
+        return pointer.hover(self._place(time_s, y))
+
+    def pick_at(self, time_s: float, y: float, add: bool) -> None:
+        line = self._line_at(time_s, y)
+        if line and self._toggles(line):
+            self.overlays.toggle_line(line)
+        elif line and (firing := self._firing_of(line)):
+            self.tools.pointer.pick_firing(firing, add)
+        elif place := self._place(time_s, y):
+            self.tools.pointer.pick(place, add)
+
+    def channel_at(self, display: Display, time_s: float, y: float) -> int:
+        return int(np.abs(display.positions_mm - y).argmin())
+
+    def _place(self, time_s: float, y: float) -> Place | None:
+        if not ((display := self.shown.display) and 0 <= time_s < self.view.duration_s):
+            return None
+        row = 1.0
+        if display.positions_mm.size:
+            position_mm = display.positions_mm[self.channel_at(display, time_s, y)]
+            row += position_mm / display.signals.layout.ied_mm
+        return self.place_at(time_s, display.column, row)
+
+    def _line_at(self, time_s: float, y: float) -> ConductionLines | None:
+        return self.overlays.line_at(time_s, y, _GRIP_PIXELS * self.pixel_s())
+
+    def _toggles(self, line: ConductionLines) -> bool:
+        """The Select tool changes no result, and picks a line's firing instead."""
+        return self.tool() != "select" and self.overlays.can_toggle(line)
+
+    def _firing_of(self, line: ConductionLines) -> Firing | None:
+        units, marks = self.tools.pointer.firings_of(line)
+        return Firing(int(units[0]), int(marks[0])) if units[0] else None
 
     def channels_between(self, y: float, other_y: float) -> tuple[int, ...]:
         """Those of the column on screen; a box over all its rows means every column."""
@@ -107,12 +152,31 @@ class _SignalPlot(TimePlot):
                     self.view.span_s,
                 )
             )
-            self.conduction_lines.draw(self.overlays.lines())
+            self._draw_conduction_lines()
             self._draw_zone(display)
             shade = theme.faded(theme.DAMAGE, 60)
             self.damage.set_rows(display.damage.boxes, theme.faded(theme.DAMAGE, 150), shade)
             self.events.draw()
             self.draw_windows()
+
+    def _draw_conduction_lines(self) -> None:
+        lines, units = self.overlays.lines(), None
+        if lines and self.overlays.colours_lines_by_unit and self.selection.units:
+            units, _ = self.tools.pointer.firings_of(lines)
+        self.conduction_lines.draw(lines, units)
+
+    def _draw_window_zone(self, drawn_mm: float | None, ied_mm: float) -> None:
+        """The zone that a window's result names, where the column's is not there just now."""
+        question, own_mm = self.selection.question, self.overlays.measured_zone_mm()
+        self.window_zone.set_rows()
+        self.window_zone_label.set_texts()
+        if own_mm is None or (drawn_mm is not None and abs(own_mm - drawn_mm) < ied_mm / 4):
+            return
+        span_s = np.clip([question.start_s or 0, question.end_s or np.inf], *self.view.span_s)
+        if span_s[0] < span_s[1]:
+            self.window_zone.set_rows(span_s, own_mm)
+            text = f"IZ of the selection, {own_mm:.0f} mm"
+            self.window_zone_label.set_texts(span_s.mean(), own_mm, [text], theme.ZONE)
 
     def _draw_zone(self, display: Display) -> None:
         time_s = np.linspace(*self.view.span_s, 200)
@@ -123,7 +187,10 @@ class _SignalPlot(TimePlot):
             zone_mm = np.interp(time_s, *track)
             # Dashes as rows of their own, since a dashed pen is slow.
             self.zone.set_rows(time_s.reshape(-1, 2), zone_mm.reshape(-1, 2))
-            self.zone_label.set_texts(time_s[0], zone_mm[0], ["IZ"], theme.ZONE)
+            self.zone_label.set_texts(
+                time_s[0], zone_mm[0], [self._zone_name(zone_mm[0])], theme.ZONE
+            )
+        self._draw_window_zone(self.overlays.zone_in_view_mm(), display.signals.layout.ied_mm)
         truth = self.overlays.truth()
         zones_mm = (
             truth.iz_mm[:, display.column - 1 : display.column] if truth else np.empty((0, 0))
@@ -137,15 +204,22 @@ class _SignalPlot(TimePlot):
                 np.where(display.lost[:, samples], display.positions_mm[:, None], np.nan),
             )
 
+    def _zone_name(self, zone_mm: float) -> str:
+        unit = self.selection.unit_number
+        if unit and self.overlays.measured_zone_mm() is not None:
+            return f"IZ of unit {unit}, {zone_mm:.0f} mm"
+        return "IZ"
+
     def readout(self, time_s: float, y: float) -> str:
         display = self.shown.display
         if not (display and display.values.size and 0 <= time_s < self.view.duration_s):
             return ""
-        if line := self.overlays.line_at(time_s, y, _GRIP_PIXELS * self.pixel_s()):
-            return describe_line(line)
+        if line := self._line_at(time_s, y):
+            firing = self._firing_of(line)
+            return describe_line(line, firing.unit if firing else None)
         if cause := display.damage.cause_at(time_s, y, _GRIP_PIXELS * self.pixel_s()):
             return f"{time_s:.4f} s   left out as damaged: {cause}"
-        channel = int(np.abs(display.positions_mm - y).argmin())
+        channel = self.channel_at(display, time_s, y)
         order = differences_needed(display.signals.recording.montage, display.derivation)
         rows = f"electrodes {channel + 1}–{channel + 1 + order}" if order else f"row {channel + 1}"
         value_uv = display.values[channel, int(time_s * display.fs_hz)]
@@ -179,14 +253,15 @@ def _strongest_waves_s(display: Display, result: Result, start_s: float, end_s: 
     first, last = result.choice.electrodes
     ied_mm, fs_hz = display.signals.layout.ied_mm, display.fs_hz
     used = np.abs(display.positions_mm / ied_mm + 1 - (first + last) / 2) <= (last - first) / 2
-    start, reach = int(start_s * fs_hz), max(1, round(_LINE_SPACING_S * fs_hz))
+    start, reach = int(start_s * fs_hz), max(1, round(_LEAST_LINE_SPACING_S * fs_hz))
     values = display.values[used, start : max(start, int(end_s * fs_hz))]
     if not values.size:
         return np.empty(0)
     column = ColumnSignals(values, display.positions_mm[used])
     total = np.abs(aligned_sum(column, result.estimate, fs_hz))
     peaks = np.flatnonzero(
-        (total == maximum_filter1d(total, 2 * reach + 1)) & (total > 0.4 * total.max())
+        (total == maximum_filter1d(total, 2 * reach + 1))
+        & (total > _LEAST_LINED_SHARE_OF_PEAK * total.max())
     )
     return (start + peaks) / fs_hz
 
@@ -198,7 +273,15 @@ class TracesView(_SignalPlot):
         self.bright = self.add_curve(z=3, pen=theme.ink())
         self.scale_bar = self.add_curve(z=7, pen=pg.mkPen(theme.ink(), width=2))
         self.scale_text = self.add_labels(side=(-1, 0), is_backed=True)
-        self.unit_train = self.add_curve(z=4)
+        self.mm_per_uv = 0.0
+
+    def channel_at(self, display: Display, time_s: float, y: float) -> int:
+        ends = (time_s + np.array([-1, 1]) * self.pixel_s()) * display.fs_hz
+        first, last = np.rint(ends).astype(int).clip(0, display.drawn.shape[1] - 1)
+        heights_mm = (
+            display.positions_mm[:, None] - display.drawn[:, first : last + 1] * self.mm_per_uv
+        )
+        return trace_under(y, display.positions_mm, heights_mm, self.box.viewPixelSize()[1])
 
     def draw_signal(self, display: Display, time_s: Floats, values: Floats, step: int) -> None:
         layout = display.signals.layout
@@ -208,8 +291,11 @@ class TracesView(_SignalPlot):
         ticks = [(row * ied_mm, str(row + 1)) for row in range(0, layout.rows, every)]
         self.set_ticks("left", ticks)
         # Envelopes fill their whole height, and would merge at the size of single potentials.
-        mm_per_uv = (
-            (0.8 if step < _ENVELOPE_STEP else 0.4) * ied_mm * self.view.gain / display.scale_uv
+        self.mm_per_uv = mm_per_uv = (
+            (0.8 if step < _LEAST_ENVELOPE_SAMPLES_PER_PIXEL else 0.4)
+            * ied_mm
+            * self.view.gain
+            / display.scale_uv
         )
         heights_mm = display.positions_mm[:, None] - values * mm_per_uv
         first, last = self.selection.electrodes or (1, layout.rows)
@@ -220,13 +306,12 @@ class TracesView(_SignalPlot):
             curve.antialias = step == 1 and values.size < 12_000
             curve.set_rows(time_s, heights_mm[which])
         self._draw_scale(mm_per_uv, ied_mm, bottom_mm)
-        train = self.overlays.unit_train()
-        self.unit_train.setVisible(train is not None)
-        if train is not None:
-            self.unit_train.set_pen(
-                pg.mkPen(theme.unit_colour(self.selection.unit_number), width=2)
-            )
-            self.unit_train.set_rows(train[0], display.positions_mm[:, None] - train[1] * mm_per_uv)
+        self.outlines.draw(
+            lambda _, own_s, own_uv: (own_s, display.positions_mm[:, None] - own_uv * mm_per_uv),
+            [display.column],
+            display.derivation,
+            self.overlays.shows_unit_train,
+        )
 
     def _draw_scale(self, mm_per_uv: float, ied_mm: float, bottom_mm: float) -> None:
         bar_uv = round_number_below(1.5 * ied_mm / mm_per_uv)
@@ -247,7 +332,15 @@ class ImageView(_SignalPlot):
 
     def draw_signal(self, display: Display, time_s: Floats, values: Floats, step: int) -> None:
         self.image.setVisible(values.size > 0)
-        self.set_label("left", "Position (mm)" if self.height() >= _ROOM_FOR_LABEL else "mm")
+        self.set_label(
+            "left", "Position (mm)" if self.height() >= _LEAST_PIXELS_FOR_LONG_LABEL else "mm"
+        )
+        ied_mm = display.signals.layout.ied_mm
+        self.outlines.draw(
+            lambda _, own_s, own_uv: fence(own_s, own_uv, display.positions_mm, ied_mm),
+            [display.column],
+            display.derivation,
+        )
         staged = self.overlays.stage_image()
         if not values.size or self._drawn == (
             drawn := (id(values), id(staged), self.view.contrast)
@@ -258,12 +351,16 @@ class ImageView(_SignalPlot):
             lows, highs = values[:, ::2], values[:, 1::2]
             larger = np.where(highs > -lows, highs, lows)
             # Too far out to see polarity, so brightness shows amplitude.
-            values = larger if step < _ENVELOPE_STEP else highs - lows - display.scale_uv
+            values = (
+                larger
+                if step < _LEAST_ENVELOPE_SAMPLES_PER_PIXEL
+                else highs - lows - display.scale_uv
+            )
         grey = (
             np.where(np.isnan(values), 0, values) * (127 * self.view.contrast / display.scale_uv)
             + 128
         )
-        ied_mm, width_s = display.signals.layout.ied_mm, values.shape[1] * step / display.fs_hz
+        width_s = values.shape[1] * step / display.fs_hz
         left_s = time_s[0] - width_s / time_s.size / 2
         top_mm, height_mm = display.positions_mm[0] - ied_mm / 2, len(values) * ied_mm
         self.image.set_image(np.clip(grey, 0, 255), QRectF(left_s, top_mm, width_s, height_mm))

@@ -8,16 +8,20 @@ from PySide6.QtCore import QEvent, QPoint, QPointF, QRect, Qt
 from PySide6.QtGui import QMouseEvent, QShowEvent, QWheelEvent
 from PySide6.QtWidgets import QApplication, QRubberBand
 
+from emgbench.motor_units.potentials.attribution import AIM_S
 from emgbench.project.rows import add_window
 from emgbench.project.unit_edits import Heights
 from emgbench.project.workspace import Workspace
 from emgbench.recording.units import MotorUnit
 from emgbench.ui.core import theme
+from emgbench.ui.core.pointer import Place
 from emgbench.ui.core.tools import EDITING_TOOLS, Tools
 from emgbench.ui.views.plot import Plot, round_number_below
 
 AXIS_WIDTH = 56
-_GRIP_PIXELS = 6
+_GRIP_PIXELS, _TREMOR_PIXELS, _AIM_PIXELS = 6, 3, 2
+# Above the 77% that a window takes when it is brought into view, where it must stay movable.
+_MOST_MOVABLE_SHARE_OF_VIEW = 0.8
 _MOST_PIXELS_PER_TICK = 190
 _ZOOM_PER_NOTCH = 1.25
 _CONTROL = Qt.KeyboardModifier.ControlModifier
@@ -37,12 +41,20 @@ class TimePlot(Plot):
         self._regions = [self.add_rectangles(z=1) for _ in range(2)]
         self._band = QRubberBand(QRubberBand.Shape.Rectangle, self.viewport())
         self._pressed: QPointF | None = None
+        self._spot: QPointF | None = None
         self._drag: Callable[[QPointF], None] | None = None
         self.view.changed.connect(self._follow_view)
 
     def showEvent(self, event: QShowEvent) -> None:
         super().showEvent(event)
         self._follow_view()
+
+    def shows_time(self) -> bool:
+        return bool(self.getPlotItem().getAxis("bottom").isVisible())
+
+    def show_time(self, is_shown: bool) -> None:
+        self.getPlotItem().showAxis("bottom", is_shown)
+        self.outdate()
 
     def time_range_s(self) -> tuple[float, float]:
         return self.view.span_s
@@ -87,7 +99,7 @@ class TimePlot(Plot):
     def for_export(self) -> Iterator[None]:
         """By itself, a plot needs the time axis that on screen it shares with those below."""
         item = self.getPlotItem()
-        shows_time, label = item.getAxis("bottom").isVisible(), item.getAxis("bottom").labelText
+        shows_time, label = self.shows_time(), item.getAxis("bottom").labelText
         item.setLabel("bottom", label or "Time")
         try:
             with super().for_export():
@@ -107,9 +119,12 @@ class TimePlot(Plot):
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self._pressed = self._pressed or event.position()
+        self._leave_spot(event.position())
+        if self._spot is None:
+            self._spot = event.position()
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
-        if event.modifiers() & _CONTROL or self.tool() in (*EDITING_TOOLS, "damage"):
+        if event.modifiers() & _CONTROL or not self.is_picking():
             self.mousePressEvent(event)
         else:
             self.selection.select_unit(self.selection.unit_number)
@@ -117,7 +132,10 @@ class TimePlot(Plot):
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         workspace, position = self.selection.workspace, event.position()
         time_s, y = self.data_at(position)
-        self.tools.notices.readout.emit(self.readout(time_s, y))
+        self._leave_spot(position)
+        is_hovering = self._pressed is None and workspace is not None and self.is_picking()
+        words = (self.hover(time_s, y) if is_hovering else "", self.readout(time_s, y))
+        self.tools.notices.readout.emit("   ".join(filter(None, words)))
         if self._pressed is None or workspace is None:
             grip = self._grip(time_s)
             on_edge = grip is not None and grip[3] != "body" and self.tool() == "window"
@@ -126,12 +144,19 @@ class TimePlot(Plot):
             return
         far = (position - self._pressed).manhattanLength() >= QApplication.startDragDistance() / 2
         if self._drag is None and far:
+            self.tools.pointer.point_at(None)
             self._drag = self.start_drag(workspace, self._pressed, event)
         if self._drag:
             self._drag(position)
 
     def leaveEvent(self, event: QEvent) -> None:
+        self.tools.pointer.point_at(None)
         self.tools.notices.readout.emit("")
+
+    def _leave_spot(self, position: QPointF) -> None:
+        """The spot of the last click is kept while the hand only trembles."""
+        if self._spot is not None and (position - self._spot).manhattanLength() > _TREMOR_PIXELS:
+            self._spot = None
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         pressed, drag = self._pressed, self._drag
@@ -164,7 +189,23 @@ class TimePlot(Plot):
             span_s = (time_s - reach_s, time_s + reach_s)
             self.tools.edit_firings(self.unit_at(y), span_s, is_click=True)
         else:
-            self.tools.pick(time_s, reach_s, add, self.unit_at(y))
+            self.pick_at(time_s, y, add)
+
+    def pick_at(self, time_s: float, y: float, add: bool) -> None:
+        self.tools.pick_mark(time_s, _GRIP_PIXELS * self.pixel_s(), add, self.units_between(y, y))
+
+    def hover(self, time_s: float, y: float) -> str:
+        """Show what a click there would pick, and return the words for it."""
+        return ""
+
+    def is_picking(self) -> bool:
+        return self.tool() not in (*EDITING_TOOLS, "damage")
+
+    def place_at(self, time_s: float, column: int, row: float) -> Place:
+        """The mouse's place on the signal."""
+        aim_s = max(AIM_S, _AIM_PIXELS * self.pixel_s())
+        spot = None if self._spot is None else (id(self), self._spot.toTuple(), self.view.span_s)
+        return Place(time_s, column, row, aim_s, spot)
 
     def tool(self) -> str:
         tool = self.tools.tool
@@ -224,10 +265,11 @@ class TimePlot(Plot):
             gaps_s = [abs(time_s - edge_s) for edge_s in window[1:]]
             if min(gaps_s) <= _GRIP_PIXELS * self.pixel_s():
                 return (*window, "start" if gaps_s[0] < gaps_s[1] else "end")
-        # A window with both ends out of view is background, on which a new one can be drawn.
+        # A window that fills the view is background, on which a new one can be drawn.
         low_s, high_s = self.time_range_s()
         for id, start_s, end_s in windows:
-            if start_s < time_s < end_s and (start_s > low_s or end_s < high_s):
+            share = (min(end_s, high_s) - max(start_s, low_s)) / (high_s - low_s)
+            if start_s < time_s < end_s and share <= _MOST_MOVABLE_SHARE_OF_VIEW:
                 return id, start_s, end_s, "body"
         return None
 
@@ -236,7 +278,7 @@ class TimePlot(Plot):
         return float((end_s - start_s) / max(self.box.width(), 1))
 
     def bring_up_to_date(self) -> bool:
-        if self._outdated and self.getPlotItem().getAxis("bottom").isVisible():
+        if self._outdated and self.shows_time():
             self.set_ticks("bottom", self._time_ticks())
         return super().bring_up_to_date()
 
