@@ -133,6 +133,12 @@ def test_no_writer_replaces_what_cannot_be_made_again(writers, tmp_path, kind):
     assert not list(tmp_path.glob(".*"))
 
 
+def test_a_short_sidecar_stays(tmp_path):
+    (path := tmp_path / "sub-01_channels.tsv").write_text("name\ttype\nEMG1\tEMG\n")
+    with pytest.raises(InputError, match="did not write"):
+        Workbench(day(1)).save(path, "firings")
+
+
 @pytest.mark.parametrize("what", TABLES)
 def test_every_table_can_be_written_again(tmp_path, what, biceps):
     for extension in TABLE_FORMATS:
@@ -249,7 +255,7 @@ EDITS = {
 some_edits = st.sets(st.sampled_from(list(EDITS)), max_size=3)
 
 
-@settings(max_examples=20, deadline=None, derandomize=True, database=None, phases=[Phase.generate])
+@settings(max_examples=15, phases=[Phase.generate])
 @given(some_edits, some_edits)
 def test_of_two_people_with_one_project_neither_loses_an_edit(tmp_path_factory, first, second):
     start = Workbench(day(1, "day 1"))

@@ -290,6 +290,7 @@ def test_every_export_is_written_before_the_window_closes(user, tmp_path, slow_d
     assert user.window.isVisible() and "as soon as its files are written" in user.message
     slow_disk.set()
     user.until(lambda: not user.window.isVisible())
+    assert not user.message
     assert [path.read_text("utf-8-sig")[:11] for path in paths] == ["unit,sample"] * 3
 
 

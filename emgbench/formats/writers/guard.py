@@ -30,9 +30,12 @@ _BYTES_BEFORE_LAYOUT = 1 << 24
 _PICTURES = (b"\x89PNG", b"%PDF")
 _PAGE = re.compile(rb"<(!doctype html|!doctype svg|html|svg)\b", re.IGNORECASE)
 _NUMBER = re.compile(rb"\d+(?:\.\d+)?")
-# The small files that say how to read the samples beside them: openhdemg's, and those of BIDS.
-_SIDECAR_KEYS = re.compile(rb'"(FSAMP|_metadata|SamplingFrequency|EMGCoordinateSystem)"')
-_SIDECAR_ENDS = ("_channels.tsv", "_electrodes.tsv", "_events.tsv")
+# The small files that say how to read the samples beside them, by their keys or their names.
+_SIDECAR_KEYS = re.compile(rb'"(FSAMP|_metadata|SamplingFrequency)"')
+_SIDECAR_ENDS = (
+    *("_emg.json", "_coordsystem.json", "_channels.tsv", "_electrodes.tsv", "_events.tsv"),
+    *(".vhdr", ".vmrk", ".hea", ".oebin"),
+)
 # In every release: tables of estimates, tables of firings and of potentials, and recipes.
 _OUR_FIRST_LINES = re.compile(
     rb"\bcv_m_s\b|^\xef\xbb\xbfunit\W(sample\Wtime_s|time_ms)\b|^# An emgbench recipe"
@@ -144,5 +147,5 @@ def _is_foreign_text(path: Path, start: bytes) -> bool:
         return True
     if not text or _OUR_FIRST_LINES.search(start.splitlines()[0]):
         return False
-    is_sidecar = path.name.endswith(_SIDECAR_ENDS)
+    is_sidecar = path.resolve().name.endswith(_SIDECAR_ENDS)
     return is_sidecar or len(_NUMBER.findall(text)) >= _LEAST_NUMBERS_IN_RECORDING

@@ -29,6 +29,8 @@ class Document:
         self._saved: Snapshot = ()
         self._given_up: Snapshot = ()
         self._after_writing: Then | None = None
+        self._says_waiting = False
+        core.notices.message.connect(self._note_message)
         core.worker.activity.connect(self._go_on_if_written)
         core.worker.writing_failed.connect(self._stop_waiting)
 
@@ -111,7 +113,12 @@ class Document:
     def _go_on_if_written(self) -> None:
         if (go_on := self._after_writing) and not self._worker.is_writing():
             self._after_writing = None
+            if self._says_waiting:
+                self._notices.message.emit("")
             go_on()
+
+    def _note_message(self, text: str) -> None:
+        self._says_waiting = text == _WAITING
 
     def _stop_waiting(self) -> None:
         self._after_writing = None
