@@ -24,10 +24,11 @@ from emgbench.project.rows import add_window, select_unit
 from emgbench.project.setup import Setup
 from emgbench.project.workspace import Workspace
 from emgbench.recording.arrangement.proposal import propose_layouts
+from emgbench.recording.quality import longest_contraction
 from emgbench.recording.recording import Recording
 from emgbench.registry import CV_METHODS
 from emgbench.ui.core import lanes, preferences
-from emgbench.ui.core.assembly import Core, active_middle_s
+from emgbench.ui.core.assembly import Core
 from emgbench.ui.dialogs.host import Dialogs, recording_kinds
 from emgbench.ui.dialogs.layout import LayoutDialog
 from emgbench.ui.document.document import Document, Then
@@ -36,7 +37,8 @@ from emgbench.ui.document.recovery import Copy
 from emgbench.ui.widgets import configured
 
 _Button = QMessageBox.StandardButton
-_FIRST_WINDOW_S = 0.25
+# Of a large recording, only this much is filtered before the first value shows.
+_LONGEST_FIRST_WINDOW_S = 10.0
 Receive = Callable[[Origin, Opened], None]
 """What becomes of a recording once it is read: it replaces the project, or joins it."""
 
@@ -283,11 +285,13 @@ def _options_used_last(path: Path) -> ReadOptions:
 
 
 def _ask_first_estimate(workspace: Workspace) -> None:
-    """Of the first unit, or of a window in the middle of the contraction."""
+    """Of the first unit, or else of the whole contraction; of its middle in a large recording."""
     recording = workspace.state.recording
     if recording.units:
         select_unit(workspace, SpanQuestion(), recording.units[0].number)
-    else:
-        half_s = min(recording.duration_s, _FIRST_WINDOW_S) / 2
-        middle_s = min(max(active_middle_s(recording), half_s), recording.duration_s - half_s)
-        add_window(workspace, SpanQuestion(), middle_s - half_s, middle_s + half_s)
+        return
+    start_s, end_s = (sample / recording.fs_hz for sample in longest_contraction(recording))
+    if workspace.signals.is_large:
+        spare_s = max(end_s - start_s - _LONGEST_FIRST_WINDOW_S, 0) / 2
+        start_s, end_s = start_s + spare_s, end_s - spare_s
+    add_window(workspace, SpanQuestion(), start_s, end_s)
