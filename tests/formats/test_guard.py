@@ -1,5 +1,6 @@
 """No writer loses work, whatever lies at its target, and our own outputs can be written again."""
 
+import copy
 import gzip
 import json
 import os
@@ -249,19 +250,35 @@ EDITS = {
     "delete a unit": lambda bench: bench.delete_unit(3),
     "mark a channel": lambda bench: setattr(bench, "bad_channels", [2]),
     "mark a stretch": lambda bench: bench.mark_damaged(0.1, 0.2),
-    "add a window": lambda bench: bench.measure(start_s=0.3, end_s=0.4, method="cross-correlation"),
+    "add a window": lambda bench: bench.measure(start_s=0.3, end_s=0.35, method="spectral-dip"),
     "accept a track": lambda bench: bench.link_units(1, 1),
 }
 some_edits = st.sets(st.sampled_from(list(EDITS)), max_size=3)
 
 
-@settings(max_examples=15, phases=[Phase.generate])
-@given(some_edits, some_edits)
-def test_of_two_people_with_one_project_neither_loses_an_edit(tmp_path_factory, first, second):
+@pytest.fixture(scope="module")
+def opened(tmp_path_factory):
+    """A project of two days without any work, its file, and that file's content."""
     start = Workbench(day(1, "day 1"))
     start.add_recording(day(2, "day 2"))
     start.save(path := tmp_path_factory.mktemp("shared") / "p.emgb")
-    one, other = Workbench(path), Workbench(path)
+    return Workbench(path), path, path.read_bytes()
+
+
+def again(bench):
+    """As if its file were opened once more, which would take far longer."""
+    other = copy.copy(bench)
+    other._project = bench._project.copy()
+    other._project.seen = dict(bench._project.seen)
+    return other
+
+
+@settings(max_examples=15, phases=[Phase.generate])
+@given(some_edits, some_edits)
+def test_of_two_people_with_one_project_neither_loses_an_edit(opened, first, second):
+    start, path, content = opened
+    path.write_bytes(content)
+    one, other = again(start), again(start)
     for bench, edits in ((one, first), (other, second)):
         for name in sorted(edits):
             EDITS[name](bench)
@@ -276,11 +293,9 @@ def test_of_two_people_with_one_project_neither_loses_an_edit(tmp_path_factory, 
 
 
 @pytest.mark.parametrize("edit", EDITS)
-def test_an_edit_is_taken_back_only_by_whoever_opened_the_project(tmp_path, edit):
+def test_an_edit_is_taken_back_only_by_whoever_opened_the_project(opened, tmp_path, edit):
     def fresh():
-        bench = Workbench(day(1, "day 1"))
-        bench.add_recording(day(2, "day 2"))
-        return bench
+        return again(opened[0])
 
     for _ in range(2):  # a script that is run again
         EDITS[edit](bench := fresh())
