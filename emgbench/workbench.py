@@ -210,7 +210,7 @@ class Workbench:
         evoked, bursts : if true, estimate each stimulus's M-wave or each burst of activity, marked
             by the auxiliary `track` if one is named
         m_wave_ms : the first and last time after a stimulus at which its M-wave is measured
-        column, electrodes : where, such as 3 and (3, 9); by default chosen for the least error
+        column, electrodes : where, such as 3 and (3, 9); by default between zone and tendon
         derivation : "dd" (the default) or "sd"
         zone_mm : the innervation zone in mm from row 1, instead of the one that is found
         excluded_lines : the middles (s, mm) of conduction lines to leave out

@@ -16,54 +16,35 @@ from emgbench.innervation.angle import (
 )
 from emgbench.innervation.compensation import compensate
 from emgbench.innervation.zone import Zone
+from emgbench.measure.column_zone import zone_by_method
 from emgbench.measure.cv.unit_signals import signals_for, unit_windows
-from emgbench.measure.electrodes.runs import Constraints, choose_for_span
-from emgbench.measure.questions import DEFAULT_IZ_METHOD, ZoneQuestion
+from emgbench.measure.electrodes.choice import choose_for_spans
+from emgbench.measure.electrodes.runs import Constraints
+from emgbench.measure.questions import ZoneQuestion
 from emgbench.measure.resolve import resolve
 from emgbench.measure.results import ZoneResult
 from emgbench.motor_units.potentials.averaging import finite_mean
-from emgbench.parameters import Parameters
 from emgbench.progress import Progress, no_progress, progress_part
 from emgbench.reasons import rule
 from emgbench.recording.derivations import ColumnSignals
 from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.recording import AuxTrack, Recording
 from emgbench.recording.signals import Signals
-from emgbench.registry import IZ_METHODS, IzMethod
 from emgbench.velocity.delay.mle import MleParameters, maximum_likelihood
 from emgbench.velocity.estimate import Estimate
 from emgbench.velocity.fibre_model import GridSignals, fit_fibres
-from emgbench.velocity.gaps import fullest_items, usable_channels
+from emgbench.velocity.gaps import usable_channels
 
 _TRACK_EPOCH_S = 0.25
 _MOST_TRACK_EPOCHS = 120
 _LONGEST_ANGLE_SPAN_S = 4.0
 _ANGLE_PIECE_S = 0.5  # a piece with damage is left out whole
-# An average's energy over chance. Random times give about 1; of 40 on a real grid, none gave 3.
-_LEAST_OVER_CHANCE, _SOUND_OVER_CHANCE = 3.0, 8.0
 # By choice: a unit this small in a column has few fibres, if any, under it.
 _SOUND_SHARE_OF_LARGEST = 1 / 3
 
-DOUBLE_DIFFERENTIALS = rule(
-    "zone-double-differentials", "The zone cannot be located on double differentials."
-)
-NO_FIRINGS = rule("zone-no-firings", "There are no firings here to locate the zone with.")
-NO_POTENTIAL = rule(
-    "zone-no-potential",
-    "In this column the firings share no potential: random times would give as large a mean.",
-)
-FAINT_POTENTIAL = rule(
-    "zone-faint-potential", "In this column the potential barely stands out from other activity."
-)
 FAR_COLUMN = rule(
     "zone-far-column", "The unit lies far from this column; use one where its potential is large."
 )
-
-
-def column_zone(signals: Signals, column: int, samples: slice | Ints) -> Zone:
-    """The zone of a span, or of windows around firings, by the default method."""
-    method = IZ_METHODS[DEFAULT_IZ_METHOD]
-    return _zone(signals, column, samples, method, method.defaults, no_progress)
 
 
 def locate_zones(
@@ -81,41 +62,12 @@ def locate_zones(
         progress(len(zones) / count)
         part = progress_part(progress, len(zones) / count, (len(zones) + 1) / count)
         samples = slice(start, stop) if windows is None else windows
-        zone = _zone(signals, column, samples, method, parameters, part)
+        zone = zone_by_method(signals, column, samples, method, parameters, part)
         if windows is not None and zone.status == "ok" and _is_far(signals, column, windows):
             zone = zone.doubted(FAR_COLUMN)
         start_s, end_s = start / fs_hz, stop / fs_hz
         zones.append(replace(zone, column=column, unit=question.unit, start_s=start_s, end_s=end_s))
     return ZoneResult(zones, resolved.notes)
-
-
-def _zone(
-    signals: Signals,
-    column: int,
-    samples: slice | Ints,
-    method: IzMethod,
-    parameters: Parameters,
-    progress: Progress,
-) -> Zone:
-    """The zone by one method, after the checks that all methods share."""
-    if signals.recording.montage == "dd":
-        return Zone.refusal(method.name, DOUBLE_DIFFERENTIALS)
-    singles = signals.column(column - 1, "sd", samples=samples)
-    if not len(singles.values) and not isinstance(samples, slice):
-        return Zone.refusal(method.name, NO_FIRINGS)
-    over_chance = np.inf if isinstance(samples, slice) else _energy_over_chance(singles.values)
-    if over_chance < _LEAST_OVER_CHANCE:
-        return Zone.refusal(method.name, NO_POTENTIAL)
-    zone = method.function(singles, signals.fs_hz, parameters, progress)
-    return zone.doubted(FAINT_POTENTIAL) if over_chance < _SOUND_OVER_CHANCE else zone
-
-
-def _energy_over_chance(firings: Floats) -> float:
-    """The energy of the firings' mean over what random times would give; infinite if unknown."""
-    firings = fullest_items(firings[:, usable_channels(firings)]).astype(float)
-    firings -= firings.mean(axis=-1, keepdims=True)
-    scatter = firings.var(axis=0, ddof=1).sum() if len(firings) > 1 else 0
-    return len(firings) * np.sum(firings.mean(axis=0) ** 2) / scatter if scatter else np.inf
 
 
 def _is_far(signals: Signals, column: int, windows: Ints) -> bool:
@@ -235,7 +187,9 @@ def _likelihood(
     """Maximum likelihood on automatic electrodes, and their rows. Brief gaps count as zero."""
     parameters, stop = MleParameters(), min(stop, signals.recording.sample_count)
     cv_range_m_s = (parameters.min_cv_m_s, parameters.max_cv_m_s)
-    choice = choose_for_span(signals, start, stop, Constraints("dd", column, None, cv_range_m_s))
+    choice = choose_for_spans(
+        signals, [(start, stop)], Constraints("dd", column, None, cv_range_m_s)
+    )
     values = signals.column(choice.column - 1, "dd", choice.rows, slice(start, stop)).values
     usable = usable_channels(values)
     values = np.where(np.isfinite(values[usable]).all(axis=0), values, 0)

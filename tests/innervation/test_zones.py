@@ -8,7 +8,7 @@ import pytest
 import emgbench
 from emgbench.innervation import angle, interval, model, nom, sides, spectra
 from emgbench.innervation.zone import Zone
-from emgbench.measure import zones
+from emgbench.measure import column_zone, zones
 from emgbench.measure.questions import ZoneQuestion
 from emgbench.reasons import Reason
 from emgbench.recording.layout import ElectrodeLayout
@@ -99,7 +99,7 @@ def test_each_rule_sets_its_status_and_code(code):
 
 
 def test_every_rule_has_its_case():
-    modules = (angle, interval, model, nom, sides, spectra, zones)
+    modules = (angle, interval, model, nom, sides, spectra, column_zone, zones)
     codes = {v.code for module in modules for v in vars(module).values() if isinstance(v, Reason)}
     assert codes == {*REFUSALS, *DOUBTS, "silent"}
 

@@ -185,17 +185,6 @@ def test_a_grid_gives_every_column_and_their_pooled_value():
     assert min(values) < result.pooled.cv_m_s < max(values) and holds(result.pooled, true_m_s)
 
 
-def test_columns_that_disagree_widen_the_interval():
-    from emgbench.measure.electrodes.least_error import Candidate
-
-    own = reading(4.0)
-    alike, unlike = (
-        bias.allowance_for(own, own, 0.0, None, [Candidate(None, reading(cv), 0.0, 0.01)])
-        for cv in (4.01, 4.4)
-    )
-    assert alike.high < 0.04 < 0.1 < unlike.high
-
-
 def test_a_zone_among_the_electrodes_is_doubted(biceps):
     bench = emgbench.Workbench(biceps)
     assert code(bench.measure(electrodes=(9, 14), zone_mm=50.0)) == "zone-among-electrodes"

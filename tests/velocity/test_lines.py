@@ -10,6 +10,7 @@ from emgbench.recording.signals import Signals
 from emgbench.registry import CV_METHODS
 from emgbench.velocity.lines.conduction_lines import CROOKED, KEPT, STRAY, mean_of_lines
 from emgbench.velocity.lines.ipe import STAGES, IpeParameters, ipe_image
+from tests.real_data import real_file
 from tests.travelling_potentials import LEAST_SHARES, largest_travelling, share_with_a_line
 from tests.waves import interference, pulse
 
@@ -92,3 +93,13 @@ def test_each_line_names_the_firing_that_draws_it(name):
         assert all(abs(line.time_s - line.firing / recording.fs_hz) < 0.06 for line in own)
         true_m_s = recording.truth.units[unit.number - 1].cv_m_s.mean()
         assert np.median([line.cv_m_s for line in own]) == pytest.approx(true_m_s, abs=0.1)
+
+
+@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize(("file", "cv_m_s"), [("vastus_grid.mat", 3.98), ("biceps_4kg.mat", 4.54)])
+def test_the_largest_potentials_of_real_muscles_have_lines(file, cv_m_s, name):
+    biceps = {"fs_hz": 2048, "ied_mm": 5, "amplitude_unit": "mV", "channels": "14-9,16,15"}
+    bench = emgbench.Workbench(real_file(file), **(biceps if "biceps" in file else {}))
+    result, share = shares_with_a_line(bench, name, 10, 14)
+    assert result.estimate.cv_m_s == pytest.approx(cv_m_s, abs=0.2)
+    assert share >= LEAST_SHARES[name]

@@ -6,6 +6,7 @@ unit's single firings.
 """
 
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -15,24 +16,30 @@ from emgbench.measure.cv import fibres
 from emgbench.measure.cv.bias import BIAS_UNKNOWN, UNKNOWN_BIAS, Allowance, allowance_for
 from emgbench.measure.cv.columns import pooled_columns
 from emgbench.measure.cv.estimators import cross_checked
+from emgbench.measure.cv.expected_bias import expected_bias
 from emgbench.measure.cv.firings import mean_estimate, measure_firings
 from emgbench.measure.cv.mean_potential import NO_OWN_POTENTIAL, NO_OWN_TRAVEL
 from emgbench.measure.cv.spans import active_parts, measure_span, span_estimate
-from emgbench.measure.electrodes.least_error import Candidate, Survey
+from emgbench.measure.electrodes.choice import (
+    choose_for_potentials,
+    choose_for_spans,
+    likelihood_on_pieces,
+)
 from emgbench.measure.electrodes.placement import (
     AnyResult,
     doubting_segments,
     doubting_zone,
     placed,
-    zone_of,
 )
-from emgbench.measure.electrodes.runs import ElectrodeChoice, Runs, span_windows
+from emgbench.measure.electrodes.runs import ElectrodeChoice
 from emgbench.measure.plan import Plan
 from emgbench.measure.resolve import Span
 from emgbench.measure.results import SpanResult, UnitResult
 from emgbench.motor_units.potentials.joint import unit_potentials
 from emgbench.progress import Progress
+from emgbench.recording.derivations import differences_needed
 from emgbench.recording.signals import Signals
+from emgbench.velocity.delay.mle import MleParameters
 from emgbench.velocity.estimate import Estimate
 from emgbench.velocity.fibre_model import FibreFit
 from emgbench.velocity.fibre_model.fit import FEW_ELECTRODES
@@ -44,9 +51,12 @@ _LONGEST_FOR_COLUMNS_S = 120.0
 
 
 def steadiest_electrodes(plan: Plan) -> ElectrodeChoice:
-    """The electrodes that the signal alone suggests for a plan's span, with no fibre model."""
-    windows = span_windows(plan.signals, _measured_spans(plan))
-    return _survey(plan, windows, None, of_unit=False).choose(plan.constraints)
+    """The electrodes for a plan's span: as a rule, those of the recording's whole contraction."""
+    contraction: tuple[Span, ...] = ()
+    # Bursts and M-waves are not windows of a contraction, and bring their own times.
+    if plan.skips_rest and not _has_pauses(plan):
+        contraction = active_parts(plan, (0, plan.signals.recording.sample_count))
+    return choose_for_spans(plan.signals, _measured_spans(plan), plan.constraints, contraction)
 
 
 def estimate_span(plan: Plan, progress: Progress, quick: bool) -> SpanResult:
@@ -55,15 +65,14 @@ def estimate_span(plan: Plan, progress: Progress, quick: bool) -> SpanResult:
     needs_model = plan.method.fits_whole_grid or not quick
     fit = fibres.span_model(plan, spans) if needs_model else None
     progress(0)
-    survey = _survey(plan, span_windows(plan.signals, spans), fit, of_unit=False)
-    choice = survey.choose(plan.constraints)
+    choice = steadiest_electrodes(plan)
     if fit and plan.method.fits_whole_grid:
         return replace(fibres.span_by_model(plan, choice, fit, progress), model=fit)
     result = measure_span(plan, choice, progress)
     if fit is None:
         result = replace(_with_allowance(result, Allowance()), is_preliminary=True)
     else:
-        result = _with_bias_and_columns(plan, result, survey, fit, progress)
+        result = _with_bias_and_columns(plan, result, fit, progress)
     choice = replace(choice, reason=plan.why_these_electrodes or choice.reason)
     return replace(result, choice=choice, parts=doubting_segments(plan, result.parts))
 
@@ -84,9 +93,7 @@ def estimate_potentials(
     fit = fibres.potential_model(plan, typical, muscle) if has_own else fibres.muscle_model(plan)
     progress(0)
     # One firing is a poor guide, so a unit's electrodes are chosen from all of its firings.
-    key = ("survey", typical[:, 0].tobytes(), plan.constraints, fit)
-    survey = plan.signals.remembered(key, lambda: _survey(plan, typical, fit, True))
-    choice = survey.choose(plan.constraints)
+    choice = _electrodes_of_potentials(plan, typical)
     if plan.method.fits_whole_grid:
         return replace(fibres.potentials_by_model(plan, choice, fit, windows, is_whole), model=fit)
     reading = mean_estimate(plan, choice, typical)
@@ -100,37 +107,40 @@ def estimate_potentials(
     else:
         result = measure_firings(plan, choice, windows, whole, reading, progress)
     model = fit.estimate if has_own else None
-    result = _allowing_for_bias(
-        result, reading, likelihood, survey, model, _best_of_columns(survey), is_whole
-    )
+    result = _allowing_for_bias(plan, result, reading, likelihood, fit, model, is_whole)
     return replace(result, model=fit if has_own else None)
 
 
 def _with_bias_and_columns(
-    plan: Plan, result: SpanResult, survey: Survey, fit: FibreFit, progress: Progress
+    plan: Plan, result: SpanResult, fit: FibreFit, progress: Progress
 ) -> SpanResult:
     """A span's readings with intervals for the true CV, and those of a grid's other columns."""
-    best, by_likelihood = _best_of_columns(survey), plan.by_likelihood
+    by_likelihood = plan.by_likelihood
 
     def allowing_for_bias(result: SpanResult) -> SpanResult:
         likelihood = reading = result.estimate
         if by_likelihood is not plan:
             likelihood = span_estimate(by_likelihood, result.choice, plan.span)
-        return _allowing_for_bias(result, reading, likelihood, survey, fit.estimate, best)
+        return _allowing_for_bias(plan, result, reading, likelihood, fit, fit.estimate)
 
     result, columns = allowing_for_bias(result), []
     is_brief = np.ptp(plan.span) <= _LONGEST_FOR_COLUMNS_S * plan.signals.fs_hz
-    for column, candidate in best.items() if plan.method.reads_delay else ():
+    count = plan.signals.layout.columns
+    for column in range(1, count + 1) if count > 1 and plan.method.reads_delay else ():
         progress(1)
-        at = survey.choice_of(candidate)
         if column == result.choice.column:
             columns.append(result.estimate)
-        elif is_brief:
+            continue
+        constraints = replace(plan.constraints, column=column, electrodes=None)
+        at = steadiest_electrodes(replace(plan, constraints=constraints))
+        if is_brief:
             estimate = span_estimate(plan, at, plan.span)
-            columns.append(allowing_for_bias(SpanResult(estimate, at)).estimate)
         elif by_likelihood is plan:
-            estimate = placed(plan, candidate.estimate, at, plan.span)
-            columns.append(allowing_for_bias(SpanResult(estimate, at)).estimate)
+            estimate = likelihood_on_pieces(plan.signals, _measured_spans(plan), constraints, at)
+            estimate = placed(plan, estimate, at, plan.span)
+        else:
+            continue
+        columns.append(allowing_for_bias(SpanResult(estimate, at)).estimate)
     columns = [each for each in columns if each.cv_m_s is not None]
     pooled = pooled_columns(columns, fit.estimate)
     return replace(result, model=fit, columns=tuple(columns), pooled=pooled)
@@ -150,12 +160,12 @@ def _is_standing_wave(reading: Estimate, fit: FibreFit) -> bool:
 
 
 def _allowing_for_bias(
+    plan: Plan,
     result: AnyResult,
     reading: Estimate,
     likelihood: Estimate,
-    survey: Survey,
+    fit: FibreFit,
     model: Estimate | None,
-    best: dict[int, Candidate],
     is_whole: bool = True,
 ) -> AnyResult:
     """The result with its intervals widened by the expected bias, to hold the true CV.
@@ -163,16 +173,17 @@ def _allowing_for_bias(
     `reading` is the method's estimate of the whole unit or span, and `likelihood` that of `mle`.
     """
     at = result.choice
-    others = [candidate for column, candidate in best.items() if column != at.column]
-    pairs = at.electrodes[1] - at.electrodes[0] - survey.runs.order
-    allowance = allowance_for(reading, likelihood, survey.bias(at), model, others, pairs)
+    order = differences_needed(plan.signals.recording.montage, plan.constraints.derivation)
+    pairs = at.electrodes[1] - at.electrodes[0] - order
+    bias = expected_bias(fit, plan.signals, at, order)
+    allowance = allowance_for(reading, likelihood, bias, model, pairs)
     if reading.status == "ok" and reading.cv_m_s != likelihood.cv_m_s:
         allowance = replace(
             allowance, doubt=cross_checked(reading, likelihood).why or allowance.doubt
         )
     if model and model.reason_code != FEW_ELECTRODES.code and model.status == "refused":
         # The model should fit one unit, but need not fit a span's mixture of many.
-        doubt = BIAS_UNKNOWN.about(reason=model.reason) if survey.runs.of_unit else None
+        doubt = BIAS_UNKNOWN.about(reason=model.reason) if isinstance(result, UnitResult) else None
         allowance = replace(allowance, doubt=allowance.doubt or doubt)
     result = _with_allowance(result, allowance, is_whole)
     if model is None:
@@ -198,22 +209,27 @@ def _with_allowance(result: AnyResult, allowance: Allowance, is_whole: bool = Tr
     )
 
 
-def _survey(plan: Plan, windows: Ints, fit: FibreFit | None, of_unit: bool) -> Survey:
-    runs = Runs(plan.signals, windows, plan.constraints, of_unit)
-    samples = windows if of_unit else slice(*plan.span)
-    usable = fit if fit and fit.estimate.status != "refused" else None
-    return Survey(runs, usable, lambda column: zone_of(plan, column, samples))
+def _electrodes_of_potentials(plan: Plan, windows: Ints) -> ElectrodeChoice:
+    """The same for every method, as maximum likelihood at its defaults judges the candidates."""
+    slowest_m_s, fastest_m_s = plan.constraints.cv_range_m_s
+    parameters = MleParameters(min_cv_m_s=slowest_m_s, max_cv_m_s=fastest_m_s)
+    judge, of_unit = replace(plan.by_likelihood, parameters=parameters), plan.unit is not None
+    return plan.signals.remembered(
+        ("electrodes", windows[:, 0].tobytes(), plan.constraints, of_unit),
+        lambda: choose_for_potentials(
+            plan.signals,
+            windows,
+            plan.constraints,
+            of_unit,
+            partial(mean_estimate, judge, windows=windows),
+        ),
+    )
 
 
-def _best_of_columns(survey: Survey) -> dict[int, Candidate]:
-    """Of a grid, each column's best run, where it has one."""
-    columns = survey.columns if len(survey.columns) > 1 else []
-    # A unit's other columns are not reported, so the model's bias is enough to steer them.
-    keeps_clear = not survey.runs.of_unit
-    return {n: best for n in columns if (best := survey.best([n], keeps_clear))}
+def _has_pauses(plan: Plan) -> bool:
+    return any(one[1] < other[0] for one, other in pairwise(plan.segments))
 
 
 def _measured_spans(plan: Plan) -> tuple[Span, ...]:
     """The times to measure: the segments if pauses part them, or else the span's activity."""
-    has_pauses = any(one[1] < other[0] for one, other in pairwise(plan.segments))
-    return plan.segments if has_pauses else active_parts(plan, plan.span)
+    return plan.segments if _has_pauses(plan) else active_parts(plan, plan.span)

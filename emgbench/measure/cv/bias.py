@@ -2,16 +2,12 @@
 
 A wave is born at the end plate and dies at the tendons, and fibres need not run along the
 electrodes. So a delay method is biased, mostly by far more than noise moves it. The fibre model
-predicts that bias, and the other columns of a grid show what the model misses.
+predicts that bias.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from emgbench.measure.electrodes.least_error import Candidate
 from emgbench.reasons import Reason, rule
 from emgbench.velocity.estimate import Estimate
 
@@ -42,7 +38,7 @@ BIAS_UNKNOWN = rule(
 )
 BIAS_UNCERTAIN = rule(
     "bias-uncertain",
-    "The fibre model or the other columns leave the true CV uncertain by over 15%.",
+    "The fibre model leaves the true CV uncertain by over 15%.",
 )
 BIAS_UNCHECKED = rule(
     "bias-unchecked",
@@ -92,15 +88,13 @@ def allowance_for(
     likelihood: Estimate,
     bias: float | None,
     model: Estimate | None,
-    others: Sequence[Candidate] = (),
     pairs: int = 1,
 ) -> Allowance:
     """The allowance for a method's `reading` of a whole unit or span.
 
     `likelihood` is maximum likelihood's reading of the same signals, and `bias` what the fibre
     model expects of it. `model` is the model's own estimate of them; with None, the bias was
-    borrowed from the whole muscle. `others` are the best runs of the other columns, and `pairs`
-    counts the neighbouring channels that were compared.
+    borrowed from the whole muscle. `pairs` counts the neighbouring channels that were compared.
     """
     own_m_s = likelihood.cv_m_s or reading.cv_m_s
     if reading.cv_m_s is None or own_m_s is None:
@@ -123,7 +117,7 @@ def allowance_for(
         bias = min(max(bias, min(seen, 0) - _LEAST_MARGIN), max(seen, 0) + _LEAST_MARGIN)
     corrected_m_s = own_m_s / (1 + bias)
     unsure = bias * (_ERROR_OF_BIAS if is_sure else _ERROR_OF_BORROWED_BIAS)
-    margin = math.hypot(noise, unsure, _LEAST_MARGIN, _disagreement(corrected_m_s, others))
+    margin = math.hypot(noise, unsure, _LEAST_MARGIN)
     ends_m_s = [corrected_m_s * (1 - margin), corrected_m_s * (1 + margin), reading.cv_m_s]
     if model and model.ci95_m_s:
         ends_m_s += model.ci95_m_s
@@ -132,27 +126,6 @@ def allowance_for(
     is_wide = high - low - 2 * noise > _WIDEST_ALLOWANCE
     doubt = _doubt(reading.cv_m_s, total, model) or (BIAS_UNCERTAIN if is_wide else None)
     return Allowance(low, high, total, doubt)
-
-
-def _disagreement(corrected_m_s: float, others: Sequence[Candidate]) -> float:
-    """The 95% margin, as a fraction of CV, for how far a grid's other columns disagree.
-
-    Each column is first corrected for its own bias, and what its noise explains does not count.
-    """
-    table = np.array(
-        [
-            (each.estimate.cv_m_s, each.estimate.precision_m_s, each.bias, each.error)
-            for each in others
-            if each.estimate.status == "ok"
-        ],
-        float,
-    )
-    if not table.size:
-        return 0.0
-    cv_m_s, precision_m_s, bias, error = table.T
-    excess = (cv_m_s / (1 + bias) / corrected_m_s - 1) ** 2 - (precision_m_s / cv_m_s / 2) ** 2
-    # A difference holds the errors of two columns.
-    return 2 * math.sqrt(max(np.average(excess, weights=error**-2), 0) / 2)
 
 
 def _doubt(cv_m_s: float, bias: float, model: Estimate | None) -> Reason | None:

@@ -13,13 +13,14 @@ from emgbench.measure.cv.estimators import (
     sides_of,
 )
 from emgbench.measure.cv.gaps import Sound, good_channels, sound_part
+from emgbench.measure.electrodes.choice import choose_for_spans
 from emgbench.measure.electrodes.placement import (
     cut,
     doubting_zone,
     placed,
     zone_of,
 )
-from emgbench.measure.electrodes.runs import ElectrodeChoice, choose_for_span, straddles
+from emgbench.measure.electrodes.runs import ElectrodeChoice, straddles
 from emgbench.measure.plan import Plan
 from emgbench.measure.resolve import Span
 from emgbench.measure.results import SpanResult
@@ -104,7 +105,7 @@ def _clear_of_zone(
     if not inside and estimate.reason_code != BOTH_WAYS.code:
         return None
     constraints = replace(plan.constraints, column=current.column, zone_mm=zone_mm)
-    return choose_for_span(plan.signals, *epoch, constraints)
+    return choose_for_spans(plan.signals, [epoch], constraints)
 
 
 def _by_lines(plan: Plan, choice: ElectrodeChoice, progress: Progress) -> SpanResult:

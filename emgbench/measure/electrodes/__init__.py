@@ -1,5 +1,5 @@
 """Where on the array a question is measured.
 
-`runs` finds the neighbouring electrodes along which one wave travels, `least_error` weighs them,
-and `placement` gives the signals there.
+`choice` is the one place where electrodes are chosen. It takes each column's candidates from
+`pairs`. `runs` has the record of a choice, and `placement` gives the signals there.
 """

@@ -4,19 +4,20 @@ from dataclasses import replace
 from typing import TypeVar
 
 from emgbench.arrays import Ints
+from emgbench.measure.column_zone import column_zone
 from emgbench.measure.electrodes.runs import ElectrodeChoice, straddles
 from emgbench.measure.plan import Plan
 from emgbench.measure.resolve import Span
-from emgbench.measure.results import Result
-from emgbench.measure.zones import column_zone
+from emgbench.measure.results import Result, UnitResult
 from emgbench.reasons import rule
 from emgbench.recording.derivations import ColumnSignals
 from emgbench.velocity.estimate import Estimate
 
 AnyResult = TypeVar("AnyResult", bound=Result)
 
+_MUSCLES_ZONE = "The innervation zone"
 ZONE_AMONG_ELECTRODES = rule(
-    "zone-among-electrodes", "The innervation zone ({zone_mm:.0f} mm) lies among the electrodes."
+    "zone-among-electrodes", "{zone} ({zone_mm:.0f} mm) lies among the electrodes."
 )
 
 
@@ -35,7 +36,8 @@ def doubting_zone(result: AnyResult, ied_mm: float) -> AnyResult:
     electrodes, zone_mm = result.choice.electrodes, result.choice.zone_mm
     if not straddles(electrodes, zone_mm, ied_mm):
         return result
-    reason = ZONE_AMONG_ELECTRODES.about(zone_mm=zone_mm)
+    whose = "The potentials' own zone" if isinstance(result, UnitResult) else _MUSCLES_ZONE
+    reason = ZONE_AMONG_ELECTRODES.about(zone=whose, zone_mm=zone_mm)
     whole, *parts = (
         estimate.doubted(reason) if estimate.electrodes == electrodes else estimate
         for estimate in (result.estimate, *result.parts)
@@ -49,7 +51,9 @@ def doubting_segments(plan: Plan, parts: tuple[Estimate, ...]) -> tuple[Estimate
     def judged(part: Estimate, zones_mm: tuple[float, ...]) -> Estimate:
         for zone_mm in zones_mm:
             if part.electrodes and straddles(part.electrodes, zone_mm, plan.signals.layout.ied_mm):
-                return part.doubted(ZONE_AMONG_ELECTRODES.about(zone_mm=zone_mm))
+                return part.doubted(
+                    ZONE_AMONG_ELECTRODES.about(zone=_MUSCLES_ZONE, zone_mm=zone_mm)
+                )
         return part
 
     return tuple(map(judged, parts, plan.zones_mm)) if plan.zones_mm else parts

@@ -10,15 +10,15 @@ import numpy as np
 
 from emgbench.arrays import Floats
 from emgbench.innervation.zone import Zone
+from emgbench.measure.column_zone import column_zone
+from emgbench.measure.electrodes.choice import choose_clear_of_moving_zone, choose_for_spans
 from emgbench.measure.electrodes.placement import placed
-from emgbench.measure.electrodes.runs import ElectrodeChoice, Runs, span_windows
 from emgbench.measure.experiments.force import track_named
 from emgbench.measure.plan import Plan, constraints_of
 from emgbench.measure.questions import BurstsQuestion
 from emgbench.measure.resolve import Resolved, Span
 from emgbench.measure.results import BurstsResult
 from emgbench.measure.span import follow_in_time
-from emgbench.measure.zones import column_zone
 from emgbench.progress import Progress, progress_part
 from emgbench.reasons import Reason, rule
 from emgbench.recording.bursts import bursts_in_cycles, find_bursts
@@ -33,9 +33,6 @@ NO_BURSTS = rule(
 NO_CYCLES = rule("no-cycles", "The track '{track}' shows no cycles in this span.")
 
 _EDGE_S = 0.07
-# Nearer than this to an end plate a delay reads fast. The first margin that leaves a run counts.
-_MARGINS_MM = (10.0, 5.0, 0.0)
-_FEWEST_ELECTRODES = (6, 5, 4)
 
 
 def measure_bursts(
@@ -44,8 +41,7 @@ def measure_bursts(
     """The CV and the innervation zone of each burst, with their trend."""
     signals, question, constraints = resolved.signals, resolved.question, constraints_of(resolved)
     bursts, why_none = _bursts_of(resolved)
-    runs = Runs(signals, span_windows(signals, bursts or [resolved.span]), constraints, False)
-    choice = runs.steadiest(constraints)
+    choice = choose_for_spans(signals, bursts or [resolved.span], constraints)
     if not bursts:
         refusal = Estimate.refusal(resolved.method.name, why_none)
         refusal = placed(Plan.of(resolved), refusal, choice, resolved.span)
@@ -56,7 +52,9 @@ def measure_bursts(
         zones.append(_zones(signals, choice.column, burst))
     clear = None
     if question.electrodes is None and question.zone_mm is None:
-        clear = _clear_choice(runs, choice.column, _reached_mm(zones))
+        clear = choose_clear_of_moving_zone(
+            signals, bursts, constraints, choice.column, _reached_mm(zones)
+        )
     electrodes = clear.electrodes if clear else question.electrodes
     plan = Plan.of(
         resolved,
@@ -113,21 +111,3 @@ def _reached_mm(zones: list[list[Zone]]) -> Floats:
         if 4 * len(found_mm) >= len(zones):
             reached += median_filter(found_mm, 5, mode="mirror").tolist()
     return np.array(reached)
-
-
-def _clear_choice(runs: Runs, column: int, reached_mm: Floats) -> ElectrodeChoice | None:
-    """The steadiest run of electrodes that the moving zone never reaches; None if there is none."""
-    if not reached_mm.size:
-        return None
-    low_mm, high_mm, ied_mm = reached_mm.min(), reached_mm.max(), runs.signals.layout.ied_mm
-    for fewest in _FEWEST_ELECTRODES:
-        for margin_mm in _MARGINS_MM:
-            for run in runs.of_column(column)[1]:
-                first_mm, last_mm = ((row - 1) * ied_mm for row in run.electrodes)
-                is_clear = first_mm >= high_mm + margin_mm or last_mm <= low_mm - margin_mm
-                if is_clear and run.electrodes[1] - run.electrodes[0] + 1 >= fewest:
-                    merit = (
-                        f"stay clear of the zone, which moves from {low_mm:.0f} to {high_mm:.0f} mm"
-                    )
-                    return runs.choice(run, merit, None)
-    return None

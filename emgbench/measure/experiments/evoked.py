@@ -15,8 +15,8 @@ from emgbench.measure.cv.answer import estimate_span, steadiest_electrodes
 from emgbench.measure.cv.fatigue import VARIABLES, Fatigue, Series
 from emgbench.measure.cv.notes import left_out_as_damaged
 from emgbench.measure.cv.trend import fit_line, fit_trend, fitted_epochs
+from emgbench.measure.electrodes.choice import choose_for_spans
 from emgbench.measure.electrodes.placement import placed
-from emgbench.measure.electrodes.runs import choose_for_span
 from emgbench.measure.experiments.force import against_force, track_named
 from emgbench.measure.experiments.m_waves import M_WAVE_VARIABLES, MWaves, wave_indices
 from emgbench.measure.experiments.sweeps import Sweeps
@@ -278,6 +278,6 @@ def _refused(
     resolved: Resolved[EvokedQuestion], reason: Reason, stimuli: Ints, source: str
 ) -> EvokedResult:
     plan = Plan.of(resolved)
-    choice = choose_for_span(plan.signals, *plan.span, plan.constraints)
+    choice = choose_for_spans(plan.signals, [plan.span], plan.constraints)
     refusal = placed(plan, Estimate.refusal(plan.method.name, reason), choice, plan.span)
     return EvokedResult(refusal, choice, notes=resolved.notes, m_waves=MWaves(stimuli, source))
