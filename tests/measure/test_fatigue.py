@@ -62,7 +62,7 @@ def test_doubtful_and_damaged_epochs_stay_out_of_every_line():
 def test_the_lines_intervals_are_the_textbooks():
     x = np.arange(12.0)
     y = 3 - 0.2 * x + np.random.default_rng(0).normal(size=12)
-    line, expected, factor = fit_line(x, y), linregress(x, y), t.ppf(0.975, 10)
+    line, expected, factor = fit_line(x, y, False), linregress(x, y), t.ppf(0.975, 10)
     assert line.slope_ci95[1] == pytest.approx(expected.slope + factor * expected.stderr)
     assert line.initial_ci95[0] == pytest.approx(
         expected.intercept - factor * expected.intercept_stderr

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emgbench.arrays import Floats
-from emgbench.measure.cv.trend import Line, fit_line
+from emgbench.velocity.line import Line, fit_line
 
 FOLLOWS_TIME = 0.7
 """A predictor that correlates with time above this shares half of its variance with fatigue."""
@@ -31,11 +31,18 @@ class Regression:
 
 
 def regress(
-    x: Floats, y: Floats, x_label: tuple[str, str], y_label: tuple[str, str]
+    x: Floats,
+    y: Floats,
+    x_label: tuple[str, str],
+    y_label: tuple[str, str],
+    in_time_order: bool = False,
 ) -> Regression | None:
-    """Least squares; None with fewer than three points. A label is a name and a unit."""
+    """Least squares; None with fewer than three points. A label is a name and a unit.
+
+    Points `in_time_order` get intervals that allow for the correlation of neighbours.
+    """
     known = np.isfinite(x + y)
-    if (line := fit_line(x[known], y[known])) is None:
+    if (line := fit_line(x[known], y[known], in_time_order)) is None:
         return None
     return Regression(x, y, line, correlation(x, y) ** 2, *x_label, *y_label)
 

@@ -6,10 +6,12 @@ from itertools import compress
 
 import numpy as np
 
-from emgbench.arrays import Bools, Floats
+from emgbench.arrays import Bools
 from emgbench.measure.cv.bias import SHARED_DOUBTS
 from emgbench.measure.cv.gaps import ELECTRODE_LOST, MANY_GAPS, MUCH_DAMAGED
 from emgbench.velocity.estimate import Estimate
+from emgbench.velocity.line import Line as Line
+from emgbench.velocity.line import fit_line as fit_line
 
 _DOUBTS_OF_DAMAGE = (ELECTRODE_LOST.code, MANY_GAPS.code, MUCH_DAMAGED.code)
 
@@ -26,29 +28,6 @@ class Trend:
     end_s: float
     epochs: int
     doubtful_epochs: int
-
-
-@dataclass(frozen=True)
-class Line:
-    """A least-squares line, with 95% intervals. `initial` is its value at 0."""
-
-    initial: float
-    slope: float
-    initial_ci95: tuple[float, float]
-    slope_ci95: tuple[float, float]
-
-
-def fit_line(x: Floats, y: Floats) -> Line | None:
-    """None with fewer than three points, or where they all share one x."""
-    from scipy.special import stdtrit
-
-    if x.size < 3 or np.ptp(x) == 0:
-        return None
-    slope, initial = np.polyfit(x, y, 1).tolist()
-    variance = np.sum((y - initial - slope * x) ** 2) / (x.size - 2)
-    tilt = float(stdtrit(x.size - 2, 0.975) * np.sqrt(variance / (x.size * x.var())))
-    lift = tilt * float(np.sqrt(np.mean(x**2)))
-    return Line(initial, slope, (initial - lift, initial + lift), (slope - tilt, slope + tilt))
 
 
 def fitted_epochs(epochs: Sequence[Estimate]) -> Bools:

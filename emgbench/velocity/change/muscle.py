@@ -1,0 +1,102 @@
+"""The change of a whole muscle's CV between two stretches of signal, with no decomposition."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from emgbench.parallel import one_blas_thread
+from emgbench.progress import Progress, no_progress, progress_part
+from emgbench.velocity.change import rules
+from emgbench.velocity.change.fit import Fit
+from emgbench.velocity.change.indices import index_changes
+from emgbench.velocity.change.overlay import overlay_of
+from emgbench.velocity.change.result import Change, MatchCurve, Overlay, Percent
+from emgbench.velocity.change.search import Start, starts
+from emgbench.velocity.change.spectra import Spectra, band_weights
+from emgbench.velocity.change.verdict import judge
+
+# The curve is dense about its peak. These are distances from it, as log ratios.
+_CURVE_STEPS = np.array([0.015, 0.035, 0.06, 0.1, 0.15, 0.22, 0.3])
+# A turn or a shift by whole electrodes is fitted beside the plainer placement, unless that
+# mismatches twice as much from the start. It is believed if it takes a tenth off the mismatch.
+_HOPELESS_MISMATCH_RATIO, _CONVINCING_MISMATCH_RATIO = 2.0, 0.9
+# The waves that are drawn have the spectrum of a usual potential, which peaks here.
+_DRAWN_PEAK_HZ = 130.0
+
+
+def muscle_change(
+    first: Spectra, second: Spectra, same_electrodes: bool = False, progress: Progress = no_progress
+) -> Change:
+    """The ratio r at which the second's cross-spectra at r·f best match the first's at f.
+
+    The grid's shift and turn and the electrodes' contact are fitted with it, unless both
+    stretches come from the `same_electrodes` of one recording. See docs/change.md.
+    """
+    if reason := rules.why_not_comparable(first, second):
+        return Change.refusal(reason)
+    with one_blas_thread():
+        if not (candidates := _worth_fitting(starts(first, second, same_electrodes))):
+            return Change.refusal(rules.FEW_CHANNELS)
+        fits = []
+        for done, start in enumerate(candidates):
+            upright = second.turned() if start.placement.is_turned else second
+            fit = Fit(first, upright, start.log_ratio, start.placement, same_electrodes)
+            fits.append(fit.settle(progress_part(progress, 0.1 + 0.4 * done, 0.5 + 0.4 * done)))
+        fit, plainest = fits[0], fits[-1]
+        if 1 - fit.match > _CONVINCING_MISMATCH_RATIO * (1 - plainest.match):
+            fit = plainest
+        progress(0.9)
+        return _described(fit)
+
+
+def _worth_fitting(found: list[Start]) -> list[Start]:
+    """The best start, and a plainer one if that may yet prove as good."""
+    if not found:
+        return []
+    best = found[0]
+    plainer = [
+        start
+        for start in found[1:]
+        if not start.placement.is_turned
+        and (best.placement.is_turned or start.placement.whole == (0, 0))
+        and start.mismatch < _HOPELESS_MISMATCH_RATIO * best.mismatch
+    ]
+    return [best, *plainer[:1]]
+
+
+def _described(fit: Fit) -> Change:
+    log_ratios = fit.log_ratio + np.r_[-_CURVE_STEPS[::-1], 0, _CURVE_STEPS]
+    curve = MatchCurve(100 * np.expm1(log_ratios), np.array([*map(fit.match_at, log_ratios)]))
+    verdict, match = judge(fit), float(curve.match[_CURVE_STEPS.size])
+    if verdict.reason is rules.NO_MATCH:
+        return Change.refusal(rules.NO_MATCH, match=match, curve=curve)
+    value, placement = Percent.of(fit.log_ratio, verdict.margin), fit.placement
+    frequency, amplitude = index_changes(*fit.stretches, fit.places, placement)
+    change = Change(value.percent, value.ci95_percent, "ok", match=match, curve=curve)
+    return replace(
+        change.doubted(verdict.reason),
+        shift_mm=placement.shift_mm(fit.grid.ied_mm),
+        is_turned=placement.is_turned,
+        mean_frequency=frequency,
+        amplitude=amplitude,
+        overlay=_overlay(fit),
+        placement=placement,
+    )
+
+
+def _overlay(fit: Fit) -> Overlay:
+    """Every channel's cross-spectrum with the channel that has most in common with the others."""
+    (first, second), channels = fit.stretches, fit.places.derivation
+    to_channels = [channels @ fit.places.evened(side, fit.placement) for side in (0, 1)]
+    first_cross, before, after = (
+        to @ stretch.cross_spectra(band_weights(stretch.hz, fit.hz, at)) @ to.conj().swapaxes(1, 2)
+        for stretch, to, at in (
+            (first, to_channels[0], 0.0),
+            (second, to_channels[1], 0.0),
+            (second, to_channels[1], fit.log_ratio),
+        )
+    )
+    reference = np.sum(np.abs(first_cross) ** 2, axis=(0, 1)).argmax()
+    shape = (fit.hz / _DRAWN_PEAK_HZ * np.exp(-fit.hz / _DRAWN_PEAK_HZ))[:, None] ** 2
+    spectra = [shape * cross[..., reference] for cross in (first_cross, before, after)]
+    return overlay_of(fit.hz, spectra, channels, fit.grid)

@@ -1,0 +1,189 @@
+"""The change of a motor unit's CV, from its own potential in two recordings."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emgbench.arrays import Complexes, Floats
+from emgbench.parallel import one_blas_thread
+from emgbench.statistics import Z_95
+from emgbench.velocity.change import rules
+from emgbench.velocity.change.indices import channels_of
+from emgbench.velocity.change.overlay import overlay_of
+from emgbench.velocity.change.patterns import FEWEST_CHANNELS, whitening
+from emgbench.velocity.change.placement import CommonPlaces, Placement
+from emgbench.velocity.change.result import Change, MatchCurve, Percent
+from emgbench.velocity.change.spectra import Spectra, adjoint, band_centres_hz, band_weights
+from emgbench.velocity.peaks import peak_indices
+
+# A potential lasts up to 30 ms. Beyond that the window fades, as it would add only noise.
+_FLAT_S, _END_S = 0.014, 0.026
+_WHITENING_FLOOR = 1.0
+_LEAST_MISMATCH = 0.003
+_LOG_RATIOS = np.linspace(-0.4, 0.4, 21)
+_FINE_STEPS = np.linspace(-0.02, 0.02, 5)
+_WIDEST_MARGIN, _USELESS_MARGIN = 0.035, 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Potential:
+    """A unit's mean potential: columns × rows × samples, with NaN for a bad electrode."""
+
+    values_uv: Floats
+    fs_hz: float
+
+
+class UnitComparison:
+    """Compares units' potentials between two recordings, whose whole signals are given.
+
+    The signals tell what noise a mean potential holds. `placement` is that of the muscle's change;
+    without it the electrodes are taken to have stayed.
+    """
+
+    def __init__(self, first: Spectra, second: Spectra, placement: Placement | None = None) -> None:
+        self._placement, self._grid = placement or Placement(), first.grid
+        self._refusal = rules.why_not_comparable(first, second)
+        if self._refusal:
+            return
+        stretches = (first, second.turned() if self._placement.is_turned else second)
+        self._hz, usable = band_centres_hz(first, second), (first.usable, stretches[1].usable)
+        with one_blas_thread():
+            self._places = CommonPlaces(self._grid, usable, self._placement.whole, self._hz)
+            channels = self._places.derivation
+            if len(channels) < FEWEST_CHANNELS:
+                self._refusal = rules.FEW_CHANNELS
+                return
+            self._evened = [channels @ self._places.evened(n, self._placement) for n in (0, 1)]
+            self._as_recorded = [channels_of(self._places, n, self._placement) for n in (0, 1)]
+            one, other = (
+                to @ each.cross_spectra(band_weights(each.hz, self._hz, 0.0)) @ adjoint(to)
+                for to, each in zip(self._evened, stretches, strict=True)
+            )
+            whiten = whitening(one + other, _WHITENING_FLOOR)
+            self._mixing = [whiten @ to for to in self._evened]
+            self._noise = whiten @ (one + other) @ adjoint(whiten)
+        self._usable = usable
+
+    def change(self, first: Potential, second: Potential) -> Change:
+        """The ratio r at which the second's spectra at r·f are most coherent with the first's at f.
+
+        It maximises −Σ log(1 − coherence), the likelihood where the action potential's spectrum
+        and the noise's level are unknown at each frequency. See docs/change.md.
+        """
+        if self._refusal:
+            return Change.refusal(self._refusal)
+        waves = [self._wave(side, each) for side, each in enumerate((first, second))]
+        if not all(wave.values.any() for wave in waves):
+            return Change.refusal(rules.TOO_LITTLE_SIGNAL)
+        with one_blas_thread():
+            return self._compared(*waves)
+
+    def _wave(self, side: int, potential: Potential) -> "_Wave":
+        values = potential.values_uv.reshape(-1, potential.values_uv.shape[-1])
+        if side == 1 and self._placement.is_turned:
+            values = values[::-1]
+        values = np.nan_to_num(values).astype(np.float32) * self._usable[side][:, None]
+        energy = np.sum((self._as_recorded[side][0] @ values) ** 2, axis=0)
+        weights = np.maximum(energy - np.median(energy), 0) + 1e-30
+        samples = np.arange(energy.size)
+        return _Wave(values, (samples - np.average(samples, weights=weights)) / potential.fs_hz)
+
+    def _whitened(self, waves: tuple["_Wave", "_Wave"], log_ratios: Floats) -> list[Complexes]:
+        """Frequencies × channels × ratios, each of norm 1, for both potentials."""
+        both = [
+            mixing @ wave.spectra(self._hz, half * log_ratios)
+            for mixing, wave, half in zip(self._mixing, waves, (-0.5, 0.5), strict=True)
+        ]
+        return [each / (np.linalg.norm(each, axis=1, keepdims=True) + 1e-30) for each in both]
+
+    def _compared(self, *waves: "_Wave") -> Change:
+        pair = (waves[0], waves[1])
+        coarse = _merit(*self._whitened(pair, _LOG_RATIOS))
+        near = _peak(_LOG_RATIOS, coarse) + _FINE_STEPS
+        log_ratio = _peak(near, fine := _merit(*self._whitened(pair, near)))
+        tried, merits = np.r_[_LOG_RATIOS, near], np.r_[coarse, fine]
+        order = np.argsort(tried)
+        curve = MatchCurve(100 * np.expm1(tried[order]), 1 - np.exp(-merits[order]))
+        match = float(1 - np.exp(-fine.max()))
+        noise_sd, worst = self._errors(pair, log_ratio)
+        margin = Z_95 * float(np.hypot(noise_sd, worst / 20))
+        if margin > _USELESS_MARGIN or coarse.argmax() in (0, coarse.size - 1):
+            return Change.refusal(rules.NO_MATCH, match=match, curve=curve)
+        value = Percent.of(log_ratio, margin)
+        change = Change(value.percent, value.ci95_percent, "ok", match=match, curve=curve)
+        if margin > _WIDEST_MARGIN or match < 0.5:
+            change = change.doubted(rules.IMPRECISE if match > 0.5 else rules.OTHER_POTENTIAL)
+        first, second = (
+            to @ wave.spectra(self._hz, np.array([0, log_ratio]))
+            for to, wave in zip(self._evened, pair, strict=True)
+        )
+        drawn = (first[..., 0], second[..., 0], second[..., 1])
+        frequency, amplitude = self._index_changes(pair)
+        return replace(
+            change,
+            shift_mm=self._placement.shift_mm(self._grid.ied_mm),
+            is_turned=self._placement.is_turned,
+            mean_frequency=frequency,
+            amplitude=amplitude,
+            overlay=overlay_of(self._hz, drawn, self._places.derivation, self._grid),
+            placement=self._placement,
+        )
+
+    def _errors(self, waves: tuple["_Wave", "_Wave"], log_ratio: float) -> tuple[float, float]:
+        """The log ratio's SD if the misfit is noise, and its error if all of it looked like CV."""
+        step = 0.004
+        one, other = self._whitened(waves, log_ratio + np.array([-step, 0, step]))
+        products = np.sum(one.conj() * other, axis=1)
+        other = other * np.exp(-1j * np.angle(products))[:, None].astype(np.complex64)
+        slopes = []
+        for each in (one, other):
+            slope, at = (each[..., 2] - each[..., 0]) / (2 * step), each[..., 1]
+            slopes.append(slope - at * np.sum(at.conj() * slope, axis=1, keepdims=True))
+        coherence = np.abs(products[:, 1]) ** 2
+        weights, slope = 1 / (1 - coherence + _LEAST_MISMATCH), slopes[1] - slopes[0]
+        crossed = np.sum(slopes[0].conj() * slopes[1], axis=1).real
+        curvature = max(float(-4 * (weights * np.sqrt(coherence)) @ crossed), 1e-9)
+        along = np.einsum("ke,kef,kf->k", slope.conj(), self._noise, slope).real
+        along /= np.trace(self._noise, axis1=1, axis2=2).real
+        variance = np.sum(weights**2 * coherence * (1 - coherence) * along) / 2
+        worst = np.sqrt(weights @ (1 - coherence) / curvature)
+        return float(np.sqrt(variance) / curvature), float(worst)
+
+    def _index_changes(self, waves: tuple["_Wave", "_Wave"]) -> tuple[Percent, Percent]:
+        """Of mean frequency and RMS. One mean potential gives them no interval."""
+        logs = []
+        for to, wave in zip(self._as_recorded, waves, strict=True):
+            power = np.sum(np.abs(to @ wave.spectra(self._hz, np.zeros(1))) ** 2, axis=(1, 2))
+            logs.append(np.log([power @ self._hz / power.sum(), np.sqrt(power.sum())]))
+        frequency, amplitude = (Percent.of(each, np.inf) for each in logs[1] - logs[0])
+        return frequency, amplitude
+
+
+@dataclass(frozen=True, eq=False)
+class _Wave:
+    """Electrodes × samples, at times counted from the middle of the potential's energy."""
+
+    values: Floats
+    time_s: Floats
+
+    def spectra(self, hz: Floats, log_ratios: Floats) -> Complexes:
+        """Frequencies × electrodes × ratios, with the potential slowed by each ratio."""
+        time_s = self.time_s[:, None] * np.exp(log_ratios)
+        fading = np.clip((_END_S - np.abs(time_s)) / (_END_S - _FLAT_S), 0, 1)
+        window = np.sin(np.pi / 2 * fading) ** 2 * (self.time_s[1] - self.time_s[0])
+        phases = (2 * np.pi * hz[:, None, None] * time_s).astype(np.float32)
+        waves = np.stack([np.cos(phases), -np.sin(phases)], -1) * window[..., None]
+        flat = waves.astype(np.float32).reshape(hz.size, self.time_s.size, -1)
+        return (self.values @ flat).view(np.complex64)
+
+
+def _merit(one: Complexes, other: Complexes) -> Floats:
+    """For each ratio, the mean over the frequencies of −log(1 − coherence)."""
+    coherence = np.abs(np.sum(one.conj() * other, axis=1)).astype(float) ** 2
+    return -np.log(1 - coherence + _LEAST_MISMATCH).mean(axis=0)
+
+
+def _peak(log_ratios: Floats, merits: Floats) -> float:
+    """By a parabola through the mismatch, which unlike its logarithm is one near the peak."""
+    index = peak_indices(-np.exp(-merits)[None])[0]
+    return float(np.interp(index, np.arange(log_ratios.size), log_ratios))
