@@ -20,7 +20,6 @@ from emgbench.innervation.angle import FibreAngle
 from emgbench.innervation.zone import Zone
 from emgbench.measure import resolve
 from emgbench.measure.choices import Choices, cv_question_from, question_from, without_effect
-from emgbench.measure.cv.fatigue import force_plateau
 from emgbench.measure.decomposition import components_of, find_units
 from emgbench.measure.experiments.recruitment import Recruitment
 from emgbench.measure.experiments.tracked import Tracks
@@ -51,6 +50,7 @@ from emgbench.project.unit_activity import recruitment_of
 from emgbench.project.workspace import Workspace
 from emgbench.recording.damage import mark_damaged, mark_sound
 from emgbench.recording.filters import filter_choices
+from emgbench.recording.force.plateau import force_plateau
 from emgbench.recording.recording import Recording
 from emgbench.recording.units import MotorUnit
 from emgbench.velocity.estimate import Estimate

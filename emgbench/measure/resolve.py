@@ -7,7 +7,6 @@ from typing import Any, Generic
 
 from emgbench.errors import InputError
 from emgbench.measure.choices import Asked, Notes, choices_of, keywords_of, without_effect
-from emgbench.measure.cv.fatigue import force_plateau
 from emgbench.measure.questions import (
     DEFAULT_DERIVATION,
     ColumnQuestion,
@@ -19,6 +18,7 @@ from emgbench.measure.questions import (
 )
 from emgbench.parameters import Parameters
 from emgbench.recording.derivations import differences_needed
+from emgbench.recording.force.plateau import force_plateau
 from emgbench.recording.signals import Signals
 from emgbench.registry import CV_METHODS
 

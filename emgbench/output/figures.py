@@ -15,6 +15,7 @@ from emgbench.output.plots.lines import IMAGE_S, lines_figure
 from emgbench.output.plots.muscle_map import mapped_estimates, muscle_figure
 from emgbench.output.plots.units import unit_figure, velocities_figure
 from emgbench.recording.damage import describe_damage
+from emgbench.recording.force.calibrated import calibrated_force
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ def _map_caption(analysis: Analysis, zone: str) -> str:
 
 
 def _of_windows(analysis: Analysis) -> dict[str, Picture]:
-    pictures, force = {}, analysis.recording.force
+    pictures, force = {}, calibrated_force(analysis.recording)
     tracked = [(row, r, r.fatigue) for row, r in analysis.windows if r.fatigue]
     for number, (row, result, fatigue) in enumerate(tracked, 1):
         ending = f"-{number}" if number > 1 else ""

@@ -15,7 +15,6 @@ from emgbench.measure.choices import (
     cv_question_from,
     question_from,
 )
-from emgbench.measure.cv.fatigue import force_plateau
 from emgbench.measure.decomposition import find_units
 from emgbench.measure.questions import (
     CvQuestion,
@@ -34,6 +33,7 @@ from emgbench.project.recipe_toml import parts_in, toml_of
 from emgbench.project.rows import put_row
 from emgbench.project.setup import Setup
 from emgbench.project.workspace import Workspace
+from emgbench.recording.force.plateau import force_plateau
 from emgbench.registry import CV_METHODS
 
 # Usual in studies of fatigue, over which the signal is still about stationary.

@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 from emgbench.errors import InputError
 from emgbench.formats.options import channel_groups
 from emgbench.formats.signals.names import kind_named
-from emgbench.measure.experiments.force import resting_level, with_force
+from emgbench.measure.experiments.force import with_force
 from emgbench.project.workspace import Workspace
 from emgbench.recording.damage import mark_damaged, mark_sound
+from emgbench.recording.force.calibrated import resting_level
 from emgbench.recording.recording import Recording
 
 _STRETCH = re.compile(r"\s*(\d*\.?\d+)\s*[-–]\s*(\d*\.?\d+)\s*(?::(.+))?")
@@ -47,7 +48,8 @@ class Setup:
             return cls() if is_obvious else cls(force_track=force.name)
         offset: float | str = force.offset
         with suppress(InputError):
-            offset = "auto" if force.offset and force.offset == resting_level(force) else offset
+            if force.offset and force.offset == resting_level(recording, force):
+                offset = "auto"
         return cls(force_track=force.name, force_offset=offset, max_force=force.maximum)
 
     def under(self, other: "Setup") -> "Setup":

@@ -7,8 +7,9 @@ import pytest
 import emgbench
 from emgbench.cli.main import main
 from emgbench.errors import InputError
-from emgbench.measure.experiments.force import against_force, force_at, force_unit, with_force
+from emgbench.measure.experiments.force import against_force, with_force
 from emgbench.measure.experiments.recruitment import recruitment, smoothed_rate
+from emgbench.recording.force.calibrated import calibrated_force
 from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.recording import AuxTrack, Recording
 from emgbench.recording.units import MotorUnit
@@ -36,9 +37,9 @@ def test_force_reads_in_percent_of_the_maximum(offset, gain):
     newtons = offset + gain * TRAPEZOID + np.random.default_rng(0).normal(0, 0.2, TIME_S.size)
     other = AuxTrack("Target", "V", 100, TRAPEZOID, is_force=True)
     recording = with_tracks(other, AuxTrack("Load cell", "N", 100, newtons))
-    force = with_force(recording, "load", "auto", 500).force
-    assert (force.name, force_unit(force)) == ("Load cell", "% MVC")
-    assert force_at(force, TIME_S) == pytest.approx(TRAPEZOID, abs=0.2)
+    force = calibrated_force(with_force(recording, "load", "auto", 500))
+    assert (force.name, force.unit) == ("Load cell", "% MVC")
+    assert force.at(TIME_S) == pytest.approx(TRAPEZOID, abs=0.2)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The myoelectric signs of fatigue, epoch by epoch, and the force plateau to measure them on."""
+"""The myoelectric signs of fatigue, epoch by epoch."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 
 from emgbench.arrays import Floats
-from emgbench.errors import InputError
 from emgbench.measure.cv.gaps import good_channels
 from emgbench.measure.cv.trend import Line, fit_line, fitted_epochs
 from emgbench.measure.electrodes.runs import ElectrodeChoice
 from emgbench.progress import Progress
-from emgbench.recording.recording import Recording
 from emgbench.recording.signals import Signals
 from emgbench.velocity.estimate import Estimate
 from emgbench.velocity.gaps import unbroken_stretches
@@ -24,10 +22,6 @@ VARIABLES = {
     "rms_uv": ("RMS", "µV"),
     "arv_uv": ("Average rectified value", "µV"),
 }
-_FORCE_STEP_S, _FORCE_SMOOTHING_STEPS = 0.05, 11
-_PLATEAU_TOLERANCE = 0.1
-_LEAST_RISE = 0.25
-_SHORTEST_PLATEAU_S = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,32 +113,4 @@ def _indices(values: Floats, fs_hz: float) -> Floats:
     medians_hz = [np.interp(0.5, row.cumsum() - row / 2, hz) for row in power]
     return np.mean(
         [power @ hz, medians_hz, values.std(axis=1), np.abs(values).mean(axis=1)], axis=1
-    )
-
-
-def force_plateau(recording: Recording) -> tuple[float, float]:
-    """The longest time, in seconds, in which the force stays within 10% of its held level."""
-    from scipy.ndimage import median_filter
-
-    force = recording.force
-    if force is None or not np.isfinite(force.values).any():
-        raise InputError(f"{recording.name or 'The recording'} has no force track.")
-    time_s = np.arange(0, min(recording.duration_s, force.values.size / force.fs_hz), _FORCE_STEP_S)
-    values = median_filter(np.nan_to_num(force.at(time_s)), _FORCE_SMOOTHING_STEPS, mode="nearest")
-    values = values if values.max() >= -values.min() else -values
-    level = float(np.percentile(values, 90))
-    # A track that starts at rest shows its own zero; one that is steady throughout does not.
-    rise = level - values.min()
-    reach = _PLATEAU_TOLERANCE * (rise if rise > _LEAST_RISE * level else level)
-    held = (
-        np.abs(values - np.median(values[np.abs(values - level) <= reach])) < reach
-        if reach > 0
-        else values > np.inf
-    )
-    runs = np.flatnonzero(np.diff(np.r_[False, held, False])).reshape(-1, 2)
-    first, stop = max(runs.tolist(), key=lambda run: run[1] - run[0], default=(0, 0))
-    if (stop - first) * _FORCE_STEP_S < _SHORTEST_PLATEAU_S:
-        raise InputError("The force is never held for a second, so there is no plateau.")
-    return round(first * _FORCE_STEP_S, 2), min(
-        round(stop * _FORCE_STEP_S, 2), recording.duration_s
     )

@@ -1,4 +1,4 @@
-"""Force in % of the maximal voluntary contraction (MVC), and mean CV against it."""
+"""The choice of the force track and its scale, and mean CV against force."""
 
 import math
 from collections.abc import Sequence
@@ -11,17 +11,14 @@ from emgbench.arrays import Floats
 from emgbench.errors import InputError
 from emgbench.measure.cv.regression import FOLLOWS_TIME, Regression, correlation, regress
 from emgbench.measure.cv.trend import fit_line, fitted_epochs
+from emgbench.recording.force.calibrated import calibrated_force, resting_level
 from emgbench.recording.recording import AuxTrack, Recording
 from emgbench.velocity.estimate import Estimate
 
-PERCENT_MVC = "% MVC"
 STEADY_FORCE = "The force hardly varies, so this slope says little about force."
 
-_REST_S = 0.25
-# At rest the force lies within this share of its range from one extreme, and the range is many
-# times the noise there.
-_REST_WITHIN_SHARE, _LEAST_RANGE_OVER_NOISE = 0.15, 10.0
 _POINTS_PER_EPOCH = 32
+# A held force wanders by less than this share of its peak.
 _LEAST_RANGE_SHARE = 0.2
 
 
@@ -60,7 +57,8 @@ def with_force(
         raise InputError(f"{recording.name or 'The recording'} has no force track; {choice}.")
     new = replace(old, is_force=True)
     if offset is not None:
-        new = replace(new, offset=resting_level(old) if offset == "auto" else _number(offset))
+        level = resting_level(recording, old) if offset == "auto" else _number(offset)
+        new = replace(new, offset=level)
         if math.isnan(new.offset):
             raise InputError(f"The force's offset must be a number or auto, not {offset!r}.")
     if maximum is not None:
@@ -73,49 +71,19 @@ def with_force(
     return replace(recording, aux=tuple(tracks))
 
 
-def resting_level(track: AuxTrack) -> float:
-    """The median of the first quarter second, or of the last where only that is at rest."""
-    values, count = track.values[np.isfinite(track.values)], max(2, round(_REST_S * track.fs_hz))
-    if values.size > count:
-        low, high = np.percentile(values, [0.5, 99.5]).tolist()
-        # Force may be recorded with either sign, so rest is at one extreme or the other.
-        extremes = sorted((low, high), key=abs)
-        for extreme, end in ((x, e) for x in extremes for e in (values[:count], values[-count:])):
-            level, noise = float(np.median(end)), float(np.std(np.diff(end)))
-            is_near = abs(level - extreme) < _REST_WITHIN_SHARE * (high - low)
-            if is_near and high - low > max(_LEAST_RANGE_OVER_NOISE * noise, 0.02 * abs(level)):
-                return level
-    raise InputError(f"'{track.name}' shows no rest at its start or end; give its offset.")
-
-
-def force_unit(track: AuxTrack) -> str:
-    is_in_percent = "%" in track.unit and "mvc" in track.unit.casefold()
-    return PERCENT_MVC if track.maximum or is_in_percent else track.unit
-
-
-def force_at(track: AuxTrack, time_s: Floats) -> Floats:
-    """Force without its offset, in `force_unit`. Once calibrated, a contraction is positive."""
-    values = track.at(time_s) - track.offset
-    if (track.offset or track.maximum) and np.isfinite(track.values).any():
-        middle = (np.nanmax(track.values) + np.nanmin(track.values)) / 2
-        values = values if middle >= track.offset else -values
-    values = np.where(time_s <= (track.values.size + 1) / track.fs_hz, values, np.nan)
-    return values * (100 / track.maximum) if track.maximum else values
-
-
 def against_force(recording: Recording, epochs: Sequence[Estimate]) -> Regression | None:
     """Each epoch's CV against its mean force; None without a force that varies."""
-    if (track := recording.force) is None or len(epochs) < 3:
+    if (track := calibrated_force(recording)) is None or len(epochs) < 3:
         return None
     spans_s = np.array([(epoch.start_s, epoch.end_s) for epoch in epochs], float)
-    courses = force_at(track, np.linspace(spans_s[:, 0], spans_s[:, 1], _POINTS_PER_EPOCH, axis=1))
+    courses = track.at(np.linspace(spans_s[:, 0], spans_s[:, 1], _POINTS_PER_EPOCH, axis=1))
     cv_m_s = np.where(fitted_epochs(epochs), np.array([e.cv_m_s for e in epochs], float), np.nan)
-    force, labels = courses.mean(axis=1), (("Force", force_unit(track)), ("CV", "m/s"))
+    force, labels = courses.mean(axis=1), (("Force", track.unit), ("CV", "m/s"))
     if (regression := regress(force.round(9), cv_m_s, *labels)) is None:
         return None
     used = np.isfinite(force + cv_m_s)
     cautions = _cautions(force[used], cv_m_s[used], spans_s.mean(axis=1)[used])
-    return replace(regression, cautions=cautions)
+    return replace(regression, cautions=(*cautions, *track.warnings))
 
 
 def against_force_as_dict(regression: Regression) -> dict[str, Any]:

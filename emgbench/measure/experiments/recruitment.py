@@ -12,10 +12,8 @@ import numpy as np
 
 from emgbench.arrays import Floats, Ints
 from emgbench.errors import InputError
-from emgbench.measure.cv.fatigue import force_plateau
 from emgbench.measure.cv.regression import FOLLOWS_TIME, Regression, correlation, regress
 from emgbench.measure.cv.unit_signals import trains_of
-from emgbench.measure.experiments.force import force_at, force_unit
 from emgbench.measure.questions import RecruitmentQuestion, UnitQuestion
 from emgbench.measure.results import UnitResult
 from emgbench.measure.run import for_each
@@ -23,6 +21,8 @@ from emgbench.measure.unit_table import summarise_unit
 from emgbench.motor_units.quality import PAUSE_S, instantaneous_rates_hz, interval_variation
 from emgbench.progress import Progress, no_progress
 from emgbench.reasons import Note
+from emgbench.recording.force.calibrated import calibrated_force
+from emgbench.recording.force.plateau import force_plateau
 from emgbench.recording.recording import Recording
 from emgbench.recording.signals import Signals
 from emgbench.recording.units import MotorUnit
@@ -36,10 +36,15 @@ REGRESSED = {
     "discharge_rate_hz": ("Discharge rate", "Hz"),
 }
 
+# As in openhdemg.
 _FIRINGS_AT_EDGE = 4
+# Intervals vary by 10 to 30% in steady firing, and by far more around a stray firing.
 _STEADY_S, _STEADY_COV = 0.5, 0.5
+# Less of the recording between the units' mean times leaves fatigue no room.
+_LEAST_TIME_SPREAD_SHARE = 0.1
 # A force above this share of its peak has recruited units already.
 _RESTING_SHARE = 0.1
+# Several intervals of even the slowest unit, which fires at 5 Hz.
 _SMOOTHING_S, _SMOOTHING_STEP_S = 1.0, 0.05
 
 
@@ -133,7 +138,7 @@ def recruitment(
 
     `measured` gives each unit's CV estimate and amplitude by its number, where they are known.
     """
-    plateau_s, track, notes = None, recording.force, []
+    plateau_s, track, notes = None, calibrated_force(recording), []
     with contextlib.suppress(InputError):
         plateau_s = force_plateau(recording)
     units = []
@@ -144,15 +149,14 @@ def recruitment(
     if track is None:
         notes.append(Note("no-force", "There is no force track, so the units have no thresholds."))
         return Recruitment(tuple(units), {}, None, None, tuple(notes))
-    if "%" not in force_unit(track):
+    notes += [*track.warnings, *track.notes]
+    if "%" not in track.unit:
         notes.append(
             Note("no-maximal-force", "Give the maximal force to read thresholds in % of it.")
         )
-    if early := sum(unit.recruitment_force is None and unit.firings > 0 for unit in units):
-        sentence = f"{early} of the units fire from the start, so their thresholds are unknown."
-        notes.append(Note("thresholds-unknown", sentence))
-    regressions = _regressions(recording, units, force_unit(track))
-    return Recruitment(tuple(units), regressions, force_unit(track), plateau_s, tuple(notes))
+    notes += _on_unknown_thresholds(recording, units)
+    regressions = _regressions(recording, units, track.unit)
+    return Recruitment(tuple(units), regressions, track.unit, plateau_s, tuple(notes))
 
 
 def in_recruitment_order(recording: Recording) -> list[MotorUnit]:
@@ -193,9 +197,9 @@ def _activity(
     shows_start, shows_end = _shows_edges(recording, unit)
 
     def force(at_s: float | None, is_shown: bool) -> float | None:
-        if recording.force is None or at_s is None or not is_shown:
+        if (track := calibrated_force(recording)) is None or at_s is None or not is_shown:
             return None
-        value = float(force_at(recording.force, np.array([at_s]))[0])
+        value = float(track.at(np.array([at_s]))[0])
         return value if np.isfinite(value) else None
 
     def edge_rate_hz(edge_s: Floats, is_shown: bool) -> float | None:
@@ -228,11 +232,36 @@ def _shows_edges(recording: Recording, unit: MotorUnit) -> tuple[bool, bool]:
     if unit.source is not None:
         searched = unit.source_start + np.array([0, unit.source.size - 1])
     is_clear = np.abs(unit.firings[[0, -1]] - searched) > PAUSE_S * recording.fs_hz
-    if (track := recording.force) is not None:
-        force = np.abs(force_at(track, np.linspace(0, recording.duration_s, 200)))
-        at_edges = np.abs(force_at(track, searched / recording.fs_hz))
-        is_clear |= at_edges < _RESTING_SHARE * np.nan_to_num(force).max()
+    if (track := calibrated_force(recording)) is not None:
+        peak = np.fmax.reduce(track.values, initial=0)
+        is_clear |= np.abs(track.at(searched / recording.fs_hz)) < _RESTING_SHARE * peak
     return bool(is_clear[0]), bool(is_clear[1])
+
+
+def _on_unknown_thresholds(recording: Recording, units: list[UnitActivity]) -> list[Note]:
+    """Why units have no threshold: they fire from the start, or the force is missing."""
+    early, unrecorded = 0, []
+    for unit, activity in zip(recording.units, units, strict=True):
+        if not unit.firings.size:
+            continue
+        shows_start, shows_end = _shows_edges(recording, unit)
+        if not shows_start:
+            early += 1
+        if (shows_start and activity.recruitment_force is None) or (
+            shows_end and activity.derecruitment_force is None
+        ):
+            unrecorded.append(str(unit.number))
+    notes = []
+    if early:
+        sentence = f"{early} of the units fire from the start, so their thresholds are unknown."
+        notes.append(Note("thresholds-unknown", sentence))
+    if unrecorded:
+        which = (
+            f"unit {unrecorded[0]}" if len(unrecorded) == 1 else f"units {', '.join(unrecorded)}"
+        )
+        sentence = f"The force is missing at the recruitment or derecruitment of {which}."
+        notes.append(Note("force-missing", sentence))
+    return notes
 
 
 def _steady_start_s(time_s: Floats) -> float | None:
@@ -252,7 +281,7 @@ def _regressions(
     cautions: tuple[str, ...] = ()
     with_time = correlation(thresholds, middles)
     spread = np.ptp(middles[np.isfinite(middles)]) if np.isfinite(middles).any() else 0
-    if abs(with_time) > FOLLOWS_TIME and spread > 0.1 * recording.sample_count:
+    if abs(with_time) > FOLLOWS_TIME and spread > _LEAST_TIME_SPREAD_SHARE * recording.sample_count:
         when = "later" if with_time > 0 else "earlier"
         cautions = (
             f"Units of higher threshold fire {when} on average, so fatigue and the level of force "

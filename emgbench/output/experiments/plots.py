@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from emgbench.measure.cv.regression import Regression
-from emgbench.measure.experiments.force import force_at, force_unit
 from emgbench.measure.experiments.m_waves import M_WAVE_VARIABLES
 from emgbench.measure.experiments.recruitment import in_recruitment_order, smoothed_rate
 from emgbench.measure.experiments.tracked import TRACKED, Tracks, counts
@@ -16,6 +15,7 @@ from emgbench.motor_units.tracking.matches import Link
 from emgbench.output.drawing import COLOURS, MARGINS_IN, ZONE, new_figure
 from emgbench.output.experiments.traces import overlaid, waterfall
 from emgbench.output.experiments.wording import link_cells, regression_title, with_unit
+from emgbench.recording.force.calibrated import calibrated_force
 from emgbench.recording.recording import Recording
 
 _INK, _FAINT = "#333333", "#b0b0b0"
@@ -38,10 +38,10 @@ def raster_figure(recording: Recording) -> Any:
         raster.set_yticks(range(len(units)), [str(unit.number) for unit in units], fontsize=6)
         raster.set(ylabel="Unit", xlim=(0, recording.duration_s))
         rates.set(xlabel="Time (s)", ylabel="Discharge rate (Hz)")
-        if track := recording.force:
+        if track := calibrated_force(recording):
             time_s, force = np.linspace(0, recording.duration_s, 800), raster.twinx()
-            force.plot(time_s, force_at(track, time_s), color=_INK, linewidth=1.3)
-            force.set_ylabel(with_unit("Force", force_unit(track)))
+            force.plot(time_s, track.at(time_s), color=_INK, linewidth=1.3)
+            force.set_ylabel(with_unit("Force", track.unit))
             force.spines["right"].set_visible(True)
         return figure
 

@@ -14,6 +14,7 @@ from emgbench.measure.results import BurstsResult, EvokedResult, SpanResult
 from emgbench.output import html
 from emgbench.output.analysis import Analysis
 from emgbench.output.experiments import plots, wording
+from emgbench.recording.force.calibrated import calibrated_force
 
 Drawing = tuple[str, str, Callable[[], Any]]
 """A figure's topic in the report, its caption, and what draws it."""
@@ -93,10 +94,10 @@ def experiment_sentences(analysis: Analysis, cite: Callable[[Citation], str]) ->
                 f"was located and CV estimated for each {cite(citations.FARINA_2004)}."
             )
     on_force = any(varying_force(result) for _, result in analysis.windows)
-    track, has_thresholds = analysis.recording.force, _has_thresholds(analysis.recruitment)
-    if track and (on_force or has_thresholds) and (track.offset or track.maximum):
-        share = f", as a percentage of {track.maximum:g} {track.unit}" if track.maximum else ""
-        yield f"Force was taken less an offset of {track.offset:.4g} {track.unit}{share}."
+    force = calibrated_force(analysis.recording)
+    has_thresholds = _has_thresholds(analysis.recruitment)
+    if force and force.steps and (on_force or has_thresholds):
+        yield wording.describe_force(force)
     if on_force:
         yield "The epochs' CV was regressed on their mean force by least squares."
     if has_thresholds:

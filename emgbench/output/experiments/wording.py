@@ -12,6 +12,7 @@ from emgbench.measure.experiments.tracked import TRACKED, Tracks, counts
 from emgbench.measure.results import BurstsResult, EvokedResult, SpanResult
 from emgbench.motor_units.tracking.matches import Alignment, Link
 from emgbench.output.wording import fatigue_rows, marked_cv
+from emgbench.recording.force.calibrated import Force
 
 ACTIVITY_HEADERS = (
     *("Unit", "Recruited", "Derecruited", "Steady from", "Rate at recruitment", "On the plateau"),
@@ -58,6 +59,12 @@ def describe_recruitment(table: Recruitment) -> list[str]:
     if table.plateau_s:
         sentences.append("The plateau lasts from {:.1f} to {:.1f} s.".format(*table.plateau_s))
     return [*sentences, *table.notes, *cautions_of(table.regressions.values())]
+
+
+def describe_force(force: Force) -> str:
+    """What was done to the recorded track, as a sentence."""
+    *first, last = force.steps or ("taken as recorded",)
+    return f"Force was {', '.join(first)}, and {last}." if first else f"Force was {last}."
 
 
 def cautions_of(regressions: Iterable[Regression]) -> list[str]:

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from emgbench.measure.cv.fatigue import VARIABLES, Fatigue, Series
-from emgbench.measure.experiments.force import force_at, force_unit
 from emgbench.measure.results import SpanResult
 from emgbench.output.drawing import COLOURS, MARGINS_IN, new_figure
 from emgbench.recording.recording import AuxTrack
@@ -32,8 +31,8 @@ def fatigue_figure(result: SpanResult, force: AuxTrack | None) -> Any:
         _draw_velocity(top, result, fatigue)
         if force:
             time_s = np.linspace(fatigue.start_s, fatigue.end_s, 600)
-            axes = figure.add_subplot(places[1, :], sharex=top, ylabel=force_unit(force))
-            axes.plot(time_s, force_at(force, time_s), color="#333333", linewidth=0.8)
+            axes = figure.add_subplot(places[1, :], sharex=top, ylabel=force.unit)
+            axes.plot(time_s, force.at(time_s), color="#333333", linewidth=0.8)
             axes.set_title("Force", loc="left")
         for place, key in enumerate(others, across * (1 + bool(force))):
             axes = figure.add_subplot(places[place], sharex=top)

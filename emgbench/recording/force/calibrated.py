@@ -7,6 +7,7 @@ import numpy as np
 
 from emgbench.arrays import Floats, Ints
 from emgbench.errors import InputError
+from emgbench.reasons import Note
 from emgbench.recording.force import faults
 from emgbench.recording.force.rest import Rest, emg_activity, find_rest
 from emgbench.recording.intervals import NO_INTERVALS, merged, runs_of
@@ -36,8 +37,8 @@ class Force(AuxTrack):
     rest: float | None = None
     damage_s: tuple[tuple[float, float], ...] = ()
     steps: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
+    warnings: tuple[Note, ...] = ()
 
     def at(self, time_s: Floats) -> Floats:
         """The force at these times; NaN beyond the track's end."""
@@ -87,7 +88,7 @@ def _calibrated(track: AuxTrack, activity: Floats) -> Force:
     unit = PERCENT_MVC if track.maximum or is_in_percent else track.unit
     sound, glitches = _sound_values(track)
     if not np.isfinite(sound).any():
-        notes = ("The force track holds no values.",)
+        notes = (Note("force-missing", "The force track holds no values."),)
         return Force(track.name, unit, track.fs_hz, sound, True, notes=notes)
     rest = find_rest(sound, track.fs_hz, activity, track.offset)
     calibration = _Calibration(track, unit, rest)
@@ -130,18 +131,22 @@ class _Calibration:
     def __init__(self, track: AuxTrack, unit: str, rest: Rest) -> None:
         self.track, self.unit, self.rest = track, unit, rest
         self.steps: list[str] = []
-        self.notes: list[str] = []
-        self.warnings: list[str] = []
+        self.notes: list[Note] = []
+        self.warnings: list[Note] = []
         self.offset, level = track.offset, rest.level if rest.is_sure else None
         # No contraction takes the force towards zero, so such a track has an offset.
         if level is not None and not track.offset and abs(rest.peak) < abs(level):
             self.offset = level
-            self.notes.append(
+            self._note(
+                "force-offset",
                 f"The force track nears zero in the contraction, so its value at rest, "
-                f"{_amount(level, track.unit)}, is taken as its offset."
+                f"{_amount(level, track.unit)}, is taken as its offset.",
             )
         self.gain = rest.sign * (100 / track.maximum if track.maximum else 1)
         self.size = abs(self.gain * (rest.peak - (self.offset if level is None else level)))
+
+    def _note(self, code: str, sentence: str) -> None:
+        self.notes.append(Note(code, sentence))
 
     def reading(self, recorded: float) -> float:
         return self.gain * (recorded - self.offset)
@@ -170,15 +175,17 @@ class _Calibration:
         amount = _amount(drift, self.unit, ".2g" if drift < 10 else ".0f")
         if is_set_up and rest.levels.size > 1:
             self.steps.append("freed of its drift from rest to rest")
-            self.notes.append(
-                f"The force at rest drifts by {amount}, which was removed as a straight line."
+            self._note(
+                "force-drift",
+                f"The force at rest drifts by {amount}, which was removed as a straight line.",
             )
             nearest = levels[np.abs(levels - self.offset).argmin()]
             return np.interp(np.arange(count) / self.track.fs_hz, rest.times_s, levels - nearest)
         if drift > _LEAST_NOTED_DRIFT_SHARE * self.size:
-            self.notes.append(
+            self._note(
+                "force-drift",
                 f"The force ends {amount} from where it began. If that is drift, its values are "
-                "off by up to as much."
+                "off by up to as much.",
             )
         return 0.0
 
@@ -187,30 +194,36 @@ class _Calibration:
         if length > 1:
             how = f"smoothed by three moving averages of {1000 * length / self.track.fs_hz:.0f} ms"
             self.steps.append(how)
-            self.notes.append(f"The force is noisy, and was {how}.")
+            self._note("force-noise", f"The force is noisy, and was {how}.")
         return faults.smoothed(values, length)
 
     def note_damage(self, glitches: Ints, gaps: Ints, upright: Floats) -> None:
         fs_hz = self.track.fs_hz
         if len(glitches):
             self.steps.append("bridged across its glitches")
-            self.notes.append(f"Glitches of the force were bridged: {_times(glitches, fs_hz)}.")
+            self._note(
+                "force-glitch", f"Glitches of the force were bridged: {_times(glitches, fs_hz)}."
+            )
         if len(gaps):
-            self.notes.append(f"The force is missing: {_times(gaps, fs_hz)}.")
+            self._note("force-missing", f"The force is missing: {_times(gaps, fs_hz)}.")
         if len(clipped := faults.find_clipping(faults.bridged(upright), fs_hz)):
             when = _times(merged(clipped, round(fs_hz)), fs_hz)
-            self.notes.append(f"The force is at its amplifier's limit, and reads too low: {when}.")
+            self._note(
+                "force-clipped",
+                f"The force is at its amplifier's limit, and reads too low: {when}.",
+            )
 
     def check_scale(self, values: Floats) -> None:
         peak = float(np.nanmax(values))
         low, high = _PLAUSIBLE_PEAK_PERCENT
         if self.track.maximum and not low <= peak <= high:
             unit = f" ({self.track.unit})" if self.track.unit else ""
-            self.warnings.append(
+            sentence = (
                 f"The force peaks at {peak:{',.0f' if peak > high else '.2g'}}% of the maximum, "
                 f"which is implausible. Give the maximum in the track's own unit{unit}, above its "
                 "offset (--max-force)."
             )
+            self.warnings.append(Note("force-implausible", sentence))
         if self.rest.is_sure and self.rest.level is not None:
             levels = np.append(self.rest.levels, self.rest.level)
             nearest = min(map(self.reading, levels.tolist()), key=abs)
@@ -220,7 +233,7 @@ class _Calibration:
                     "muscle rests there, remove that offset (--force-offset auto)."
                 )
                 is_set_up = self.track.offset or self.track.maximum
-                (self.warnings if is_set_up else self.notes).append(sentence)
+                (self.warnings if is_set_up else self.notes).append(Note("force-offset", sentence))
 
 
 def _amount(value: float, unit: str, style: str = ".4g") -> str:

@@ -8,12 +8,12 @@ from PySide6.QtWidgets import QInputDialog
 from emgbench.errors import InputError
 from emgbench.formats.options import channel_groups
 from emgbench.measure.choices import keywords_of
-from emgbench.measure.cv.fatigue import force_plateau
 from emgbench.measure.questions import SpanQuestion, epoch_of
 from emgbench.measure.resolve import retargeted
 from emgbench.project.recipe import EPOCH_S, Window, add_fatigue_window
 from emgbench.project.rows import add_window, put_row
 from emgbench.project.workspace import Workspace
+from emgbench.recording.force.plateau import force_plateau
 from emgbench.ui.core.assembly import Core
 from emgbench.ui.dialogs.host import Dialogs
 from emgbench.ui.menus.actions import Menus

@@ -7,9 +7,9 @@ import pyqtgraph as pg
 from PySide6.QtGui import QColor
 
 from emgbench.measure.cv.fatigue import VARIABLES, Fatigue
-from emgbench.measure.experiments.force import force_at, force_unit
 from emgbench.measure.results import as_span
 from emgbench.project.workspace import Measurement
+from emgbench.recording.force.calibrated import calibrated_force
 from emgbench.ui.core import theme
 from emgbench.ui.core.selection import Selection
 from emgbench.ui.views.advice import MEASURING
@@ -97,12 +97,12 @@ class ForceView(Plot):
 
     def redraw(self) -> None:
         fatigue, recording = shown_fatigue(self.selection), self.selection.recording
-        if not (fatigue and recording and (force := recording.force)):
+        if not (fatigue and recording and (force := calibrated_force(recording))):
             self.advice = "The force appears here."
             return
         time_s = np.linspace(fatigue.start_s, fatigue.end_s, 800)
-        self.curve.set_rows(time_s, values := force_at(force, time_s))
-        self.set_label("left", force_unit(force) or "Force")
+        self.curve.set_rows(time_s, values := force.at(time_s))
+        self.set_label("left", force.unit or "Force")
         self.fit_to(time_s, np.r_[1.15 * values, 0])
         peak = max(np.nan_to_num(values).tolist(), key=abs)
         self.set_ticks("left", [(level, f"{level:.3g}") for level in sorted({0, peak})])

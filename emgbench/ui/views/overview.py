@@ -7,8 +7,8 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QPixmap
 
 from emgbench.arrays import Floats
-from emgbench.measure.experiments.force import force_at
 from emgbench.project.workspace import Workspace
+from emgbench.recording.force.calibrated import calibrated_force
 from emgbench.recording.recording import AuxTrack
 from emgbench.ui.core import theme
 from emgbench.ui.core.display import Display
@@ -101,7 +101,7 @@ class OverviewView(TimePlot):
             self._draw_cv(course)
 
     def _force(self) -> AuxTrack | None:
-        return self.selection.recording.force if self.selection.recording else None
+        return calibrated_force(self.selection.recording) if self.selection.recording else None
 
     def _draw_recording(self, display: Display) -> None:
         time_s, values, _ = display.between(0, self.view.duration_s, _POINTS)
@@ -115,7 +115,7 @@ class OverviewView(TimePlot):
         self.force.setVisible(force is not None and force.values.size > 0)
         if force and force.values.size:
             time_s = np.linspace(0, self.view.duration_s, 2 * _POINTS)
-            self.force.set_rows(time_s, _unit_height(force_at(force, time_s)))
+            self.force.set_rows(time_s, _unit_height(force.at(time_s)))
 
     def _draw_cv(self, course: Course) -> None:
         has_course = np.isfinite(course.cv_m_s).sum() > 1

@@ -8,9 +8,9 @@ import pyqtgraph as pg
 
 from emgbench.arrays import Floats
 from emgbench.measure.cv.regression import Regression
-from emgbench.measure.experiments.force import force_at, force_unit
 from emgbench.measure.experiments.recruitment import in_recruitment_order, smoothed_rate
 from emgbench.output.experiments.wording import regression_title, with_unit
+from emgbench.recording.force.calibrated import calibrated_force
 from emgbench.recording.units import MotorUnit
 from emgbench.ui.core import theme
 from emgbench.ui.core.selection import Selection
@@ -62,6 +62,7 @@ class RasterView(_ByColour):
         self.setToolTip("Firings in the order of recruitment, with the force over them")
         self.force = self.add_curve(z=4, pen=pg.mkPen(theme.ink(), width=2), antialias=True)
         self.scale = self.add_labels(side=(1, 0), is_backed=True)
+        self.damage = self.add_rectangles()
 
     def unit_at(self, y: float) -> int | None:
         units = self.units_between(y, y)
@@ -90,14 +91,15 @@ class RasterView(_ByColour):
         self.draw_units(courses)
         self.force.set_rows()
         self.scale.set_texts()
-        if track := recording.force:
-            whole = np.nan_to_num(force_at(track, np.linspace(0, recording.duration_s, _POINTS)))
+        track = calibrated_force(recording)
+        boxes = [(*span_s, -0.5, top) for span_s in (track.damage_s if track else ())]
+        self.damage.set_rows(boxes, theme.faded(theme.DAMAGE, 110), theme.faded(theme.DAMAGE, 60))
+        if track:
+            whole = np.nan_to_num(track.at(np.linspace(0, recording.duration_s, _POINTS)))
             low, high = min(whole.min(), 0), max(whole.max(), 0)
             time_s, scale = np.linspace(start_s, end_s, _POINTS), len(units) / (high - low or 1)
-            self.force.set_rows(time_s, (force_at(track, time_s) - low) * scale - 0.5)
-            self.scale.set_texts(
-                start_s, 1.05 * top, [f"Force, up to {high:.3g} {force_unit(track)}"]
-            )
+            self.force.set_rows(time_s, (track.at(time_s) - low) * scale - 0.5)
+            self.scale.set_texts(start_s, 1.05 * top, [f"Force, up to {high:.3g} {track.unit}"])
 
 
 class RatesView(_ByColour):
