@@ -6,6 +6,7 @@ from typing import Any
 from emgbench.motor_units.editing.scores import scored
 from emgbench.recording.damage import STIMULUS, describe_damage
 from emgbench.recording.filters import Preprocessing
+from emgbench.recording.force.calibrated import calibrated_force
 from emgbench.recording.quality import ChannelQuality, assess_channels
 from emgbench.recording.recording import Recording
 from emgbench.recording.signals import Signals
@@ -39,4 +40,5 @@ def warnings_about(recording: Recording, quality: ChannelQuality) -> list[str]:
         faults.append(f"Damaged samples are left out: {describe_damage(damage, recording.fs_hz)}.")
     if any(stretch.cause == STIMULUS for stretch in damage):
         faults.append("The muscle seems to be stimulated; --evoked measures its M-waves.")
-    return [*recording.notes, *faults, *quality.warnings]
+    force = calibrated_force(recording)
+    return [*recording.notes, *faults, *quality.warnings, *(force.warnings if force else ())]

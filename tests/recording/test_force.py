@@ -125,8 +125,8 @@ def test_a_gap_at_recruitment_is_named(filling):
     table = table_of(loaded(changed(newtons(), 1.8, 2.3, filling)))
     assert np.isnan(thresholds(table)).tolist() == [[False, True, False, False], [False] * 4]
     assert table.notes == (
-        "The force is missing: 1.80–2.30 s.",
         "The force is missing at the recruitment or derecruitment of unit 2.",
+        "The force is missing: 1.80–2.30 s.",
     )
 
 

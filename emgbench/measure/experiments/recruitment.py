@@ -149,12 +149,12 @@ def recruitment(
     if track is None:
         notes.append(Note("no-force", "There is no force track, so the units have no thresholds."))
         return Recruitment(tuple(units), {}, None, None, tuple(notes))
-    notes += [*track.warnings, *track.notes]
+    notes += track.warnings
     if "%" not in track.unit:
         notes.append(
             Note("no-maximal-force", "Give the maximal force to read thresholds in % of it.")
         )
-    notes += _on_unknown_thresholds(recording, units)
+    notes += [*_on_unknown_thresholds(recording, units), *track.notes]
     regressions = _regressions(recording, units, track.unit)
     return Recruitment(tuple(units), regressions, track.unit, plateau_s, tuple(notes))
 

@@ -71,6 +71,10 @@ def m_waves_figure(result: EvokedResult) -> Any:
         places = figure.add_gridspec(len(waves.series), 2)
         axes = figure.add_subplot(places[:, 0], xlabel="Time from the stimulus (ms)")
         axes.plot(time_ms, (shown[:, None] - heights).T, color=COLOURS[0], linewidth=0.6)
+        if waves.window_ms:
+            axes.axvspan(*waves.window_ms, color=COLOURS[0], alpha=0.08, linewidth=0)
+        if waves.reflex:
+            axes.axvspan(*waves.reflex.window_ms, color=_FAINT, alpha=0.2, linewidth=0)
         ticks = shown[:: 1 + len(shown) // 8]
         axes.set_yticks(ticks, [f"{result.parts[n].start_s:.2f}" for n in ticks])
         axes.set_ylabel("Time (s)")

@@ -25,7 +25,7 @@ def experiment_pictures(analysis: Analysis) -> dict[str, Drawing]:
 
     def add(name: str, topic: str, caption: str, draw: Callable[[], Any]) -> None:
         earlier = sum(each.startswith(name) for each in pictures)
-        pictures[name + f"-{earlier + 1}" * bool(earlier)] = (topic, caption, draw)
+        pictures[f"{name}-{earlier + 1}" if earlier else name] = (topic, caption, draw)
 
     recording = analysis.recording
     for row, result in analysis.windows:
@@ -46,7 +46,7 @@ def experiment_pictures(analysis: Analysis) -> dict[str, Drawing]:
             )
     if any(unit.firings.size for unit in recording.units):
         caption = "Firings in the order of recruitment, and discharge rates smoothed over 1 s."
-        topic = "recruitment" * _has_thresholds(analysis.recruitment)
+        topic = "recruitment" if _has_thresholds(analysis.recruitment) else ""
         add("raster", topic, caption, partial(plots.raster_figure, recording))
     if fits := list(analysis.recruitment.regressions.values()):
         caption = "Each unit against its recruitment threshold. Only CVs that are ok are shown."

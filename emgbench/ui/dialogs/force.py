@@ -44,7 +44,7 @@ class _TrackView(Canvas):
         starts = np.arange(0, values.size, 1 + values.size // _POINTS)
         ends = np.column_stack([each.reduceat(values, starts) for each in (np.fmin, np.fmax)])
         time_s, heights = starts.repeat(2) / (track.fs_hz if track else 1), ends.ravel()
-        heights = np.where(np.isfinite(heights), heights, np.nan)
+        heights = np.where(np.isfinite(heights), heights, np.nan).astype(float)
         self.curve.set_rows(time_s, heights)
         self.fit_to(time_s, np.append(heights, 0) if track is force else heights)
         (start_s, end_s), (low, high) = self.box.state["viewRange"]
@@ -124,7 +124,8 @@ class ForceDialog(QDialog):
             with suppress(InputError):
                 plateau_s = force_plateau(recording)
         if force:
-            self.note.setText(" ".join([describe_force(force), *force.notes]))
+            notes = (note for note in force.notes if note.code != "force-noise")  # a step says it
+            self.note.setText(" ".join([describe_force(force), *notes]))
         self.warning.setText(" ".join(force.warnings if force else ()))
         self.warning.setVisible(bool(self.warning.text()))
         self.recorded.show_track(track, force, None)

@@ -37,7 +37,10 @@ _TWO_LINES = {
 }
 _NO_TRACK = "This recording has no force track, so its units have no thresholds."
 _UNCHOSEN = "Choose which of the recording's tracks is the force, and give the maximal force."
-_UNMEASURED = "It needs a force that varies."
+_UNMEASURED = (
+    "Not measured yet. This measures the recording in epochs, and sets their CV against force."
+)
+_STEADY = "The force hardly varies in the measured epochs, so CV cannot be set against it."
 
 
 class ForcePage(Page):
@@ -88,7 +91,7 @@ class ForcePage(Page):
         recording = self.selection.recording
         advice = _UNCHOSEN if recording and recording.aux else _NO_TRACK
         self.no_force.advise("" if recording and recording.force else advice)
-        self.unmeasured.advise(_UNMEASURED * (on_force is _UNMEASURED))
+        self.unmeasured.advise(str(on_force) if on_force in (_UNMEASURED, _STEADY) else "")
         self.notes.setText(" ".join(notes))
 
     def _choose(self, row: int) -> None:
@@ -118,6 +121,10 @@ class ForcePage(Page):
         selection = self.selection
         _, is_awaited = selection.shown(selection.current)
         results = map(selection.result, (selection.current, *selection.measurements[::-1]))
-        fits = (result.against_force for result in results if isinstance(result, SpanResult))
-        missing = MEASURING if selection.epoch_s and is_awaited else _UNMEASURED
-        return next((fit for fit in fits if fit and STEADY_FORCE not in fit.cautions), missing)
+        fits = [result.against_force for result in results if isinstance(result, SpanResult)]
+        for fit in filter(None, fits):
+            if STEADY_FORCE not in fit.cautions:
+                return fit
+        if selection.epoch_s and is_awaited:
+            return MEASURING
+        return _STEADY if any(fits) or selection.epoch_s else _UNMEASURED
