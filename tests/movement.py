@@ -10,7 +10,7 @@ def knocked(recording, times_s, size_uv=400.0, hz=25.0, decay_s=0.04, gains=None
     since_s = np.arange(recording.sample_count) / recording.fs_hz - np.array(times_s)[:, None]
     course = np.sin(2 * np.pi * hz * since_s) * np.exp(-np.abs(since_s) / decay_s) * (since_s > 0)
     if gains is None:
-        gains = np.random.default_rng(seed).normal(size=recording.channel_count)
+        gains = np.random.default_rng(seed).uniform(-1, 1, recording.channel_count)
     return _with(recording, size_uv * np.outer(gains, course.sum(axis=0)))
 
 

@@ -1,6 +1,7 @@
 """What a question about CV hands to the step that they all share: segments, electrodes, method."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 from emgbench.measure.electrodes.runs import Constraints
@@ -45,6 +46,11 @@ class Plan:
             "span": resolved.span,
         }
         return cls(**usual | own)
+
+    @property
+    def has_pauses(self) -> bool:
+        """Whether time passes between the segments, as between bursts. They alone are measured."""
+        return any(one[1] < other[0] for one, other in pairwise(self.segments))
 
     @property
     def by_likelihood(self) -> "Plan":

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from emgbench.measure.cv.answer import estimate_span
 from emgbench.measure.cv.fatigue import measure_fatigue
+from emgbench.measure.cv.movement import minding_movement
 from emgbench.measure.cv.notes import damage_notes, rest_notes
 from emgbench.measure.cv.trend import fit_trend
 from emgbench.measure.experiments.force import against_force
@@ -27,13 +28,14 @@ def follow_in_time(plan: Plan, progress: Progress, quick: bool) -> SpanResult:
     """The CV of a plan's span and segments, with the signs of fatigue through the segments."""
     result = estimate_span(plan, progress_part(progress, 0, 0.9), quick)
     result = replace(result, notes=rest_notes(plan) + damage_notes(plan, result))
+    result, is_moving = minding_movement(plan, result)
     if not (parts := result.parts):
         return result
     return replace(
         result,
         trend=fit_trend(parts),
         fatigue=measure_fatigue(
-            plan.signals, result.choice, parts, progress_part(progress, 0.9, 1)
+            plan.signals, result.choice, parts, progress_part(progress, 0.9, 1), is_moving
         ),
         against_force=against_force(plan.signals.recording, parts),
     )

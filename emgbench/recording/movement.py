@@ -15,8 +15,6 @@ from emgbench.recording.intervals import NO_INTERVALS, covers, merged, runs_of, 
 from emgbench.recording.signals import WHOLE, Signals
 from emgbench.recording.slow_signals import LOWEST_RATE_HZ, faster_than
 
-MOVEMENT = "movement artefact"
-
 # The filters leave a slow transient at the ends.
 _END_MARGIN_S = 0.1
 _STEP_S = 0.01
@@ -31,29 +29,37 @@ _LEAST_BRIEF_EXCESS, _LEAST_LASTING_EXCESS, _LEAST_EXCESS_IN_TAIL = 0.8, 0.25, 0
 _MOST_TRAVEL_CORRELATION = 0.35
 # A wave's slow part is delayed from channel to channel as its fast part is; an artefact is not.
 _MOST_SQUARED_DELAY_SHARE = 0.2
-# Slow over fast single differentials: without that delay, and where one channel cannot show it.
-# Deep, slow units reached 1.3.
-_LEAST_UNDELAYED_EXCESS, _LEAST_EXCESS_ALONE = 0.5, 2.5
+# Slow over fast single differentials: without that delay, without that correlation, and where one
+# channel can show neither. Deep, slow units reached 1.3.
+_LEAST_UNDELAYED_EXCESS, _LEAST_STANDING_EXCESS, _LEAST_EXCESS_ALONE = 0.6, 1.3, 2.5
 # Less than this share of the contraction's power moves its mean frequency by under 2%.
 _HARMLESS_SHARE = 0.025
 _CONTRACTION_PERCENTILE = 90
+# With the artefact's pattern goes one channel's worth of the EMG below this frequency, which a
+# knock's spectrum reaches. That is too much of fewer channels, or if the pattern is mostly even.
+_KNOCK_SKIRT_HZ, _FEWEST_TO_REMOVE, _MOST_EVEN_SHARE = 60.0, 4, 0.3
 
 
 @dataclass(frozen=True, eq=False)
 class Movement:
-    """`intervals` are samples; `slow` and `whole` the power in each step of `step` samples."""
+    """The `intervals` of samples with movement artefact.
+
+    `slow` and `whole` are the power in each step of `step` samples, from the sample `first` on.
+    """
 
     intervals: Ints
     step: int
     slow: Floats
     whole: Floats
+    first: int = 0
 
-    def spoils(self, start: int, stop: int) -> bool:
-        """Whether enough of these samples' power is artefact to move a result."""
+    def spoils(self, *spans: tuple[int, int]) -> bool:
+        """Whether enough of these spans' power is artefact to move a result."""
         if not len(self.intervals):
             return False
-        steps = np.arange(start // self.step, min(-(-stop // self.step), self.slow.size))
-        moving = steps[covers(self.intervals, steps * self.step)]
+        samples = self.first + self.step * np.arange(self.slow.size)
+        steps = covers(np.array(spans), samples)
+        moving = steps & covers(self.intervals, samples)
         return bool(self.slow[moving].sum() > _HARMLESS_SHARE * self.whole[steps].sum())
 
 
@@ -85,11 +91,14 @@ class _Powers(NamedTuple):
         sizes = np.sqrt(np.abs(self.slow_across * self.slow_in_time))
         return self.product > _MOST_TRAVEL_CORRELATION * sizes
 
-    def is_undelayed(self, share_of_excess: float) -> Bools:
-        """Where the slow band is large, and the same on neighbouring channels at each instant."""
+    def stands(self, share_of_excess: float = 1.0) -> Bools:
+        """Where the slow band is large, and does not pass from channel to channel."""
         slow, fast = self.slow_across * self.fast_in_time, self.fast_across * self.slow_in_time
-        excess = np.where(slow < _MOST_SQUARED_DELAY_SHARE * fast, _LEAST_UNDELAYED_EXCESS, np.inf)
-        excess = np.where(self.fast_across > 0, excess, _LEAST_EXCESS_ALONE)
+        excess = np.select(
+            [self.fast_across <= 0, slow < _MOST_SQUARED_DELAY_SHARE * fast, ~self.travels()],
+            [_LEAST_EXCESS_ALONE, _LEAST_UNDELAYED_EXCESS, _LEAST_STANDING_EXCESS],
+            np.inf,
+        )
         return self.slow / excess > share_of_excess * self.fast
 
 
@@ -97,15 +106,41 @@ def find_movement(
     signals: Signals, column: int, rows: slice = WHOLE, samples: slice = WHOLE
 ) -> Movement:
     """In the filtered differentials of a column, whose index counts from 0."""
-    derivation = signals.recording.differential
-    values = signals.column(column, derivation, rows, samples).values
+    derivation, total = signals.recording.differential, signals.recording.sample_count
+    start, stop, _ = samples.indices(total)
+    margin = round(2 * _END_MARGIN_S * signals.fs_hz)
+    wider = slice(max(start - margin, 0), min(stop + margin, total))
+    values = signals.column(column, derivation, rows, wider).values
     found = _movement_in(values, signals.fs_hz)
-    if not (len(found.intervals) and np.isnan(values[np.isfinite(values).any(axis=1)]).any()):
-        return found
-    # The filters leave a slow transient beside a gap, which the signal as recorded does not have.
-    values = signals.unmasked().column(column, derivation, rows, samples).values
-    unconfirmed = without(found.intervals, _movement_in(values, signals.fs_hz).intervals)
-    return replace(found, intervals=without(found.intervals, unconfirmed))
+    intervals = found.intervals
+    if len(intervals) and np.isnan(values[np.isfinite(values).any(axis=1)]).any():
+        # The filters leave a slow transient beside a gap, which the signal as recorded lacks.
+        values = signals.unmasked().column(column, derivation, rows, wider).values
+        unconfirmed = without(intervals, _movement_in(values, signals.fs_hz).intervals)
+        intervals = without(intervals, unconfirmed)
+    intervals = (intervals + wider.start).clip(start, stop)
+    return replace(found, intervals=intervals[np.diff(intervals)[:, 0] > 0], first=wider.start)
+
+
+def without_movement(differentials: Floats, fs_hz: float) -> Floats:
+    """An epoch's channels × samples without their artefact; all NaN if it cannot be taken out.
+
+    A knock has one pattern over the channels, and only the slow signal of that pattern is removed.
+    Noise that each electrode has by itself cannot be, nor a pattern that slow waves have too.
+    """
+    unknown = np.full_like(differentials, np.nan)
+    if len(differentials) < _FEWEST_TO_REMOVE or not np.isfinite(differentials).all():
+        return unknown
+    slow = differentials - faster_than(differentials, fs_hz)
+    pattern = np.linalg.eigh(slow @ slow.T)[1][:, -1]
+    if pattern.sum() ** 2 / pattern.size > _MOST_EVEN_SHARE:
+        return unknown
+    course = pattern @ differentials
+    left = differentials - np.outer(pattern, course - faster_than(course, fs_hz, _KNOCK_SKIRT_HZ))
+    across = np.diff(left, axis=0)
+    fast = faster_than(across, fs_hz)
+    is_gone = np.sum((across - fast) ** 2) < _LEAST_EXCESS_IN_TAIL * np.sum(fast**2)
+    return left if is_gone else unknown
 
 
 def _movement_in(differentials: Floats, fs_hz: float) -> Movement:
@@ -142,10 +177,10 @@ def _movement_in(differentials: Floats, fs_hz: float) -> Movement:
 def _moving_steps(powers: _Powers) -> Ints:
     """The runs of steps in which the slow band is surely artefact, each with its tails."""
     brief = powers.averaged(_BRIEF_STEPS)
-    is_sure = (brief.is_rough(_LEAST_BRIEF_EXCESS) & ~brief.travels()) | brief.is_undelayed(1)
+    is_sure = (brief.is_rough(_LEAST_BRIEF_EXCESS) & ~brief.travels()) | brief.stands()
     if powers.slow.size >= _LASTING_STEPS:
         is_sure |= powers.averaged(_LASTING_STEPS).is_rough(_LEAST_LASTING_EXCESS)
-    is_likely = brief.is_rough(_LEAST_EXCESS_IN_TAIL) | brief.is_undelayed(0.5)
+    is_likely = brief.is_rough(_LEAST_EXCESS_IN_TAIL) | brief.stands(1 / 4)
     matters = brief.slow > _HARMLESS_SHARE * np.percentile(brief.fast, _CONTRACTION_PERCENTILE)
     runs = runs_of(is_likely & matters)
     runs = runs[np.diff(runs)[:, 0] > _BRIEF_STEPS // 2]

@@ -6,12 +6,14 @@ import pytest
 
 import emgbench
 from emgbench.cli.main import main
-from emgbench.measure.questions import BurstsQuestion
+from emgbench.measure.preparation import prepare
+from emgbench.measure.questions import BurstsQuestion, SpanQuestion
 from emgbench.measure.run import measure
 from emgbench.recording.bursts import find_bursts
+from emgbench.recording.filters import Preprocessing
 from emgbench.recording.recording import AuxTrack
 from emgbench.recording.signals import Signals
-from tests.movement import knocked, with_cable_noise
+from tests.movement import knocked, swaying, with_cable_noise
 
 CYCLES_S = 0.8 * np.arange(5)
 
@@ -97,6 +99,39 @@ def test_bursts_of_many_forms_are_found(steady, gain, middles_s):
 def test_movement_artefact_makes_and_hides_no_burst(cycling, moved):
     found = find_bursts(Signals(moved(cycling)), 0, cycling.sample_count) / 2048
     assert found == pytest.approx(CYCLES_S[:, None] + [0.25, 0.55], abs=0.03)
+
+
+def frequencies_hz(result):
+    return result.fatigue.series["mnf_hz"].values
+
+
+def test_knocks_between_bursts_are_named_and_spoil_nothing(cycling):
+    sound, result = bursts(cycling), bursts(knocked(cycling, CYCLES_S + 0.62))
+    assert [note.code for note in result.notes] == ["movement-artefact"] and not sound.notes
+    assert {each.status for each in (result.estimate, *result.parts)} == {"ok"}
+    assert frequencies_hz(result) == pytest.approx(frequencies_hz(sound), rel=0.03)
+
+
+def test_knocks_within_bursts_are_doubted_and_kept_out_of_the_spectra(cycling):
+    moved = knocked(cycling, CYCLES_S[1:] + 0.3, 350)
+    sound, result = (bursts(each, electrodes=(8, 15)) for each in (cycling, moved))
+    assert ["Movement artefact" in part.reason for part in result.parts] == [False] + 4 * [True]
+    assert "movement-artefact" in [part.reason_code for part in result.parts]
+    assert frequencies_hz(result) == pytest.approx(frequencies_hz(sound), rel=0.05)
+
+
+def test_cable_noise_leaves_no_spectrum_and_a_higher_band_leaves_it_out(steady):
+    noisy, question = with_cable_noise(steady, 60), SpanQuestion(epoch_s=1, electrodes=(8, 15))
+    result = measure(Signals(noisy), question, quick=True)
+    assert all("Movement artefact" in part.reason for part in result.parts)
+    assert np.isnan(frequencies_hz(result)).all()
+    assert not measure(Signals(noisy, Preprocessing((60, 500))), question, quick=True).notes
+
+
+def test_slow_movement_is_no_fault_of_an_electrode(cycling):
+    gains = np.where(np.arange(cycling.channel_count) == 15, -1, 1)
+    signals, quality = prepare(swaying(cycling, gains), Preprocessing())
+    assert not quality.faults and not signals.damage_in()
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,6 @@ unit's single firings.
 
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
@@ -54,14 +53,16 @@ def steadiest_electrodes(plan: Plan) -> ElectrodeChoice:
     """The electrodes for a plan's span: as a rule, those of the recording's whole contraction."""
     contraction: tuple[Span, ...] = ()
     # Bursts and M-waves are not windows of a contraction, and bring their own times.
-    if plan.skips_rest and not _has_pauses(plan):
+    if plan.skips_rest and not plan.has_pauses:
         contraction = active_parts(plan, (0, plan.signals.recording.sample_count))
-    return choose_for_spans(plan.signals, _measured_spans(plan), plan.constraints, contraction)
+    return choose_for_spans(
+        plan.signals, active_parts(plan, plan.span), plan.constraints, contraction
+    )
 
 
 def estimate_span(plan: Plan, progress: Progress, quick: bool) -> SpanResult:
     """The CV of the signal in a span, in each of its segments, and in a grid's other columns."""
-    spans = _measured_spans(plan)
+    spans = active_parts(plan, plan.span)
     needs_model = plan.method.fits_whole_grid or not quick
     fit = fibres.span_model(plan, spans) if needs_model else None
     progress(0)
@@ -136,7 +137,9 @@ def _with_bias_and_columns(
         if is_brief:
             estimate = span_estimate(plan, at, plan.span)
         elif by_likelihood is plan:
-            estimate = likelihood_on_pieces(plan.signals, _measured_spans(plan), constraints, at)
+            estimate = likelihood_on_pieces(
+                plan.signals, active_parts(plan, plan.span), constraints, at
+            )
             estimate = placed(plan, estimate, at, plan.span)
         else:
             continue
@@ -224,12 +227,3 @@ def _electrodes_of_potentials(plan: Plan, windows: Ints) -> ElectrodeChoice:
             partial(mean_estimate, judge, windows=windows),
         ),
     )
-
-
-def _has_pauses(plan: Plan) -> bool:
-    return any(one[1] < other[0] for one, other in pairwise(plan.segments))
-
-
-def _measured_spans(plan: Plan) -> tuple[Span, ...]:
-    """The times to measure: the segments if pauses part them, or else the span's activity."""
-    return plan.segments if _has_pauses(plan) else active_parts(plan, plan.span)

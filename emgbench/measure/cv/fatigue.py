@@ -11,6 +11,7 @@ from emgbench.measure.cv.gaps import good_channels
 from emgbench.measure.cv.trend import Line, fit_line, fitted_epochs
 from emgbench.measure.electrodes.runs import ElectrodeChoice
 from emgbench.progress import Progress
+from emgbench.recording.movement import without_movement
 from emgbench.recording.signals import Signals
 from emgbench.velocity.estimate import Estimate
 from emgbench.velocity.gaps import unbroken_stretches
@@ -65,12 +66,17 @@ class Fatigue:
 
 
 def measure_fatigue(
-    signals: Signals, choice: ElectrodeChoice, epochs: Sequence[Estimate], progress: Progress
+    signals: Signals,
+    choice: ElectrodeChoice,
+    epochs: Sequence[Estimate],
+    progress: Progress,
+    is_moving: Sequence[bool] = (),
 ) -> Fatigue:
     """Amplitude and frequency are means over the single differentials of the chosen electrodes.
 
     An epoch whose CV was refused is a gap in every series. Only where there is no course of CV at
-    all, as with one bipolar channel, are the others measured regardless.
+    all, as with one bipolar channel, are the others measured regardless. Movement artefact is
+    taken out of the epochs that `is_moving` marks; where it cannot be, they are gaps.
     """
     spans_s = np.array([(epoch.start_s, epoch.end_s) for epoch in epochs], float)
     cv_m_s = np.array([epoch.cv_m_s for epoch in epochs], float)
@@ -84,9 +90,10 @@ def measure_fatigue(
         column = signals.column(
             choice.column - 1, signals.recording.differential, choice.rows, samples
         )
-        table[place, 1:] = _indices(
-            column.values[good_channels(signals, choice, len(column.values))], signals.fs_hz
-        )
+        values = column.values[good_channels(signals, choice, len(column.values))]
+        if is_moving and is_moving[place]:
+            values = without_movement(values, signals.fs_hz)
+        table[place, 1:] = _indices(values, signals.fs_hz)
     time_s, series = spans_s.mean(axis=1), {}
     # What casts doubt on an epoch's CV, such as noise, shifts its frequency and amplitude too.
     fitted = fitted_epochs(epochs) if has_course else measured

@@ -31,6 +31,11 @@ ELECTRODE_LOST = rule(
     "electrode-lost",
     "An electrode is damaged for much of this time, so the value comes from the others alone.",
 )
+MOVEMENT_ARTEFACT = rule(
+    "movement-artefact",
+    "Movement artefact lies under this signal and does not travel, which shifts CV. A band from "
+    "60 Hz leaves most of it out.",
+)
 ALL_DAMAGED = rule(
     "damaged", "The signal is damaged here; choose another time or other electrodes."
 )

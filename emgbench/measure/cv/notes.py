@@ -13,7 +13,7 @@ from emgbench.recording.stretch import Stretch
 
 def rest_notes(plan: Plan) -> Notes:
     parts = active_parts(plan, plan.span)
-    if parts == (plan.span,):
+    if parts == (plan.span,) or plan.has_pauses:
         return ()
     active_s = sum(stop - start for start, stop in parts) / plan.signals.fs_hz
     sentence = (

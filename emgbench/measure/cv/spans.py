@@ -61,6 +61,8 @@ def span_estimate(plan: Plan, at: ElectrodeChoice, span: Span) -> Estimate:
 def active_parts(plan: Plan, span: Span) -> tuple[Span, ...]:
     """The span; or its contractions, where rest takes most of it and its noise would prevail."""
     signals = plan.signals
+    if span == plan.span and plan.has_pauses:
+        return plan.segments
     if not plan.skips_rest or span[1] - span[0] < _SHORTEST_WITH_REST_S * signals.fs_hz:
         return (span,)
     runs = signals.remembered("contractions", lambda: contractions(signals.recording)).clip(*span)

@@ -8,12 +8,12 @@ import numpy as np
 
 from emgbench.arrays import Bools
 from emgbench.measure.cv.bias import SHARED_DOUBTS
-from emgbench.measure.cv.gaps import ELECTRODE_LOST, MANY_GAPS, MUCH_DAMAGED
+from emgbench.measure.cv.gaps import ELECTRODE_LOST, MANY_GAPS, MOVEMENT_ARTEFACT, MUCH_DAMAGED
 from emgbench.velocity.estimate import Estimate
 from emgbench.velocity.line import Line as Line
 from emgbench.velocity.line import fit_line as fit_line
 
-_DOUBTS_OF_DAMAGE = (ELECTRODE_LOST.code, MANY_GAPS.code, MUCH_DAMAGED.code)
+_DOUBTS_OF_DAMAGE = (ELECTRODE_LOST.code, MANY_GAPS.code, MOVEMENT_ARTEFACT.code, MUCH_DAMAGED.code)
 
 
 @dataclass(frozen=True)
