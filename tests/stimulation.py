@@ -1,9 +1,12 @@
 """M-waves of a known CV behind artefacts of several shapes, made without the simulator."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from emgbench.recording.events import Event
 from emgbench.recording.layout import ElectrodeLayout
-from emgbench.recording.recording import Recording
+from emgbench.recording.recording import AuxTrack, Recording
 
 # Each takes the milliseconds since the stimulus, and an electrode's own time scale.
 ARTEFACTS = {
@@ -37,3 +40,50 @@ def stimulated(
         samples[:, near] -= wave_uv * phase * np.exp((1 - phase**2) / 2)
         samples[:, near] += 1000 * ratio * gains * (ms >= 0) * ARTEFACTS[artefact](abs(ms), own)
     return Recording(samples, fs_hz, ElectrodeLayout.regular(rows, 1, 5.0)), stimuli_s, cv_m_s
+
+
+def protocol(
+    times_s, artefact_uv=8000.0, m_uv=1000.0, reflex_uv=0.0, reflex_ms=30.0, peak_ms=8.0,
+    decay_ms=1.5, tendon_uv=0.0, fs_hz=2048.0, rows=8, noise_uv=5.0, seed=0,
+):  # fmt: skip
+    """M-waves at 4.2 m/s and reflexes at 3.6 after these stimuli. Sizes may be one for each.
+
+    `tendon_uv` is the sharp end of each wave, which all electrodes see at once.
+    """
+    rng, sizes_uv = np.random.default_rng(seed), (artefact_uv, m_uv, reflex_uv)
+    gains = np.geomspace(1, 0.3, rows)[:, None] * rng.uniform(0.8, 1.2, (rows, 1))
+    decays_ms, place_mm = decay_ms * rng.uniform(0.9, 1.1, (rows, 1)), 5 * np.arange(rows)[:, None]
+    samples = rng.normal(0, noise_uv, (rows, round((max(times_s) + 0.2) * fs_hz)))
+    for time_s, artefact, *waves in zip(*np.broadcast_arrays(times_s, *sizes_uv), strict=True):
+        near = int(np.ceil(time_s * fs_hz)) + np.arange(int(0.15 * fs_hz))
+        ms = 1000 * (near / fs_hz - time_s)
+        samples[:, near] += artefact * gains * np.exp(-ms / decays_ms)
+        samples[:, near] += tendon_uv * np.exp(-(((ms - peak_ms - 20) / 0.5) ** 2))
+        for size, late_ms, cv in zip(waves, (0, reflex_ms), (4.2, 3.6), strict=True):
+            phase = ((ms - peak_ms - late_ms) * cv - place_mm) / 9
+            samples[:, near] -= size * phase * np.exp((1 - phase**2) / 2)
+    return Recording(samples, fs_hz, ElectrodeLayout.regular(rows, 1, 5.0))
+
+
+def with_events(recording, times_s, kind="stimulus", label=""):
+    new = (Event(int(np.ceil(s * recording.fs_hz)), kind, label) for s in times_s)
+    return replace(recording, events=(*recording.events, *new))
+
+
+def with_trigger(recording, times_s, name="Trigger"):
+    volts = np.zeros(recording.sample_count)
+    volts[np.ceil(recording.fs_hz * np.array(times_s)).astype(int)[:, None] + np.arange(3)] = 5
+    return replace(recording, aux=(*recording.aux, AuxTrack(name, "V", recording.fs_hz, volts)))
+
+
+def clipped(recording, limit_uv):
+    return replace(recording, samples_uv=recording.samples_uv.clip(-limit_uv, limit_uv))
+
+
+def blanked(recording, times_s, ms, holds=True):
+    """The amplifier holds its last value after each stimulus, or else gives zero."""
+    samples = recording.samples_uv + np.linspace(-300, 400, recording.channel_count)[:, None]
+    for first in np.ceil(recording.fs_hz * np.array(times_s)).astype(int):
+        stop = first + round(ms * recording.fs_hz / 1000)
+        samples[:, first:stop] = samples[:, first - 1, None] if holds else 0
+    return replace(recording, samples_uv=samples)

@@ -112,7 +112,7 @@ def _of_span(result: SpanResult, has_series: bool) -> dict[str, Any]:
         answer["against_force"] = fit and against_force_as_dict(fit)
     if isinstance(result, EvokedResult):
         waves = result.m_waves
-        answer["stimuli"] = waves.stimuli.tolist()
+        answer |= waves.as_dict()
         if result.fatigue:
             answer["fatigue"] |= {key: series.as_dict() for key, series in waves.series.items()}
     if isinstance(result, BurstsResult):

@@ -14,7 +14,7 @@ from emgbench.recording.events import Event
 from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.recording import AuxTrack, Recording
 from emgbench.recording.signals import Signals
-from emgbench.recording.stimuli import stimuli_from_artefact
+from emgbench.recording.stimulation.marks import stimuli_from_artefact
 from emgbench.recording.stretch import Stretch
 from tests.real_data import FOLDER
 from tests.stimulation import ARTEFACTS, stimulated
@@ -85,7 +85,7 @@ def test_a_trigger_marks_stimuli_that_left_no_artefact():
     tracks = (AuxTrack("TTL", "V", 4000, volts), AuxTrack("Noise", "V", 4000, volts[:390]))
     recording = replace(recording, aux=tracks)
     assert velocities(evoked(recording, track="ttl")) == pytest.approx(cv_m_s, rel=0.02)
-    assert evoked(recording).estimate.reason_code == "no-stimuli"
+    assert evoked(recording).m_waves.source == "trigger"
     assert evoked(recording, track="Noise").estimate.reason_code == "no-stimuli"
     with pytest.raises(InputError, match="choose from 'TTL', 'Noise'"):
         evoked(recording, track="Stim")

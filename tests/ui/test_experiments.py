@@ -5,7 +5,7 @@ import pytest
 from PySide6.QtCore import Qt
 
 import emgbench
-from tests.stimulation import stimulated
+from tests.stimulation import protocol, stimulated
 from tests.ui.user import CTRL, LEFT, cell
 
 
@@ -23,6 +23,12 @@ def test_force_is_set_up_and_the_raster_and_regressions_select_units(newcomer):
     user.qtbot.keyClicks(dialog.maximum, "400")
     dialog.offset.selectAll()
     user.qtbot.keyClicks(dialog.offset, "7")
+    peaks = [view.curve.y_values.max() for view in (dialog.recorded, dialog.calibrated)]
+    assert peaks == pytest.approx([207, 50], abs=0.1) and not dialog.warning.text()
+    user.qtbot.keyClicks(dialog.maximum, "000")
+    assert "implausible" in dialog.warning.text()
+    dialog.maximum.selectAll()
+    user.qtbot.keyClicks(dialog.maximum, "400")
     user.press("OK")
     true = [unit.threshold_percent for unit in ramp.truth.units]
     assert [float(cell(page.table, n, "Recruited")) for n in range(3)] == pytest.approx(true, abs=3)
@@ -93,6 +99,27 @@ def test_a_click_on_the_waterfall_selects_that_m_wave(newcomer):
     assert np.array_equal(page.other.dots.y_values, latency_ms)
     user.qtbot.mouseClick(page.whole, LEFT)
     assert len(user.result.parts) == 16
+
+
+def test_the_m_waves_window_is_dragged_typed_and_undone(newcomer):
+    user = newcomer
+    user.open(protocol(0.1 + 0.2 * np.arange(5), m_uv=500, reflex_uv=1000))
+    page = user.page("M-waves")
+    user.accept(page.empty)
+    first_ms, last_ms = page.waterfall.m_window.rows[0, :2]
+    assert first_ms == 0 and 20 < last_ms < 32 and "such as a reflex" in page.note.text()
+    assert float(cell(page.table, 0, "Reflex (µV)")) == pytest.approx(1268, rel=0.03)
+    user.drag(page.waterfall, (last_ms, 2), (65, 2))
+    user.drag(page.waterfall, (0, 2), (27, 2))
+    assert user.selection.question.m_wave_ms == pytest.approx((27, 65), abs=0.6)
+    assert user.result.estimate.cv_m_s == pytest.approx(3.6, abs=0.03)
+    user.step(page.first)
+    assert user.selection.question.m_wave_ms == pytest.approx((26, 65), abs=0.6)
+    user.menu("Undo")
+    assert page.first.value() == pytest.approx(27, abs=0.6)
+    user.qtbot.mouseClick(page.automatic, LEFT)
+    user.wait()
+    assert user.result.estimate.cv_m_s == pytest.approx(4.2, abs=0.03)
 
 
 def test_bursts_are_drawn_and_picked_and_their_absence_is_explained(newcomer):

@@ -1,30 +1,55 @@
 """The M-waves of a stimulated contraction, and the size, latency and spectrum of each."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from emgbench.arrays import Floats, Ints
 from emgbench.measure.cv.fatigue import Series
+from emgbench.velocity.estimate import Estimate
 
 M_WAVE_VARIABLES = {
     "amplitude_uv": ("Peak-to-peak amplitude", "µV"),
     "area_uv_ms": ("Area", "µV·ms"),
     "latency_ms": ("Latency", "ms"),
 }
+SHORTEST_WINDOW_MS = 3.0
+"""Less than one phase of a wave."""
+
 # A share of energy, as a threshold on amplitude jumps between the wave's phases.
 _ONSET_SHARE = 0.05
+# That of an epoch of half a second, so that the two kinds of spectrum compare.
 _SPECTRUM_STEP_HZ = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Reflex:
+    """A later response than the M-wave, such as an H-reflex or an F-wave, on the same electrodes.
+
+    `window_ms` is its first and last time after the stimulus, and `estimate` its CV over the whole
+    series. `series` has the keys of `M_WAVE_VARIABLES`, with a value for each part.
+    """
+
+    window_ms: tuple[float, float]
+    estimate: Estimate
+    series: dict[str, Series]
+
+    def as_dict(self) -> dict[str, Any]:
+        plain = {"window_ms": list(self.window_ms), "estimate": self.estimate.as_dict()}
+        return plain | {key: series.as_dict() for key, series in self.series.items()}
 
 
 @dataclass(frozen=True, eq=False)
 class MWaves:
     """The M-waves of a stimulated contraction.
 
-    `stimuli` are sample numbers, found from the "artefact", a "trigger" track or "events".
+    `stimuli` are sample numbers, found from the "artefact", a "trigger" track or "events",
+    or else placed just before the "responses".
     `waves_uv` has the single differentials of the chosen electrodes for each of the result's parts,
     as parts × channels × samples from the stimulus on: one M-wave, or an epoch's average of as many
-    as `counts` says. `series` has the keys of `M_WAVE_VARIABLES`.
+    as `counts` says. `series` has the keys of `M_WAVE_VARIABLES`; a latency that cannot be
+    known is NaN. All are measured in `window_ms` after the stimulus, and any `reflex` apart.
     """
 
     stimuli: Ints
@@ -33,6 +58,17 @@ class MWaves:
     counts: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     fs_hz: float = 1.0
     series: dict[str, Series] = field(default_factory=dict)
+    window_ms: tuple[float, float] | None = None
+    reflex: Reflex | None = None
+
+    def as_dict(self) -> dict[str, Any]:
+        """All but the waves and their series."""
+        return {
+            "stimuli": self.stimuli.tolist(),
+            "stimulus_source": self.source,
+            "m_wave_ms": self.window_ms and list(self.window_ms),
+            "reflex": self.reflex and self.reflex.as_dict(),
+        }
 
 
 def wave_indices(wave_uv: Floats, fs_hz: float) -> dict[str, float]:

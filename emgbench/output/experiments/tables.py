@@ -18,8 +18,15 @@ WINDOW_COLUMNS = (
     *("stimuli", "force_unit", "cv_slope_per_force", "cv_slope_per_force_ci95_low"),
     *("cv_slope_per_force_ci95_high", "cv_at_no_force_m_s", "cv_force_r_squared", "force_cautions"),
     *(f"{key}_{end}" for key in M_WAVE_VARIABLES for end in ("initial", "slope_per_s")),
+    *("stimulus_source", "m_wave_from_ms", "m_wave_to_ms", "reflex_cv_m_s", "reflex_status"),
 )
-PART_COLUMNS = ("force", "m_waves", *M_WAVE_VARIABLES, "burst_iz_mm")
+PART_COLUMNS = (
+    "force",
+    "m_waves",
+    *M_WAVE_VARIABLES,
+    "burst_iz_mm",
+    *(f"reflex_{key}" for key in M_WAVE_VARIABLES),
+)
 TRACK_COLUMNS = (
     *("track", "recording_number", "recording", "unit", "similarity", "match_status", "decision"),
     *("counted", "cv_m_s", "ci95_low_m_s", "ci95_high_m_s", "precision_m_s", "status"),
@@ -45,7 +52,11 @@ def window_cells(result: SpanResult) -> Row:
         cells |= zip(WINDOW_COLUMNS[1:], figures, strict=False)
     if isinstance(result, EvokedResult):
         waves = result.m_waves
-        cells["stimuli"] = waves.stimuli.size
+        cells |= {"stimuli": waves.stimuli.size, "stimulus_source": waves.source}
+        cells |= zip(("m_wave_from_ms", "m_wave_to_ms"), waves.window_ms or (), strict=False)
+        if waves.reflex:
+            estimate = waves.reflex.estimate
+            cells |= {"reflex_cv_m_s": estimate.cv_m_s, "reflex_status": estimate.status}
         for key, series in waves.series.items():
             if trend := series.line:
                 cells |= {f"{key}_initial": trend.initial, f"{key}_slope_per_s": trend.slope}
@@ -61,6 +72,8 @@ def part_cells(result: SpanResult, place: int) -> Row:
         waves = result.m_waves
         cells |= {key: float(series.values[place]) for key, series in waves.series.items()}
         cells["m_waves"] = int(waves.counts[place])
+        for key, series in waves.reflex.series.items() if waves.reflex else ():
+            cells[f"reflex_{key}"] = float(series.values[place])
     if isinstance(result, BurstsResult):
         cells["burst_iz_mm"] = result.zones[place].position_mm
     return cells

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from emgbench.measure.cv.regression import Regression
-from emgbench.measure.experiments.m_waves import M_WAVE_VARIABLES
+from emgbench.measure.experiments.m_waves import M_WAVE_VARIABLES, MWaves
 from emgbench.measure.experiments.recruitment import Recruitment, UnitActivity
 from emgbench.measure.experiments.tracked import TRACKED, Tracks, counts
 from emgbench.measure.results import BurstsResult, EvokedResult, SpanResult
@@ -22,14 +22,19 @@ REGRESSION_HEADERS = ("Variable", "Points", "Slope (95% interval)", "Intercept",
 CHANGE_HEADERS = ("Variable", "Recordings", "Units", "Mean change", "95% interval")
 M_WAVE_HEADERS = (
     *("Time (s)", "M-waves", "CV (m/s)", "Amplitude (µV)", "Area (µV·ms)", "Latency (ms)"),
-    *("MNF (Hz)", "MDF (Hz)", "Reason"),
+    *("MNF (Hz)", "MDF (Hz)", "Reflex (µV)", "Reason"),
 )
 BURST_HEADERS = (
     *("Burst", "Time (s)", "CV (m/s)", "95% interval", "IZ (mm)", "Electrodes", "RMS (µV)"),
     "Reason",
 )
 _FORCE_STYLE = "force"
-_SOURCES = {"artefact": "their artefacts", "trigger": "the trigger track", "events": "its events"}
+_SOURCES = {
+    "artefact": "their artefacts",
+    "trigger": "the trigger track",
+    "events": "the file's events",
+    "responses": "the responses alone",
+}
 
 
 def with_unit(name: str, unit: str | None) -> str:
@@ -103,10 +108,30 @@ def describe_stimuli(result: SpanResult) -> str:
     text = f"{waves.stimuli.size} stimuli, from {_SOURCES[waves.source]}"
     if waves.stimuli.size > 1 and waves.counts.size:
         intervals = np.diff(waves.stimuli)
-        text += (
-            f", at {waves.fs_hz / intervals[intervals <= 1.2 * np.median(intervals)].mean():.3g} Hz"
-        )
-    return f"{text}."
+        # Without the pauses between trains.
+        usual = intervals[intervals <= 1.2 * np.percentile(intervals, 50, method="lower")].mean()
+        text += f", at {waves.fs_hz / usual:.3g} Hz"
+    if waves.window_ms is None:
+        return f"{text}."
+    return "{}. The M-wave is measured from {:.0f} to {:.0f} ms.".format(
+        text, *waves.window_ms
+    ) + _describe_reflex(waves)
+
+
+def _describe_reflex(waves: MWaves) -> str:
+    if (reflex := waves.reflex) is None:
+        return ""
+    own_uv, m_wave_uv = (
+        np.fmax.reduce(series["amplitude_uv"].values) for series in (reflex.series, waves.series)
+    )
+    facts = [f"up to {own_uv:.0f} µV, or {own_uv / m_wave_uv:.0%} of the largest M-wave"]
+    latencies_ms = reflex.series["latency_ms"].values
+    if np.isfinite(latencies_ms).any():
+        facts.append(f"latency {np.nanmedian(latencies_ms):.1f} ms")
+    if reflex.estimate.cv_m_s is not None:
+        doubt = " (doubtful)" if reflex.estimate.status == "doubtful" else ""
+        facts.append(f"CV {reflex.estimate.cv_m_s:.2f} m/s{doubt}")
+    return f" A later response, such as a reflex, is measured apart: {'; '.join(facts)}."
 
 
 def m_wave_rows(result: SpanResult) -> list[list[str]]:
@@ -116,12 +141,14 @@ def m_wave_rows(result: SpanResult) -> list[list[str]]:
     series = result.m_waves.series | result.fatigue.series
     styles = {"amplitude_uv": ".0f", "area_uv_ms": ".0f", "latency_ms": ".2f"}
     styles |= {"mnf_hz": ".1f", "mdf_hz": ".1f"}
+    reflex = result.m_waves.reflex
     return [
         [
             f"{part.start_s:.3f}",
             str(result.m_waves.counts[place]),
             marked_cv(part),
             *(_figure(series[key].values[place], style) for key, style in styles.items()),
+            _figure(reflex and reflex.series["amplitude_uv"].values[place], ".0f"),
             part.reason,
         ]
         for place, part in enumerate(result.parts)
@@ -197,7 +224,7 @@ def describe_links(links: Iterable[Link]) -> str:
     if not verdicts:
         return "No units match."
     open_to_doubt = sum(word == "doubtful" for _, word in verdicts)
-    doubtful = f" Doubtful tracks ({open_to_doubt}) count once accepted." * bool(open_to_doubt)
+    doubtful = f" Doubtful tracks ({open_to_doubt}) count once accepted." if open_to_doubt else ""
     return f"Tracked units: {sum(is_counted for is_counted, _ in verdicts)}.{doubtful}"
 
 
@@ -215,7 +242,7 @@ def describe_alignment(alignment: Alignment) -> str:
 
 def _course(values: Iterable[float], style: str) -> str:
     cells = [_figure(value, style) for value in values]
-    return " → ".join(cell or "–" for cell in cells) * any(cells)
+    return " → ".join(cell or "–" for cell in cells) if any(cells) else ""
 
 
 def _figure(value: float | None, style: str) -> str:

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 
+from PySide6.QtCore import QSignalBlocker
 from PySide6.QtGui import QPalette
-from PySide6.QtWidgets import QComboBox, QWidget
+from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QLabel, QWidget
 
 from emgbench.measure.choices import choices_of
 from emgbench.measure.cv.fatigue import VARIABLES
+from emgbench.measure.experiments.m_waves import SHORTEST_WINDOW_MS
 from emgbench.measure.questions import BurstsQuestion, EvokedQuestion, WindowQuestion
 from emgbench.measure.results import SpanResult
 from emgbench.output.experiments import wording
@@ -16,7 +18,14 @@ from emgbench.ui.pages.page import Page
 from emgbench.ui.panels.method import MethodPanel
 from emgbench.ui.panels.result import ResultPanel
 from emgbench.ui.text_table import TextTable
-from emgbench.ui.views.series import LABELS, BurstsView, CourseView, PartSeries, WaterfallView
+from emgbench.ui.views.series import (
+    LABELS,
+    REFLEX_LABELS,
+    BurstsView,
+    CourseView,
+    PartSeries,
+    WaterfallView,
+)
 from emgbench.ui.widgets import (
     ACROSS,
     DOWN,
@@ -30,6 +39,8 @@ from emgbench.ui.widgets import (
     split,
     stack,
 )
+
+_LATEST_MS = 200.0
 
 
 class _SeriesPage(Page):
@@ -73,12 +84,12 @@ class _SeriesPage(Page):
         chooser.setFixedHeight(self.variable.sizeHint().height())
         return stack(chooser, self.other)
 
-    def lay_out(self, plots: QWidget) -> None:
+    def lay_out(self, plots: QWidget, *more_choices: QWidget) -> None:
         choices = in_a_row(self.track, self.whole)
         choices.setContentsMargins(4, 0, 4, 4)
         panels = (scrolling(ResultPanel(self.selection)), scrolling(MethodPanel(self.selection)))
         panes = split(DOWN, (panels[0], 330), (panels[1], 220), fixed=[1])
-        self._side = stack(panes, fixed=(heading(self.source), choices))
+        self._side = stack(panes, fixed=(heading(self.source), choices, *more_choices))
         self.empty = self.invitation(plots, self.title, self.action)
         fill_with(self, split(ACROSS, (self.empty, 1066), (self._side, 300), fixed=[1]))
 
@@ -120,14 +131,50 @@ class MWavesPage(_SeriesPage):
     advice = "Find the stimuli, remove their artefact, and follow the response to each."
 
     def __init__(self, core: Core) -> None:
-        variables = ["amplitude_uv", "area_uv_ms", "latency_ms", *list(VARIABLES)[1:]]
+        variables = [
+            "amplitude_uv",
+            "area_uv_ms",
+            "latency_ms",
+            *list(VARIABLES)[1:],
+            *REFLEX_LABELS,
+        ]
         super().__init__(
             core, EvokedQuestion, wording.M_WAVE_HEADERS, wording.m_wave_rows, variables
         )
         self.waterfall = WaterfallView(self.series)
         table = stack(self.table, fixed=(self.note,))
         middle = split(DOWN, (self.cv, 200), (self.second_plot(), 220), (table, 200))
-        self.lay_out(split(ACROSS, (self.waterfall, 380), (middle, 686)))
+        self.first, self.last = (
+            configured(
+                QDoubleSpinBox(decimals=1, maximum=_LATEST_MS, keyboardTracking=False),
+                suffix=" ms",
+                toolTip=f"When the M-wave's window {does}, after the stimulus",
+            )
+            for does in ("begins", "ends")
+        )
+        for box in (self.first, self.last):
+            box.valueChanged.connect(self._take_window)
+        self.automatic = button(
+            "Automatic", "End the window before any reflex", lambda: self.series.set_window(None)
+        )
+        window = in_a_row(self.first, QLabel("to"), self.last, self.automatic)
+        window.setContentsMargins(4, 0, 4, 4)
+        plots = split(ACROSS, (self.waterfall, 380), (middle, 686))
+        self.lay_out(plots, heading("M-wave's window"), window)
+
+    def refresh(self) -> None:
+        super().refresh()
+        row, waves = self.series.row, self.series.m_waves
+        chosen_ms = choices_of(row.question).get("m_wave_ms") if row else None
+        shown_ms = chosen_ms or (waves.window_ms if waves else None)
+        for box, ms in zip((self.first, self.last), shown_ms or (), strict=False):
+            with QSignalBlocker(box):
+                box.setValue(ms)
+        self.automatic.setEnabled(chosen_ms is not None)
+
+    def _take_window(self) -> None:
+        first_ms = self.first.value()
+        self.series.set_window((first_ms, max(self.last.value(), first_ms + SHORTEST_WINDOW_MS)))
 
 
 class BurstsPage(_SeriesPage):

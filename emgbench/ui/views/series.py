@@ -2,10 +2,12 @@
 
 import numpy as np
 import pyqtgraph as pg
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QMouseEvent
 
 from emgbench.arrays import Floats
 from emgbench.measure.cv.fatigue import VARIABLES, Series
-from emgbench.measure.experiments.m_waves import M_WAVE_VARIABLES
+from emgbench.measure.experiments.m_waves import M_WAVE_VARIABLES, SHORTEST_WINDOW_MS, MWaves
 from emgbench.measure.questions import WindowQuestion
 from emgbench.measure.results import BurstsResult, EvokedResult, SpanResult, as_span
 from emgbench.output.experiments.traces import waterfall
@@ -17,8 +19,13 @@ from emgbench.ui.views.advice import MEASURING
 from emgbench.ui.views.plot import Plot, round_number_below
 from emgbench.ui.views.time_plot import AXIS_WIDTH
 
-LABELS = VARIABLES | M_WAVE_VARIABLES
+REFLEX_LABELS = {
+    f"reflex_{key}": (f"Reflex: {name.lower()}", unit)
+    for key, (name, unit) in M_WAVE_VARIABLES.items()
+}
+LABELS = VARIABLES | M_WAVE_VARIABLES | REFLEX_LABELS
 _TICKS = 8
+_EDGE_PIXELS = 6
 
 
 class PartSeries:
@@ -59,9 +66,21 @@ class PartSeries:
         if (result := self.result) and result.fatigue:
             self.pick(int(np.abs(result.fatigue.time_s - time_s).argmin()))
 
+    @property
+    def m_waves(self) -> MWaves | None:
+        result = self.result
+        return result.m_waves if isinstance(result, EvokedResult) else None
+
+    def set_window(self, m_wave_ms: tuple[float, float] | None) -> None:
+        """Measure the M-waves in this time after each stimulus, or None for the automatic one."""
+        if self.selection.workspace and (row := self.row):
+            self.selection.workspace.change(row.id, m_wave_ms=m_wave_ms)
+
     def variable(self, key: str) -> Series | None:
         result = self.result
-        own = result.m_waves.series if isinstance(result, EvokedResult) else {}
+        own = waves.series if (waves := self.m_waves) else {}
+        if waves and waves.reflex:
+            own = own | {f"reflex_{name}": series for name, series in waves.reflex.series.items()}
         return (result.fatigue.series | own).get(key) if result and result.fatigue else None
 
 
@@ -70,11 +89,61 @@ class WaterfallView(Plot):
         super().__init__(series.selection, "M-waves", "Time from the stimulus (ms)", "Time (s)")
         self.series, self._shown = series, np.empty(0, int)
         self.box.invertY()
-        self.setToolTip("The M-waves without their artefact. Click one to select it.")
+        self.setToolTip(
+            "The M-waves without their artefact. Click one to select it.\n"
+            "They are measured in the shaded window; drag its edges to change it."
+        )
+        self.setMouseTracking(True)
+        self.m_window, self.reflex_window = self.add_rectangles(z=-1), self.add_rectangles(z=-1)
+        self.names = self.add_labels(side=(0, 1))
+        # The window's ends in ms while one of them is dragged, and which that is.
+        self._dragged_ms: list[float] = []
+        self._edge = 0
         self.waves = self.add_curve(pen=theme.WINDOW, antialias=True)
         self.picked = self.add_curve(z=2, pen=pg.mkPen(theme.FITTED_LINE, width=3), antialias=True)
         self.bar = self.add_curve(z=3, pen=pg.mkPen(theme.ink(), width=2))
         self.scale = self.add_labels(side=(-1, 0), is_backed=True)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        edge, waves = self._edge_at(event), self.series.m_waves
+        if edge is None or event.button() != Qt.MouseButton.LeftButton:
+            super().mousePressEvent(event)
+        elif waves and waves.window_ms:
+            self._dragged_ms, self._edge = list(waves.window_ms), edge
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        if not self._dragged_ms:
+            is_free, shapes = self._edge_at(event) is None, Qt.CursorShape
+            self.viewport().setCursor(shapes.ArrowCursor if is_free else shapes.SizeHorCursor)
+            return
+        other_ms, last_ms = self._dragged_ms[1 - self._edge], self.waves.x_values.max(initial=0)
+        limits_ms = ((0, other_ms - SHORTEST_WINDOW_MS), (other_ms + SHORTEST_WINDOW_MS, last_ms))
+        to_ms = np.clip(self.data_at(event.position())[0], *limits_ms[self._edge])
+        self._dragged_ms[self._edge] = max(float(to_ms), 0)
+        self.outdate()
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        ends_ms, self._dragged_ms, waves = self._dragged_ms, [], self.series.m_waves
+        if ends_ms and waves and tuple(ends_ms) != waves.window_ms:
+            self.series.set_window((round(ends_ms[0], 1), round(ends_ms[1], 1)))
+
+    def _edge_at(self, event: QMouseEvent) -> int | None:
+        waves = self.series.m_waves
+        if self.advice or not (waves and waves.window_ms):
+            return None
+        x, y = self.data_at(event.position())
+        return self.nearest(waves.window_ms, [y, y], x, y, _EDGE_PIXELS)
+
+    def _draw_windows(self, waves: MWaves) -> None:
+        low, high = self.box.state["viewRange"][1]
+        own_ms = tuple(self._dragged_ms) or waves.window_ms or (0, 0)
+        self.m_window.set_rows([*own_ms, low, high], theme.ink(150), theme.faded(theme.WINDOW, 30))
+        windows = {"{:.1f}–{:.1f} ms".format(*own_ms) if self._dragged_ms else "M-wave": own_ms}
+        later = [(*waves.reflex.window_ms, low, high)] if waves.reflex else []
+        self.reflex_window.set_rows(later, None, theme.ink(18))
+        if waves.reflex:
+            windows["Reflex"] = waves.reflex.window_ms
+        self.names.set_texts([np.mean(each) for each in windows.values()], low, list(windows))
 
     def clicked(self, x: float, y: float) -> None:
         if self._shown.size:
@@ -92,7 +161,9 @@ class WaterfallView(Plot):
         self.waves.set_rows(time_ms, heights)
         self.picked.set_rows(time_ms, heights[self._shown == picked])
         self.set_ticks("left", _time_ticks(np.array([part.start_s for part in result.parts])))
-        self.fit_to(time_ms, heights)
+        top, bottom = np.nanmin(heights), np.nanmax(heights)
+        self.fit_to(time_ms, np.array([top - 0.02 * (bottom - top), bottom]))
+        self._draw_windows(result.m_waves)
         bar_uv = round_number_below(step_uv * max(len(result.parts) / 8, 0.5))
         self.bar.set_rows(1.02 * time_ms[-1], [0, bar_uv / step_uv])
         self.scale.set_texts(1.02 * time_ms[-1], bar_uv / step_uv / 2, [f"{bar_uv:g} µV"])

@@ -12,19 +12,26 @@ import numpy as np
 
 from emgbench.arrays import Bools, Floats, Ints
 from emgbench.recording.recording import MONTAGES, Recording
+from emgbench.recording.stimulation.blind import blindness_after
+from emgbench.recording.stimulation.marks import PAIRED_WITHIN_S, usual_room
 
+# The slowest tail of the prior has decayed by then.
 _LONGEST_SWEEP_S = 0.1
-_BASELINE_S = 0.0015
-_LEAD_S = 0.0004
+# The baseline is read just before the pulse, less the lead of an anti-aliasing filter's ringing.
+_BASELINE_S, _LEAD_S = 0.0015, 0.0004
+# Two phases of 1 ms, and their ringing. An M-wave may begin soon after.
 _LONGEST_PULSE_S = 0.003
-_SATURATED_AT_S, _LIMIT_WITHIN_SHARE = 0.003, 0.001
-_PULSE_ENDS_AT_SHARE = 0.15
 _MOST_SWEEPS_TO_LEARN = 60
 _ITERATIONS = 8
+# The rest are tuned on the shapes of artefact in tests/stimulation.py.
+_PULSE_ENDS_AT_SHARPNESS_SHARE = 0.15
 # The tail's prior: a sum of these decays, and anything else (ringing) that dies away quickly.
 _DECAYS_S = 0.0005 * 2.0 ** np.arange(7)
 _FREE_SHARE, _FREE_DECAY_S = 0.3, 0.002
 _GAIN_SD = 0.7
+# No channel fits the model better than to this share of the tail. Without that, one that hardly
+# sees the tail would get all the weight.
+_MISFIT_SHARE = 0.1
 # An M-wave's samples are not independent over about this long.
 _WAVE_MEMORY_S = 0.004
 
@@ -36,22 +43,26 @@ def without_artefacts(
     fs_hz, samples_uv = recording.fs_hz, recording.samples_uv.copy()
     room = np.diff(stimuli, append=recording.sample_count)
     lead, rest = max(1, round(_LEAD_S * fs_hz)), max(1, round(_BASELINE_S * fs_hz))
-    length = int(min(np.median(room) - lead, _LONGEST_SWEEP_S * fs_hz))
+    is_clear = _clearest(stimuli, room, fs_hz)
+    length = int(min(usual_room(room[is_clear]) - lead, _LONGEST_SWEEP_S * fs_hz))
     usable = np.array([c not in bad_channels for c in range(recording.channel_count)])
     sweeps = samples_uv.take(stimuli[:, None] + np.arange(-lead - rest, length), 1, mode="clip")
     sweeps = sweeps.swapaxes(0, 1)
     sweeps = sweeps[..., lead + rest :] - sweeps[..., :rest].mean(axis=-1, keepdims=True)
     sweeps[:, ~usable] = 0
-    whole = (room >= length) & np.isfinite(sweeps).all(axis=(1, 2))
-    pulse = 1
-    if whole.any() and length > 2 * _LONGEST_PULSE_S * fs_hz + 2:
-        pulse = _pulse_length(sweeps[whole][:, usable].mean(axis=0), fs_hz)
-        tails = _Tails(sweeps[whole], pulse, _differences(recording, usable), fs_hz)
+    whole = is_clear & (room >= length) & np.isfinite(sweeps).all(axis=(1, 2))
+    blind = _blind_length(blindness_after(samples_uv, stimuli, fs_hz).samples[usable], fs_hz)
+    pulse = max(blind, 1)
+    if whole.any() and usable.any() and length > 2 * _LONGEST_PULSE_S * fs_hz + 2 + blind:
+        pulse = max(blind, _pulse_length(sweeps[whole][:, usable].mean(axis=0), fs_hz))
+        # Before any wave has arrived, the pulse shows each electrode's gain, unless it is cut off.
+        telling = slice(pulse, pulse + lead) if blind else slice(pulse)
+        tails = _Tails(sweeps[whole], pulse, telling, _differences(recording, usable), fs_hz)
         courses = np.tile(tails.course, (len(stimuli), 1))
         courses[whole] = tails.courses(sweeps[whole])
-        for start, course, most in zip(stimuli.tolist(), courses, room.tolist(), strict=True):
-            tail = tails.on_electrodes(course)[:, : max(most - pulse, 0)]
-            samples_uv[:, start + pulse : start + pulse + tail.shape[1]] -= tail
+        for start, course in zip(stimuli.tolist(), courses, strict=True):
+            after = samples_uv[:, start + pulse : start + pulse + course.size]
+            after -= tails.on_electrodes(course)[:, : after.shape[1]]
     for start in stimuli.tolist():
         first, last = max(start - lead - 1, 0), min(start + pulse, recording.sample_count - 1)
         bridge = np.linspace(samples_uv[:, first], samples_uv[:, last], last + 1 - first, axis=1)
@@ -59,13 +70,19 @@ def without_artefacts(
     return replace(recording, samples_uv=samples_uv)
 
 
-def stay_saturated(recording: Recording, stimuli: Ints) -> Bools:
-    """Whether each channel is often still at its amplifier's limit 3 ms after a stimulus."""
-    samples_uv, at = recording.samples_uv, stimuli + round(_SATURATED_AT_S * recording.fs_hz)
-    high, low = (each.reduce(samples_uv, axis=1, keepdims=True) for each in (np.fmax, np.fmin))
-    last, before = (samples_uv.take(at - back, axis=1, mode="clip") for back in (0, 1))
-    at_limit = np.minimum(high - last, last - low) < _LIMIT_WITHIN_SHARE * (high - low)
-    return (at_limit & (last == before)).mean(axis=1) > 0.3
+def _clearest(stimuli: Ints, room: Ints, fs_hz: float) -> Bools:
+    """The pulses to learn the tail from: lone ones, or else the first of each pair, or else all."""
+    is_first = np.diff(stimuli, prepend=-np.inf) > PAIRED_WITHIN_S * fs_hz
+    is_lone = is_first & (room > PAIRED_WITHIN_S * fs_hz)
+    if is_lone.sum() > 1:
+        return is_lone
+    return is_first if is_first.sum() > 1 else np.ones(stimuli.size, bool)
+
+
+def _blind_length(lost: Ints, fs_hz: float) -> int:
+    """The samples to bridge on all channels. A few that stay blind for long cost the rest none."""
+    most = max(float(np.median(lost)), _LONGEST_PULSE_S * fs_hz + 1) if lost.size else 0
+    return int(lost[lost <= most].max(initial=0))
 
 
 def _pulse_length(mean: Floats, fs_hz: float) -> int:
@@ -74,7 +91,7 @@ def _pulse_length(mean: Floats, fs_hz: float) -> int:
     early = np.pad(mean[:, : longest + 2 * step], ((0, 0), (2 * step, 0)))
     curvature = early[:, 2 * step :] - 2 * early[:, step:-step] + early[:, : -2 * step]
     sharpness = np.median(np.abs(curvature), axis=0)
-    last = np.flatnonzero(sharpness >= _PULSE_ENDS_AT_SHARE * sharpness.max())[-1]
+    last = np.flatnonzero(sharpness >= _PULSE_ENDS_AT_SHARPNESS_SHARE * sharpness.max())[-1]
     return int(np.clip(last - 2 * step + 1, step, longest))
 
 
@@ -93,28 +110,31 @@ def _differences(recording: Recording, usable: Bools) -> Floats:
 class _Tails:
     """The tail on electrode k is (gain_k + drift_k · t) · course(t), with t in its own duration."""
 
-    def __init__(self, sweeps: Floats, pulse: int, differences: Floats, fs_hz: float) -> None:
+    def __init__(
+        self, sweeps: Floats, pulse: int, telling: slice, differences: Floats, fs_hz: float
+    ) -> None:
         from scipy.ndimage import uniform_filter1d
 
         self.pulse, self.differences = pulse, differences
         sweeps = sweeps[:: 1 + len(sweeps) // _MOST_SWEEPS_TO_LEARN].astype(float)
-        # The pulse shows the gains before any wave has arrived.
-        early = sweeps[..., :pulse].swapaxes(0, 1).reshape(sweeps.shape[1], -1)
+        early = sweeps[..., telling].swapaxes(0, 1).reshape(sweeps.shape[1], -1)
         gains = np.linalg.eigh(early @ early.T)[1][:, -1]
         size = float(np.abs(gains @ early).max())
         self.time_s = np.arange(sweeps.shape[-1] - pulse) / fs_hz
         self.basis = size * self._basis(fs_hz)
         self.gains = np.outer(gains, np.ones(self.time_s.size))
         seen, memory = differences @ sweeps[..., pulse:], max(1, round(_WAVE_MEMORY_S * fs_hz))
-        left, mean = seen, seen.mean(axis=0)
+        left, tail, mean = seen, seen, seen.mean(axis=0)
         for done in range(_ITERATIONS):
             power = uniform_filter1d(np.mean(left**2, axis=0), 2 * memory + 1, mode="nearest")
+            power += _MISFIT_SHARE**2 * np.mean(tail**2, axis=(0, 1))
             self.weights = 1 / (memory * (power + 1e-4 * np.mean(left**2) + 1e-12))
             courses = self._fitted(seen)
             self.course = courses.mean(axis=0)
             if done >= _ITERATIONS // 3:
                 self._fit_gains(mean, gains)
-            left = seen - (differences @ self.gains) * courses[:, None]
+            tail = (differences @ self.gains) * courses[:, None]
+            left = seen - tail
 
     def courses(self, sweeps: Floats) -> Floats:
         return self._fitted(self.differences @ sweeps[..., self.pulse :])
