@@ -165,9 +165,9 @@ def _movement_in(differentials: Floats, fs_hz: float) -> Movement:
     in_time, fast_in_time = (np.gradient(band[1:] + band[:-1], axis=1) for band in (slow, fast))
     # Each pair of channels keeps its own direction, which turns at an innervation zone.
     directions = np.sign(np.nansum(across * in_time, axis=1, keepdims=True))
+    bands = (slow, fast, across, fast_across, in_time, fast_in_time)
     powers = _Powers(
-        *(in_steps(each**2) for each in (slow, fast, across, fast_across, in_time, fast_in_time)),
-        in_steps(directions * across * in_time),
+        *[in_steps(each**2) for each in bands] + [in_steps(directions * across * in_time)]
     )
     moving = _moving_steps(powers)
     intervals = merged(moving, _BRIEF_STEPS // 2) * step

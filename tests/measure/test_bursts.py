@@ -113,11 +113,16 @@ def test_knocks_between_bursts_are_named_and_spoil_nothing(cycling):
 
 
 def test_knocks_within_bursts_are_doubted_and_kept_out_of_the_spectra(cycling):
-    moved = knocked(cycling, CYCLES_S[1:] + 0.3, 350)
+    moved = knocked(cycling, CYCLES_S[1:] + 0.3, 170)
     sound, result = (bursts(each, electrodes=(8, 15)) for each in (cycling, moved))
     assert ["Movement artefact" in part.reason for part in result.parts] == [False] + 4 * [True]
-    assert "movement-artefact" in [part.reason_code for part in result.parts]
     assert frequencies_hz(result) == pytest.approx(frequencies_hz(sound), rel=0.05)
+
+
+def test_a_knock_that_leaves_cv_measurable_still_makes_it_doubtful(cycling):
+    moved = knocked(cycling, [2.7], 200, gains=np.arange(cycling.channel_count) * 2)
+    codes = [part.reason_code for part in bursts(moved, electrodes=(8, 15)).parts]
+    assert codes == [None, None, None, "movement-artefact", None]
 
 
 def test_cable_noise_leaves_no_spectrum_and_a_higher_band_leaves_it_out(steady):

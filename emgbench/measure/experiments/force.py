@@ -79,7 +79,7 @@ def against_force(recording: Recording, epochs: Sequence[Estimate]) -> Regressio
     courses = track.at(np.linspace(spans_s[:, 0], spans_s[:, 1], _POINTS_PER_EPOCH, axis=1))
     cv_m_s = np.where(fitted_epochs(epochs), np.array([e.cv_m_s for e in epochs], float), np.nan)
     force, labels = courses.mean(axis=1), (("Force", track.unit), ("CV", "m/s"))
-    if (regression := regress(force.round(9), cv_m_s, *labels)) is None:
+    if (regression := regress(force.round(9), cv_m_s, *labels, in_time_order=True)) is None:
         return None
     used = np.isfinite(force + cv_m_s)
     cautions = _cautions(force[used], cv_m_s[used], spans_s.mean(axis=1)[used])

@@ -148,7 +148,7 @@ def m_wave_rows(result: SpanResult) -> list[list[str]]:
             str(result.m_waves.counts[place]),
             marked_cv(part),
             *(_figure(series[key].values[place], style) for key, style in styles.items()),
-            _figure(reflex and reflex.series["amplitude_uv"].values[place], ".0f"),
+            _figure(reflex.series["amplitude_uv"].values[place] if reflex else None, ".0f"),
             part.reason,
         ]
         for place, part in enumerate(result.parts)

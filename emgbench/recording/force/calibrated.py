@@ -118,9 +118,10 @@ def _sound_values(track: AuxTrack) -> tuple[Floats, Ints]:
     if np.count_nonzero(np.isfinite(values)) < 3:
         return values, NO_INTERVALS
     known = np.flatnonzero(np.isfinite(values))
+    past_end = np.array([0, 1])
     dropouts = faults.find_dropouts(values[known], track.fs_hz)
     if np.diff(dropouts).sum() < known.size / 2:
-        values = faults.without(values, known[dropouts - [0, 1]] + [0, 1])
+        values = faults.without(values, known[dropouts - past_end] + past_end)
     glitches = faults.find_glitches(faults.bridged(values), track.fs_hz)
     return faults.without(values, glitches), glitches
 

@@ -146,7 +146,8 @@ class MWavesPage(_SeriesPage):
         middle = split(DOWN, (self.cv, 200), (self.second_plot(), 220), (table, 200))
         self.first, self.last = (
             configured(
-                QDoubleSpinBox(decimals=1, maximum=_LATEST_MS, keyboardTracking=False),
+                QDoubleSpinBox(decimals=1, maximum=_LATEST_MS),
+                keyboardTracking=False,
                 suffix=" ms",
                 toolTip=f"When the M-wave's window {does}, after the stimulus",
             )
