@@ -29,9 +29,10 @@ _INDEPENDENT_S = 0.02  # about the length of one potential
 _FEWEST_INSTANTS = 5
 _LEAST_SOUND_SHARE_NEAR_MEDIAN = 0.6
 _RESIDUAL_SCALE_SPACINGS = 0.15
+# At three times that scale an equation has a tenth of its weight, and no longer counts as agreeing.
 _LARGEST_RESIDUAL_SCALES = 3
-_FARTHEST_FROM_CHANNEL_SPACINGS = 0.75
-_REWEIGHTINGS = 3
+_FARTHEST_FROM_CHANNEL_SPACINGS = 0.75  # the channel's own half spacing, and a margin for noise
+_REWEIGHTINGS = 3  # few, for speed
 
 FEW_INSTANTS = rule(
     "zone-few-instants", "Too few instants show a zone under the array; try a longer epoch."

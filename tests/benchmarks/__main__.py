@@ -21,6 +21,7 @@ PARTS = (
     "experiments",
     "accuracy",
     "default_method",
+    "electrodes",
     "fibre_model",
     "single_firings",
     "unit_finding",

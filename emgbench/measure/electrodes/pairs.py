@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from emgbench.arrays import Floats, Ints
-from emgbench.measure.electrodes.runs import Rows, clearance_mm
+from emgbench.measure.electrodes.runs import Extent, Rows, clearance_mm
 from emgbench.velocity.delay.criterion import TINY, spectra_of
 from emgbench.velocity.delay.evidence import LEAST_CORRELATION, fit_pairs
 
-# All were tuned on 28 simulated muscles and the real recordings, for the least error of `mle` and
-# for the same electrodes from other firings.
+# These were tuned on 28 simulated muscles and the real recordings, for the least error of `mle`
+# and for the same electrodes from other firings.
 _LEAST_CLEARANCE_MM = 4.0
 _LONGEST_RUN_MM, _MOST_PAIRS = 50.0, 8
 # Pairs that a run keeps even beside the zone, and even beside the tendon. Two pairs can check each
@@ -24,7 +24,7 @@ _LONGEST_RUN_MM, _MOST_PAIRS = 50.0, 8
 _FEWEST_PAIRS_AT_ZONE, _FEWEST_PAIRS_AT_TENDON = 3, 2
 # Towards a tendon the wave seems to speed up, so its delay falls below this share of the usual.
 _LEAST_DELAY_SHARE_AT_TENDON = 0.85
-# Beside a wide or unseen zone, the delay is off by more than this share of the usual.
+# Beside a zone, the delay is off by more than this share of the usual, at which `mle` doubts too.
 _LARGEST_DELAY_ERROR_AT_ZONE = 0.3
 # A pair whose delay is this many times too long or too short parts a run, as at a poor electrode.
 _LARGEST_DELAY_RATIO = 2.0
@@ -84,8 +84,8 @@ class Pairs:
             cv_range_m_s,
         )
 
-    def runs(self, zone_mm: tuple[float, float] | None) -> list[Run]:
-        """A run on each stretch of one-way travel, given the zone's lowest and highest place."""
+    def runs(self, zone_mm: Extent | None) -> list[Run]:
+        """A run on each stretch of one-way travel."""
         trimmed = (
             self._short_of_tendon(self._clear_of_zone(stretch, zone_mm))
             for stretch in self._stretches(zone_mm)
@@ -104,33 +104,36 @@ class Pairs:
         return self._run(pairs) if directions in ({1}, {-1}) else None
 
     def _directions(self) -> Ints:
-        """Each pair's direction of travel, or 0. One pair alone is allowed twice the error."""
+        """Each pair's direction of travel, or 0. One pair is noisy, so its limits are lax."""
         slowest_m_s, fastest_m_s = self.cv_range_m_s
         size = np.abs(self.slowness)
         travels = (size > 1 / (2 * fastest_m_s)) & (size < 1 / slowest_m_s)
         travels &= (self.correlation > LEAST_CORRELATION / 2) & (self.soundness > 0)
         return np.where(travels, np.sign(self.slowness), 0).astype(int)
 
-    def _stretches(self, zone_mm: tuple[float, float] | None) -> Iterator[Ints]:
+    def _stretches(self, zone_mm: Extent | None) -> Iterator[Ints]:
         """Neighbouring pairs on one side of the zone with like delays, in the wave's order."""
         directions = self._directions()
-        for pair in np.flatnonzero(directions) if zone_mm else ():
-            if self._clearance_mm(pair, zone_mm) < -self.ied_mm / 2:
+        for pair in np.flatnonzero(directions):
+            if zone_mm and self._clearance_mm(pair, zone_mm) < -self.ied_mm / 2:
                 directions[pair] = 0
         for one_way in _groups(directions):
             ratios = self.slowness[one_way] / np.median(self.slowness[one_way])
             for alike in _groups(np.maximum(ratios, 1 / ratios) < _LARGEST_DELAY_RATIO):
                 yield one_way[alike][:: directions[one_way[0]]]
 
-    def _clear_of_zone(self, pairs: Ints, zone_mm: tuple[float, float] | None) -> Ints:
+    def _clear_of_zone(self, pairs: Ints, zone_mm: Extent | None) -> Ints:
         """Without the first pairs, while they lie beside the zone and the rest suffice."""
-        while len(pairs) > _FEWEST_PAIRS_AT_ZONE:
-            error = abs(self.slowness[pairs[0]] / np.median(self.slowness[pairs[1:]]) - 1)
-            is_clear = self._clearance_mm(pairs[0], zone_mm) >= _LEAST_CLEARANCE_MM
-            if is_clear and error <= _LARGEST_DELAY_ERROR_AT_ZONE:
-                break
+        while len(pairs) > _FEWEST_PAIRS_AT_ZONE and self._starts_at_zone(pairs, zone_mm):
             pairs = pairs[1:]
         return pairs
+
+    def _starts_at_zone(self, pairs: Ints, zone_mm: Extent | None) -> bool:
+        """A zone at the array's end is not located, but shows in the first pair's delay."""
+        if zone_mm:
+            return self._clearance_mm(pairs[0], zone_mm) < _LEAST_CLEARANCE_MM
+        error = self.slowness[pairs[0]] / np.median(self.slowness[pairs[1:]]) - 1
+        return bool(abs(error) > _LARGEST_DELAY_ERROR_AT_ZONE)
 
     def _short_of_tendon(self, pairs: Ints) -> Ints:
         """Cut to the longest run, and without the last pairs while the wave speeds up in them."""
@@ -143,15 +146,14 @@ class Pairs:
             pairs = pairs[:-1]
         return pairs
 
-    def _clearance_mm(self, pair: int, zone_mm: tuple[float, float] | None) -> float:
-        rows = self._electrodes(np.array([pair]))
-        return clearance_mm(rows, zone_mm, self.ied_mm) if zone_mm else np.inf
+    def _clearance_mm(self, pair: int, zone_mm: Extent) -> float:
+        return clearance_mm(self._electrodes(np.array([pair])), zone_mm, self.ied_mm)
 
     def _electrodes(self, pairs: Ints) -> Rows:
         return int(pairs.min()) + 1, int(pairs.max()) + 2 + self.order
 
     def _run(self, pairs: Ints) -> Run:
-        """The error of a delay falls as the number of pairs to the power 1.5."""
+        # The error of a delay falls with about the power 1.5 of the number of channels.
         scatter = self.slowness[pairs].std() / self.slowness[pairs].mean()
         steadiness = len(pairs) ** 1.5 * self.correlation[pairs].mean() ** 2
         steadiness *= self.soundness[pairs].min() ** 4 / (1 + (scatter / _DELAY_SCATTER) ** 2)

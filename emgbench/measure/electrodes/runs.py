@@ -11,6 +11,9 @@ from emgbench.motor_units.potentials.averaging import evenly
 Rows = tuple[int, int]
 """The first and the last row of some electrodes, counted from 1."""
 
+Extent = tuple[float, float]
+"""The lowest and the highest place of a zone, in millimetres from row 1."""
+
 
 @dataclass(frozen=True)
 class ElectrodeChoice:
@@ -48,7 +51,7 @@ def straddles(electrodes: Rows, zone_mm: float | None, ied_mm: float) -> bool:
     )
 
 
-def clearance_mm(electrodes: Rows, zone_mm: tuple[float, float], ied_mm: float) -> float:
+def clearance_mm(electrodes: Rows, zone_mm: Extent, ied_mm: float) -> float:
     """The distance from a zone's extent to the nearest electrode; negative if they reach across."""
     first_mm, last_mm = ((row - 1) * ied_mm for row in electrodes)
     return max(first_mm - zone_mm[1], zone_mm[0] - last_mm)

@@ -1,0 +1,124 @@
+"""Whether other firings of a muscle give the same electrodes, and what the lines find there."""
+
+import importlib.util
+from itertools import combinations
+
+import numpy as np
+
+import emgbench
+from emgbench.measure.cv.answer import steadiest_electrodes
+from emgbench.measure.cv.estimators import estimate_stack
+from emgbench.measure.cv.firings import mean_estimate
+from emgbench.measure.cv.spans import measure_span
+from emgbench.measure.cv.unit_signals import signals_for, unit_windows
+from emgbench.measure.electrodes.choice import choose_for_potentials
+from emgbench.measure.plan import Plan
+from emgbench.measure.questions import SpanQuestion, UnitQuestion
+from emgbench.measure.resolve import resolve
+from emgbench.progress import no_progress
+from emgbench.recording.layout import ElectrodeLayout
+from emgbench.recording.recording import Recording
+from emgbench.recording.signals import Signals
+from emgbench.recording.units import MotorUnit
+from tests.benchmarks.common import VASTUS, tell
+from tests.real_data import FOLDER
+from tests.travelling_potentials import LEAST_SHARES, largest_travelling, share_with_a_line
+
+LIMB = FOLDER.parent / "tools" / "limb.py"
+MUSCLES = (
+    ("plain", "g8"),
+    ("bend", "g8"),
+    ("vein", "g8"),
+    ("poor_electrodes", "g8"),
+    ("fusiform", "g8"),
+    ("vastus_lookalike", "g8"),
+    ("vastus_lat", "g8"),
+    ("rig", "a5"),
+    ("fusiform", "a5"),
+    ("fat_wave", "a5"),
+)
+SEED, TRIALS, TRIAL_S = 5, 3, 6
+BICEPS = {"fs_hz": 2048, "ied_mm": 5, "amplitude_unit": "mV", "channels": "14-9,16,15"}
+
+
+def run(folder, peer):
+    if VASTUS.exists():
+        vastus = Signals(emgbench.read(VASTUS))
+        pieces_of_a_plateau(vastus)
+        lines_of_largest("vastus", vastus)
+        for name in ("biceps_2kg", "biceps_4kg"):
+            lines_of_largest(name, Signals(emgbench.read(FOLDER / f"{name}.mat", **BICEPS)))
+    if LIMB.exists():
+        other_firings()
+
+
+def span_reading(signals, **choices):
+    plan = Plan.of(resolve(signals, SpanQuestion(**choices)))
+    return measure_span(plan, steadiest_electrodes(plan), no_progress)
+
+
+def pieces_of_a_plateau(signals):
+    found = [span_reading(signals, start_s=s, end_s=s + 2.5) for s in np.arange(8, 23, 2.5)]
+    scatter = np.std([each.estimate.cv_m_s for each in found], ddof=1)
+    tell("vastus, SD of pieces of 2.5 s", f"{scatter:.3f} m/s", scatter <= 0.025)
+
+
+def lines_of_largest(name, signals):
+    for method, least in LEAST_SHARES.items():
+        result = span_reading(signals, start_s=10, end_s=20, method=method)
+        samples, at = slice(10 * 2048, 20 * 2048), result.choice
+        potentials = largest_travelling(signals.column(at.column - 1, "dd", at.rows, samples), 2048)
+        share = share_with_a_line(potentials, result.lines, 10)
+        by_chance = share_with_a_line(potentials, result.lines, 10.137)
+        figure = f"{share:.0%} ({by_chance:.0%} by chance), {result.estimate.cv_m_s:.2f} m/s"
+        tell(f"{name}, largest potentials with a line by {method}", figure, share >= least)
+
+
+def other_firings():
+    same = {"spans": [], "units": []}
+    errors = {"mle": [], "ridges": [], "ipe": []}
+    for muscle, layout in MUSCLES:
+        places = {}
+        for trial, (signals, identities) in enumerate(trials_of(muscle, layout)):
+            at = span_reading(signals).choice
+            places.setdefault(None, []).append((at.column, at.electrodes))
+            for unit, identity in zip(signals.recording.units, identities, strict=True):
+                if identity % 3 == 0:
+                    places.setdefault(identity, []).append(place_of_unit(signals, unit.number))
+            if trial == 0 and muscle != "vastus_lat":
+                stack = signals.column(at.column - 1, "dd", at.rows, slice(0, 4096)).values[None]
+                for method, own in errors.items():
+                    own.append(estimate_stack(stack, 2048, signals.layout.ied_mm, method)[0].cv_m_s)
+        for identity, own in places.items():
+            same["spans" if identity is None else "units"] += [
+                a == b for a, b in combinations(own, 2)
+            ]
+    for kind, own in same.items():
+        figure = f"{np.mean(own):.0%} of {len(own)}"
+        tell(f"two trials give the same electrodes, {kind}", figure, np.mean(own) >= 0.9)
+    for method, values in errors.items():
+        error_m_s = np.sqrt(np.mean((np.array(values, float) - 4) ** 2))
+        tell(f"RMS error of {method} there, without pennate muscle", f"{error_m_s:.3f} m/s")
+
+
+def trials_of(muscle, layout):
+    specification = importlib.util.spec_from_file_location("limb", LIMB)
+    limb = importlib.util.module_from_spec(specification)
+    specification.loader.exec_module(limb)
+    for trial in range(TRIALS):
+        samples, firings, _, identities = limb.simulate(
+            limb.MUSCLES[muscle], layout, SEED, trial, seconds=TRIAL_S
+        )
+        units = tuple(MotorUnit(number, each) for number, each in enumerate(firings, 1))
+        grid = ElectrodeLayout.regular(*limb.LAYOUTS[layout])
+        yield Signals(Recording(samples, limb.FS, grid, units=units), find_damage=False), identities
+
+
+def place_of_unit(signals, number):
+    resolved = resolve(signals, UnitQuestion(unit=number, method="mle"))
+    plan = Plan.of(resolved, signals=signals_for(signals, resolved.question), unit=number)
+    windows = unit_windows(signals, resolved.question)[1]
+    at = choose_for_potentials(
+        plan.signals, windows, plan.constraints, True, lambda at: mean_estimate(plan, at, windows)
+    )
+    return at.column, at.electrodes
