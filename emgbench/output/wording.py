@@ -186,13 +186,13 @@ def parts_noun(result: Result) -> str:
     return "epochs" if isinstance(result, SpanResult) else "single firings"
 
 
-def describe_answer(estimate: Estimate, subject: str) -> str:
+def describe_answer(estimate: Estimate, subject: str, is_grid: bool) -> str:
     """What travels which way, and where that was measured; empty for a refusal."""
     if estimate.cv_m_s is None:
         return ""
     way = f", travelling {DIRECTIONS[estimate.direction]}" if estimate.direction else ""
     where = " along electrodes {}–{}".format(*estimate.electrodes) if estimate.electrodes else ""
-    if where and estimate.column:
+    if where and is_grid:
         where += f" of column {estimate.column}"
     return f"The speed of {subject}{way}{where}. In brackets is its 95% interval."
 

@@ -64,7 +64,7 @@ def shown(driver, recording):
     return driver.selection.workspace.signals
 
 
-def run(folder, peer, found=None):
+def run(folder, peer):
     driver = Driver()
     driver.window.resize(1366, 740)
     recording, trains_uv = crowded_grid(seed=11, duration_s=10, units=40, columns=5)
@@ -72,10 +72,9 @@ def run(folder, peer, found=None):
         driver, "40 simulated units", true_peaks(shown(driver, recording), trains_uv, 3), 1, 9
     )
     if VASTUS.exists():
-        if found is None:
-            bench = emgbench.Workbench(emgbench.read(VASTUS))
-            bench.find_units()
-            found = bench.recording
+        bench = emgbench.Workbench(VASTUS)
+        bench.find_units()
+        found = bench.recording
         signals = shown(driver, found)
         name = f"vastus, {len(found.units)} units"
         tell_shares(driver, name, fitted_peaks(signals, 3), 14, 18)

@@ -165,6 +165,17 @@ def test_the_three_gestures_on_the_real_vastus(newcomer):
     assert np.median(user.core.overlays.lines().velocity_m_s) == pytest.approx(-4, abs=0.7)
 
 
+def test_without_units_it_opens_on_the_whole_contraction_and_a_drag_makes_another(newcomer, biceps):
+    samples_uv = biceps.samples_uv.copy()
+    samples_uv[:, :1024] *= 0.02
+    newcomer.open(replace(biceps, samples_uv=samples_uv, units=()))
+    estimate = newcomer.result.estimate
+    assert (estimate.start_s, estimate.end_s) == pytest.approx((0.5, 6), abs=0.3)
+    newcomer.key(Key.Key_0)
+    newcomer.drag(newcomer.signal.traces, (2, 30), (3, 30))
+    assert len(newcomer.selection.measurements) == 2
+
+
 def test_the_result_leads_with_one_velocity_and_the_rest_is_a_click_away(user):
     panel = user.signal.result_panel
 

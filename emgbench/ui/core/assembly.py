@@ -47,8 +47,7 @@ class Core(QObject):
         self.survey = Survey(selection, worker)
         self.overlays = Overlays(selection, self.viewport, self.shown, self.lookup)
         self.pointer = Pointer(selection, self.shown, worker, notices, self.lookup("potentials"))
-        for moved_on in (selection.opened, self.viewport.changed):
-            moved_on.connect(lambda: self.pointer.point_at(None))
+        self.viewport.changed.connect(lambda: self.pointer.point_at(None))
         self.tools = Tools(selection, self.viewport, notices, self.pointer)
 
     def lookup(self, name: str, title: str = "") -> Lookup:

@@ -19,6 +19,7 @@ from emgbench.motor_units.potentials.joint import UnitPotentials, unit_potential
 from emgbench.progress import Progress
 from emgbench.project import picking
 from emgbench.project.rows import select_firings
+from emgbench.recording.memory import Memory
 from emgbench.recording.signals import Signals
 from emgbench.ui.core.lanes import ESTIMATE, FIND_UNITS, PICK
 from emgbench.ui.core.lookup import Lookup
@@ -30,6 +31,8 @@ from emgbench.velocity.lines.conduction_lines import ConductionLines
 
 # From a mark to the far end of its potential, and under half the time between two firings.
 _MARK_REACH_S = 0.02
+# The picked and the hovered firing, in each column of a wide grid.
+_MOST_OUTLINES_KEPT = 32
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,8 @@ class Pointer(QObject):
         self._notices, self._fit = notices, fit
         self.hovered: Firing | None = None
         self._stack: _Stack | None = None
+        self._outlines = Memory(_MOST_OUTLINES_KEPT)
+        selection.opened.connect(self._forget)
         selection.edited.connect(self._get_ready)
 
     def potentials(self) -> UnitPotentials | None:
@@ -151,7 +156,13 @@ class Pointer(QObject):
         if not (samples and unit in known and self.potentials()):
             return None
         signals, *_ = self._source()
-        return picking.outlines(signals, column, derivation, unit, np.asarray(samples))
+        asked = (signals, column, derivation, unit)
+        return self._outlines.get(
+            (*asked, *samples), lambda: picking.outlines(*asked, np.asarray(samples))
+        )
+
+    def _forget(self) -> None:
+        self.hovered, self._stack, self._outlines = None, None, Memory(_MOST_OUTLINES_KEPT)
 
     def _get_ready(self) -> None:
         """A unit's estimate has made the fit, so that asking for it then costs nothing."""

@@ -88,6 +88,7 @@ class SignalPage(Page):
 
     def refresh(self) -> None:
         self._advise()
+        self.marks.fit_units()
         result, _ = self.selection.shown(self.selection.current)
         has_evidence = isinstance(result, SpanResult) and bool(result.lines or result.curve)
         is_grid = bool(self.selection.recording and self.selection.recording.layout.columns > 1)

@@ -13,7 +13,7 @@ from emgbench.ui.views.cv_course import with_interval
 from emgbench.ui.widgets import configured, plain_label
 from emgbench.velocity.estimate import Estimate
 
-_NOTHING_SELECTED = "Click a firing, or drag across the signal to make a window."
+_NOTHING_SELECTED = "Click a potential, or drag across the signal to make a window."
 
 
 class ResultPanel(QWidget):
@@ -97,11 +97,12 @@ class ResultPanel(QWidget):
         if result.is_preliminary and estimate.unit is None:
             value = f"{estimate.cv_m_s:.2f} m/s" if estimate.cv_m_s else "No estimate"
             return value, "preliminary", "The interval and status follow when you stop.", "", "", ""
+        is_grid = bool(self.selection.recording and self.selection.recording.layout.columns > 1)
         return (
             with_interval(estimate) or "No estimate",
             estimate.status,
             " ".join(filter(None, (estimate.reason, *result.notes))),
-            wording.describe_answer(estimate, self._subject(result)),
+            wording.describe_answer(estimate, self._subject(result), is_grid),
             _model_text(result),
             "\n".join(filter(None, self._sentences(result))),
         )

@@ -121,7 +121,7 @@ class CvView(TimePlot):
     def redraw(self) -> None:
         selection, (start_s, end_s) = self.selection, self.view.span_s
         if not selection.measurements:
-            self.advice = "Click a firing, or drag across the signal to make a window."
+            self.advice = "Click a potential, or drag across the signal to make a window."
             return
         result, colour = followed_result(selection), theme.unit_colour(selection.unit_number)
         course = course_of(result)

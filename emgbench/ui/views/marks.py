@@ -46,8 +46,6 @@ class MarksView(TimePlot):
         self.dense = self.add_picture(z=2, is_smooth=False)
         self.selected_row = self.add_rectangles()
         self.picked = self.add_dots(z=4, size=11, is_hollow=True)
-        if is_strip:
-            self.selection.changed.connect(self._fit_units)
 
     def unit_at(self, y: float) -> int | None:
         units = self.units_between(y, y)
@@ -133,7 +131,8 @@ class MarksView(TimePlot):
         place = QRectF(start_s, -1 / 3, end_s - start_s, count)
         self.dense.set_image(pixels.reshape(3 * count, -1, 4), place)
 
-    def _fit_units(self) -> None:
+    def fit_units(self) -> None:
+        """A strip is as high as its rows, and hidden without any."""
         count = len(self.selection.units)
         self.setVisible(count > 0)
         self.setFixedHeight(_ROW_PIXELS * (3 if self._is_folded() else max(count, 2) + 1))

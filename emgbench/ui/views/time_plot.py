@@ -14,6 +14,7 @@ from emgbench.project.unit_edits import Heights
 from emgbench.project.workspace import Workspace
 from emgbench.recording.units import MotorUnit
 from emgbench.ui.core import theme
+from emgbench.ui.core.overlays import WIDEST_VIEW_S
 from emgbench.ui.core.pointer import Place
 from emgbench.ui.core.tools import EDITING_TOOLS, Tools
 from emgbench.ui.views.plot import Plot, round_number_below
@@ -22,6 +23,8 @@ AXIS_WIDTH = 56
 _GRIP_PIXELS, _TREMOR_PIXELS, _AIM_PIXELS = 6, 3, 2
 # Above the 77% that a window takes when it is brought into view, where it must stay movable.
 _MOST_MOVABLE_SHARE_OF_VIEW = 0.8
+# Far out, a click searches a second of signal, which is quick and holds many potentials.
+_WIDEST_AIM_S = 0.05
 _MOST_PIXELS_PER_TICK = 190
 _ZOOM_PER_NOTCH = 1.25
 _CONTROL = Qt.KeyboardModifier.ControlModifier
@@ -133,7 +136,8 @@ class TimePlot(Plot):
         workspace, position = self.selection.workspace, event.position()
         time_s, y = self.data_at(position)
         self._leave_spot(position)
-        is_hovering = self._pressed is None and workspace is not None and self.is_picking()
+        is_close = workspace is not None and self.view.width_s <= WIDEST_VIEW_S
+        is_hovering = is_close and self._pressed is None and self.is_picking()
         words = (self.hover(time_s, y) if is_hovering else "", self.readout(time_s, y))
         self.tools.notices.readout.emit("   ".join(filter(None, words)))
         if self._pressed is None or workspace is None:
@@ -203,7 +207,7 @@ class TimePlot(Plot):
 
     def place_at(self, time_s: float, column: int, row: float) -> Place:
         """The mouse's place on the signal."""
-        aim_s = max(AIM_S, _AIM_PIXELS * self.pixel_s())
+        aim_s = min(max(AIM_S, _AIM_PIXELS * self.pixel_s()), _WIDEST_AIM_S)
         spot = None if self._spot is None else (id(self), self._spot.toTuple(), self.view.span_s)
         return Place(time_s, column, row, aim_s, spot)
 
