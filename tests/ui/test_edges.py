@@ -122,7 +122,7 @@ def test_a_window_of_one_sample_and_a_firing_at_the_start_are_refused(user, bice
     early = replace(biceps.units[0], firings=np.r_[4, biceps.units[0].firings[1:]])
     user.open(replace(biceps, units=(early,)))
     user.look_at(0, 0.1)
-    user.click(user.signal.traces, (0.002, 30))
+    user.click(user.signal.marks, (0.002, 0))
     assert user.selection.picked_firings == (4,) and user.result.estimate.status == "refused"
 
 

@@ -57,7 +57,7 @@ class SignalPage(Page):
         self.no_units = stack(QWidget(), fixed=(advice, buttons))
         lists = stack(self.units_table, self.no_units, fixed=(self.windows_table,))
         left = split(DOWN, (self.electrode_map, 360), (lists, 270))
-        plots = split(DOWN, (stack(self.marks, self.traces), 260), (self.image, 195), (self.cv, 90))
+        plots = split(DOWN, (stack(self.marks, self.traces), 280), (self.image, 175), (self.cv, 90))
         self._under_result = stack(self.muap, self.evidence, self.columns)
         right = split(
             DOWN,
