@@ -15,6 +15,7 @@ from emgbench.api import (
     read,
     show,
     simulate,
+    update_study,
 )
 from emgbench.errors import InputError
 from emgbench.plugin_api import cv_method, iz_method, reader, unit_finder
@@ -44,6 +45,7 @@ __all__ = [
     "show",
     "simulate",
     "unit_finder",
+    "update_study",
 ]
 
 

@@ -216,6 +216,7 @@ def batch(
     force: bool = False,
     pattern: str | None = None,
     table: str | PathLike[str] | None = None,
+    discard_corrections: bool = False,
     **options: Any,
 ) -> "BatchSummary":
     """Analyse many files into one folder, as `emgbench batch` does.
@@ -224,10 +225,11 @@ def batch(
     ----------
     files : recordings, or folders of them
     folder : where the tables, and each file's project and report, are written
-    recipe : a recipe's file; by default the automatic analysis
+    recipe : a recipe's file; by default the folder's last, or else the automatic analysis
     jobs, scheduler : how many files at a time, or the address of a Dask cluster
     force : analyse even the files that are unchanged since the last run
     pattern, table : where each file's subject, session and condition stand, if not in BIDS names
+    discard_corrections : analyse every file anew, and move corrected projects to `edited/`
     **options : the keywords of `read`, which prevail over the recipe's
 
     Returns
@@ -252,15 +254,41 @@ def batch(
     return run_batch(
         map(_path, paths),
         Path(folder),
-        plan,
+        plan if recipe or plan != Recipe() else None,
         jobs,
         scheduler,
         force=force,
+        discard_corrections=discard_corrections,
         pattern=pattern,
         table=Path(table) if table else None,
         wait_s=None,
         notify=warnings.warn,
     )
+
+
+def update_study(
+    folder: str | PathLike[str],
+    *,
+    jobs: int = 1,
+    force: bool = False,
+    pattern: str | None = None,
+    table: str | PathLike[str] | None = None,
+) -> "BatchSummary":
+    """Bring a study's tables and pages up to date with its projects, as `emgbench study` does.
+
+    Parameters
+    ----------
+    folder : one that `batch` has written
+    jobs, force, pattern, table : as for `batch`
+
+    Returns
+    -------
+    A summary like that of `batch`, which lists the projects.
+    """
+    from emgbench.study import run
+
+    labels = Path(table) if table else None
+    return run.update_study(_path(folder), jobs, force=force, pattern=pattern, table=labels)
 
 
 def show(recording: Recording | None = None) -> Any:

@@ -41,10 +41,11 @@ from emgbench.motor_units.editing.similar import find_similar
 from emgbench.motor_units.potentials.attribution import firing_at
 from emgbench.motor_units.tracking.matches import Link, Matching
 from emgbench.progress import Progress, no_progress
-from emgbench.project import links, picking, unit_edits
+from emgbench.project import links, picking, saved_results, unit_edits
 from emgbench.project.opening import Opened, open_file, open_recording
 from emgbench.project.recipe import Recipe, compute_awaited
 from emgbench.project.rows import put_row, unit_question
+from emgbench.project.saved_estimate import SavedEstimate
 from emgbench.project.setup import Setup, samples_of
 from emgbench.project.unit_activity import recruitment_of
 from emgbench.project.workspace import Workspace
@@ -120,7 +121,8 @@ class Workbench:
     def results(self) -> dict[str, Result]:
         """Every row of results by its label, computed again where its inputs changed.
 
-        A row that cannot be measured, as when its method is not installed, gives a warning.
+        A row that cannot be measured, as when its method is not installed, gives a warning. So does
+        one that differs from what was saved with the project.
         """
         workspace = self._workspace
         compute_awaited(workspace)
@@ -128,7 +130,23 @@ class Workbench:
             workspace.label(row): workspace.outcome(row) for row in workspace.state.measurements
         }
         self._warn(f"{label}: {why}" for label, why in outcomes.items() if isinstance(why, str))
+        self._warn(saved_results.differences(workspace))
         return {label: result for label, result in outcomes.items() if isinstance(result, Result)}
+
+    @property
+    def saved_results(self) -> dict[str, tuple[SavedEstimate, ...]]:
+        """The numbers that were saved with the project, by each row's label, the oldest first."""
+        workspace = self._workspace
+        return {
+            workspace.label(row): saved
+            for row in workspace.state.measurements
+            if (saved := saved_results.saved_estimates(workspace, row))
+        }
+
+    def use_saved_electrodes(self) -> None:
+        """Put every result that now chooses other electrodes back on those it was saved with."""
+        compute_awaited(self._workspace)
+        saved_results.use_saved_electrodes(self._workspace)
 
     @property
     def bad_channels(self) -> list[int]:
@@ -548,6 +566,31 @@ class Workbench:
         """
         unit_edits.restore_units(self._workspace, unit)
 
+    def decide_unit(self, unit: int, is_accepted: bool | None) -> None:
+        """Accept or reject a motor unit. A study does not count a rejected one.
+
+        Parameters
+        ----------
+        unit : its number
+        is_accepted : True or False; None takes the decision back
+        """
+        decision: links.Decision = "accepted" if is_accepted else "rejected"
+        number, review = self.recording.unit(unit).number, self._workspace.state.review
+        self._workspace.edit(
+            review=review.deciding(number, "" if is_accepted is None else decision)
+        )
+
+    def review(self, is_reviewed: bool = True, left_out: str = "") -> None:
+        """Mark the recording for its study.
+
+        Parameters
+        ----------
+        is_reviewed : whether it has been looked through
+        left_out : the reason why the study should not count it; empty to count it
+        """
+        marks = {"is_reviewed": bool(is_reviewed), "left_out": str(left_out or "").strip()}
+        self._workspace.edit(review=replace(self._workspace.state.review, **marks))
+
     def undo(self) -> None:
         """Take back the last edit, in whichever recording it was made."""
         self._project.history.undo()
@@ -569,13 +612,13 @@ class Workbench:
         The table, with the columns of its CSV export.
         """
         from emgbench.output.analysis import Analysis
-        from emgbench.output.experiments.tables import track_sheets
         from emgbench.output.tables import sheets_of
+        from emgbench.output.track_table import track_sheets
 
         with needs_extra("pandas", "A DataFrame"):
             import pandas
         if what == "tracks":
-            sheets = track_sheets(self.tracks())
+            sheets = track_sheets(self._project)
         else:
             compute_awaited(self._workspace)
             sheets = sheets_of(Analysis(self._workspace), what, is_workbook=False)

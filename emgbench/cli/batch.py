@@ -6,6 +6,7 @@ from pathlib import Path
 from emgbench.cli import options
 from emgbench.cli.output import progress_bar, warn
 from emgbench.cli.recipe import add_recipe, recipe_from
+from emgbench.project.recipe import Recipe
 from emgbench.study.finding import recordings_in
 from emgbench.study.run import WAIT_FOR_WORKER_S, run_batch
 from emgbench.study.task import Outcome
@@ -16,9 +17,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("files", metavar="FILE", type=Path, nargs="+", help="recordings, or folders of them")
     add("-o", "--output", type=Path, required=True, metavar="DIR", help="the study's folder")
     add("--force", action="store_true", help="analyse unchanged files too")
-    add("--pattern", help="labels from file names, such as {subject}_{session}_{condition}")
-    add("--table", type=Path, help="labels from a table of file, subject, session, condition")
-    add("--jobs", type=int, default=1, metavar="N", help="files at a time (default: 1)")
+    add(
+        "--discard-corrections",
+        action="store_true",
+        help="analyse every file anew, and move corrected projects to edited/",
+    )
+    add_study_options(parser)
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
     add(
         "--wait",
@@ -31,26 +35,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_reading(parser)
 
 
+def add_study_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--pattern", help="labels from file names, such as {subject}_{session}_{condition}")
+    add("--table", type=Path, help="labels from a table of file, subject, session, condition")
+    add("--jobs", type=int, default=1, metavar="N", help="files at a time (default: 1)")
+
+
+def tell(name: str, outcome: Outcome) -> None:
+    warn(f"{name}: {outcome}")
+    warn(*(f"    {each}" for each in (outcome.notes if outcome.was_skipped else outcome.warnings)))
+
+
 def run(arguments: argparse.Namespace) -> int:
     recipe = recipe_from(arguments)
+    is_given = arguments.recipe or recipe != Recipe()
     files = recordings_in(arguments.files, arguments.output, besides=arguments.table)
     done: list[Path] = []
 
     def finished(path: Path, outcome: Outcome) -> None:
         done.append(path)
-        warn(f"[{len(done)}/{len(files)}] {path}: {outcome}")
-        warn(*(f"    {warning}" for warning in outcome.warnings if not outcome.was_skipped))
+        tell(f"[{len(done)}/{len(files)}] {path}", outcome)
 
     with progress_bar("Analysing") as progress:
         summary = run_batch(
             files,
             arguments.output,
-            recipe,
+            recipe if is_given else None,
             arguments.jobs,
             arguments.scheduler,
             progress,
             finished,
             force=arguments.force,
+            discard_corrections=arguments.discard_corrections,
             pattern=arguments.pattern,
             table=arguments.table,
             wait_s=arguments.wait,

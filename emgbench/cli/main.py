@@ -26,7 +26,8 @@ COMMANDS = {
     "convert": "write a project, another format, a table or a figure",
     "validate": "check the intervals, and rerun the papers' experiments",
     "report": "write an HTML report",
-    "batch": "analyse many files",
+    "batch": "analyse many files into a study",
+    "study": "bring a study's tables up to date with its projects",
 }
 
 

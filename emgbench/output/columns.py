@@ -21,6 +21,10 @@ _MODEL = (
 )
 _POOLED = ("pooled_cv_m_s", "pooled_ci95_low_m_s", "pooled_ci95_high_m_s", "pooled_status")
 _SPREAD = ("parts_measured", "parts_mean_m_s", "parts_sd_m_s")
+_SAVED = (
+    *("saved_cv_m_s", "saved_ci95_low_m_s", "saved_ci95_high_m_s", "saved_status"),
+    *("saved_column", "saved_first_electrode", "saved_last_electrode", "saved_by"),
+)
 
 FIRST_RESULT_HEADERS = (
     *("recording", "selection", "part", *_VALUE, "method", "unit", "start_s", "end_s", *_PLACE),
@@ -31,20 +35,20 @@ FIRST_RESULT_HEADERS = (
 """Those of the first release, which keep their places."""
 LATER_RESULT_HEADERS = (
     *(*_ERRORS, *_MODEL, *_POOLED, "each_column_m_s", "plain_average", "notes"),
-    *(*WINDOW_COLUMNS, *PART_COLUMNS),
+    *(*WINDOW_COLUMNS, *PART_COLUMNS, "edited", *_SAVED),
 )
 RESULT_HEADERS = (*FIRST_RESULT_HEADERS, *LATER_RESULT_HEADERS)
 """A row for each estimate, with every setting that is needed to repeat it."""
 
 WINDOW_HEADERS = (
     *("selection", "start_s", "end_s", "epoch_s", *_VALUE, *_ERRORS, "method", *_PLACE, "iz_mm"),
-    *(*_POOLED, *_MODEL, *_SPREAD, *_TRENDS, *WINDOW_COLUMNS),
+    *(*_POOLED, *_MODEL, *_SPREAD, *_TRENDS, *WINDOW_COLUMNS, *_SAVED),
 )
 COLUMN_HEADERS = ("selection", "part", *_PLACE, *_VALUE, *_ERRORS, "method")
 UNIT_HEADERS = (
     *("unit", "name", "firings", "rate_hz", "variation_percent", "silhouette", "pnr_db"),
     *("conventional_silhouette", "conventional_pnr_db", "weak_firings", "duplicate_of"),
     *("amplitude_uv", *_VALUE, *_ERRORS, "method", *_PLACE, "iz_mm", *_MODEL, *_SPREAD),
-    *ACTIVITY_COLUMNS,
+    *(*ACTIVITY_COLUMNS, "edited", "unit_decision", *_SAVED),
 )
 """`rate_hz` is the discharge rate, and `variation_percent` the CoV of ISI."""

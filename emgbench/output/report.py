@@ -22,6 +22,7 @@ from emgbench.output.methods_text import methods_paragraph
 from emgbench.output.summary import summary_facts
 from emgbench.progress import Progress, no_progress, progress_part, standing_at
 from emgbench.project.project import Project
+from emgbench.project.saved_results import differences
 from emgbench.project.workspace import Measurement, Workspace
 from emgbench.recording.quality import ChannelQuality, assess_channels
 from emgbench.recording.recording import Recording
@@ -106,7 +107,9 @@ def _sections(analysis: Analysis, progress: Progress) -> dict[str, str]:
             figures[picture.topic] += html.figure(name, svg, picture.caption)
     quality = assessed.result()
     text, references = methods_paragraph(analysis)
-    warnings = html.paragraphs((*recording.notes, *quality.warnings))
+    warnings = html.paragraphs(
+        (*recording.notes, *quality.warnings, *differences(analysis.workspace))
+    )
     return {
         "Summary": html.beside(html.facts(summary_facts(analysis)) + warnings, figures["map"]),
         "Mean CV": _windows(analysis, figures),

@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 from statistics import median
-from typing import Any
 
 from emgbench.measure.results import SpanResult
 from emgbench.output import wording
-from emgbench.output.analysis import NOT_COMPUTED, Analysis
+from emgbench.output.analysis import Analysis
 from emgbench.recording.damage import describe_damage
 from emgbench.velocity.estimate import Estimate
 
@@ -34,21 +33,6 @@ def summary_facts(analysis: Analysis) -> list[tuple[str, str]]:
     if missing:
         facts.append(("Not computed", ", ".join(map(analysis.workspace.label, missing))))
     return [(name, text) for name, text in facts if text]
-
-
-def study_line(analysis: Analysis) -> dict[str, Any]:
-    """Plain data on the first window, or without one on the unit of median CV."""
-    units = [result.estimate for _, result in analysis.units.values()]
-    sound = sorted((e for e in units if e.status == "ok"), key=lambda e: e.cv_m_s or 0)
-    line = {"units": len(analysis.recording.units), "ok_units": len(sound)}
-    if not analysis.results:
-        return line | {"status": NOT_COMPUTED, "reason": "The recipe measures nothing here."}
-    main = analysis.main
-    estimate = sound[len(sound) // 2] if sound and not analysis.windows else main.estimate
-    keys = ("cv_m_s", "ci95_m_s", "status", "reason")
-    trend = main.trend if isinstance(main, SpanResult) else None
-    slope = {"slope_percent_per_s": trend and trend.slope_percent_per_s}
-    return line | {key: getattr(estimate, key) for key in keys} | slope
 
 
 def _window_facts(name: str, result: SpanResult) -> list[tuple[str, str]]:

@@ -14,12 +14,19 @@ from emgbench.output import columns
 from emgbench.output.analysis import NOT_COMPUTED, Analysis
 from emgbench.output.experiments.tables import activity_cells, part_cells, window_cells
 from emgbench.output.spreadsheets import Table, table_of
+from emgbench.project.review import edited_units
+from emgbench.project.saved_estimate import SavedEstimate
+from emgbench.project.saved_results import differing_estimates
 from emgbench.project.workspace import Measurement, Workspace
 from emgbench.velocity.anatomy import Anatomy
 from emgbench.velocity.estimate import Estimate
 from emgbench.version import __version__
 
 Row = dict[str, object]
+
+
+def yes_or_no(is_so: object) -> str:
+    return "yes" if is_so else "no"
 
 
 def results_table(workspace: Workspace) -> Table:
@@ -42,12 +49,13 @@ def result_rows(analysis: Analysis, epochs: bool = True, firings: bool = True) -
             " ".join(str(numbers[c]) for c in row) for row in signals.layout.channel_map
         ),
     }
-    rows = []
+    rows, edited = [], edited_units(recording)
     for row in analysis.rows:
-        rows.append(common | _whole(analysis, row))
+        own = common | {"edited": row.unit and yes_or_no(row.unit in edited)}
+        rows.append(own | _whole(analysis, row))
         result = analysis.workspace.result(row)
         if result and (epochs if row.is_window else firings):
-            named = common | _asked(analysis, row)
+            named = own | _asked(analysis, row)
             rows += [named | part for part in _parts(result)]
     return rows
 
@@ -60,6 +68,7 @@ def unit_rows(analysis: Analysis) -> list[Row]:
     """Every unit's firing statistics and scores, with its CV where it has a row of results."""
     fs_hz, rows = analysis.recording.fs_hz, []
     activities = activity_cells(analysis.recruitment)
+    edited, review = edited_units(analysis.recording), analysis.workspace.state.review
     for unit in analysis.recording.units:
         variation = interval_variation(unit.firings, fs_hz)
         summary = analysis.summaries.get(unit.number)
@@ -76,6 +85,8 @@ def unit_rows(analysis: Analysis) -> list[Row]:
             "weak_firings": None if unit.confidence is None else weak_firings(unit).size,
             "duplicate_of": " ".join(map(str, analysis.duplicates.get(unit.number, ()))),
             "amplitude_uv": summary and summary.amplitude_uv,
+            "edited": yes_or_no(unit.number in edited),
+            "unit_decision": review.decision_on(unit.number),
         }
         row = analysis.workspace.unit_row(unit.number)
         rows.append(
@@ -93,11 +104,11 @@ def _asked(analysis: Analysis, row: Measurement) -> Row:
         "selection": analysis.workspace.label(row),
         "epoch_s": row.epoch_s,
         "iz_mm": result.choice.zone_mm if result else question.zone_mm,
-        "iz_set_by_hand": "no" if question.zone_mm is None else "yes",
+        "iz_set_by_hand": yes_or_no(question.zone_mm is not None),
         "excluded_lines": "; ".join(
             f"{s:.4f} s {mm:.1f} mm" for s, mm in choices["excluded_lines"]
         ),
-        "plain_average": row.unit and ("yes" if choices["plain_average"] else "no"),
+        "plain_average": row.unit and yes_or_no(choices["plain_average"]),
     }
 
 
@@ -112,10 +123,20 @@ def _whole(analysis: Analysis, row: Measurement) -> Row:
     cells |= zip(
         ("parts_mean_m_s", "parts_sd_m_s", "parts_measured"), result.spread() or (), strict=False
     )
+    if saved := differing_estimates(analysis.workspace, row):
+        cells |= _saved(saved[-1])
     if result.model:
         own = _estimate(result.model.estimate)
         cells |= {f"model_{k}": own.get(k) for k in ("ci95_low_m_s", "ci95_high_m_s", "status")}
     return cells | _of_window(result) if isinstance(result, SpanResult) else cells
+
+
+def _saved(saved: SavedEstimate) -> Row:
+    low, high = saved.ci95_m_s or (None, None)
+    first, last = saved.electrodes or (None, None)
+    cells = vars(saved) | {"ci95_low_m_s": low, "ci95_high_m_s": high, "by": saved.version_name}
+    cells |= {"first_electrode": first, "last_electrode": last}
+    return {f"saved_{key}": cell for key, cell in cells.items()}
 
 
 def _of_window(result: SpanResult) -> Row:

@@ -14,6 +14,7 @@ from emgbench.formats.writers.losses import Seen
 from emgbench.measure.preparation import prepare, warnings_about
 from emgbench.progress import Progress, no_progress
 from emgbench.project.project import Project
+from emgbench.project.saved_results import notes_on_version
 from emgbench.project.saving import restore_state, saved_filters, saved_links, without_electrodes
 from emgbench.project.setup import Setup
 from emgbench.project.workspace import Workspace
@@ -50,7 +51,8 @@ class Opened:
 
     @property
     def warnings(self) -> list[str]:
-        return [*warnings_about(self.workspace.state.recording, self.quality), *self.notes]
+        found = warnings_about(self.workspace.state.recording, self.quality)
+        return [*found, *notes_on_version(self.workspace), *self.notes]
 
 
 def open_file(

@@ -19,6 +19,8 @@ from emgbench.measure.questions import (
 from emgbench.measure.resolve import with_defaults
 from emgbench.measure.results import Result
 from emgbench.project.history import History, Snapshot
+from emgbench.project.review import Review
+from emgbench.project.saved_estimate import SavedEstimate
 from emgbench.recording.filters import Preprocessing
 from emgbench.recording.recording import Recording
 from emgbench.recording.signals import Signals
@@ -66,13 +68,15 @@ class State:
     current: int | None = field(default=None, compare=False)
     found_by: UnitSearch | None = None
     zones: ZoneQuestion = field(default_factory=ZoneQuestion)
+    review: Review = field(default_factory=Review)
 
 
 class Workspace:
     """One recording's state and results. Its `listeners` are called after every change.
 
     Results are stored under their question and dropped with the signals they came from, so one
-    whose inputs changed can never be returned.
+    whose inputs changed can never be returned. `saved_estimates` has, by each row's id, the numbers
+    that a project's file held for the `saved_state`.
     """
 
     def __init__(self, signals: Signals) -> None:
@@ -83,11 +87,14 @@ class Workspace:
         self.on_units_gone: Callable[[Workspace, set[int]], None] = lambda workspace, gone: None
         self._outcomes: dict[CvQuestion, Result | str] = {}
         self._last_id = 0
+        self.saved_state: State | None = None
+        self.saved_estimates: dict[int, tuple[SavedEstimate, ...]] = {}
 
     def copy(self) -> "Workspace":
         """The present state and results, for a job that may add to them on another thread."""
         other = Workspace(self.signals)
         other.state, other._outcomes = self.state, dict(self._outcomes)
+        other.saved_state, other.saved_estimates = self.saved_state, self.saved_estimates
         return other
 
     @property
@@ -194,6 +201,7 @@ class Workspace:
             self.edit(
                 recording=replace(before, units=units, original_units=original_units),
                 found_by=found_by,
+                review=self.state.review.of_units(firings),
                 measurements=tuple(left),
                 current=(nearest or left)[-1].id if left else None,
             )

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from emgbench.errors import InputError
 from emgbench.formats import reading
-from emgbench.study.folder import RESULTS, files_made_in
+from emgbench.study.index import FAILURES, RESULTS, files_made_in
 
 
 def recordings_in(paths: Iterable[Path], output: Path, besides: Path | None = None) -> list[Path]:
@@ -48,7 +48,7 @@ def _within(folder: Path, output: Path) -> list[Path]:
         found = reading.recordings_in(folder)
     except OSError as error:
         raise InputError(f"Cannot search {error.filename}: {error.strerror}.") from None
-    made = {output / RESULTS, output / "failures.csv"}
+    made = {output / RESULTS, output / FAILURES}
     for parent in {each for path in found for each in path.parents}:
         made |= {parent.resolve() / name for name in files_made_in(parent)}
     # A folder that was named itself is searched, though a batch made it.

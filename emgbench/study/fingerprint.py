@@ -2,14 +2,13 @@
 
 import hashlib
 import sys
-from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
 
 from emgbench import plugins
-from emgbench.study.records import digest_of
+from emgbench.study.records import digest_of, joined_digest
 
 PACKAGE = Path(__file__).parents[1]
 # Those that compute or read numbers, or draw them.
@@ -43,10 +42,6 @@ def software_digest() -> str:
         with suppress(metadata.PackageNotFoundError):
             parts.append(f"{name} {metadata.version(name)}")
     return joined_digest(parts)
-
-
-def joined_digest(parts: Iterable[str]) -> str:
-    return hashlib.sha256("\0".join(parts).encode(errors="replace")).hexdigest()
 
 
 def _sources_digest(folder: Path) -> str:

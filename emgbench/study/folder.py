@@ -1,23 +1,24 @@
-"""A batch's output folder: which recordings it holds, and which of its files the batch wrote.
+"""A study's folder: which projects it holds, and which of its files emgbench may replace.
 
-Its index lists the recordings of every batch run into the folder. Batches that run at the same
-time take turns at the index, so each one's tables hold the other's rows as well.
+Batches that run at the same time take turns at the index, so each one's tables hold the other's
+rows as well.
 """
 
-import csv
 import hashlib
 import os
-from collections.abc import Iterator, Mapping, Sequence
+import shutil
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from uuid import uuid4
 
 from emgbench.errors import InputError
 from emgbench.formats.writers.atomic import atomic_write
 from emgbench.formats.writers.guard import check_writable
+from emgbench.study.index import INDEX, OVERVIEW, RESULTS, TRACKS, Entry, path_from, read_index
+from emgbench.study.outline import outline_of
 from emgbench.study.records import (
-    EDITED,
+    EARLIER,
     RECORDS,
     Record,
     digest_of,
@@ -25,165 +26,175 @@ from emgbench.study.records import (
     numbered,
     read_record,
     set_aside_if_changed,
+    stamp_of,
     write_record,
 )
-
-RESULTS, OVERVIEW = "results.csv", "overview.html"
-_INDEX = "index.json"
-_RECORD_FILES = "[0-9a-f]" * 16 + ".json"
-_PER_FILE = (".emgb", ".html")
-# How the tables begin that emgbench wrote before its folders had an index.
-_UNINDEXED_TABLES = {RESULTS: "file,selection,part,cv_m_s,", "failures.csv": "file,reason"}
-
-
-@dataclass(frozen=True)
-class Entry:
-    """A recording in the folder. `name` is that of its outputs, and `file` its path as given."""
-
-    name: str
-    file: str
-    source: str
-    labels: dict[str, str]
-    record_path: Path
-
-
-Contents = Sequence[tuple[Entry, Record]]
+from emgbench.version import __version__
 
 
 class Folder:
-    """The index as read under its lock; see `opened_folder`."""
+    """A folder with its index. To change either, get it from `opened_folder`."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.notes = path, list[str]()
-        self._index = read_record(path / RECORDS / _INDEX) or _first_index(path)
+        self.index = read_index(path)
+
+    def record_path(self, entry: Entry) -> Path:
+        return self.path / RECORDS / entry.key
+
+    def source_of(self, entry: Entry) -> Path | None:
+        return path_from(self.path, entry.source) if entry.source else None
+
+    def has_project(self, entry: Entry) -> bool:
+        return (self.path / entry.project).is_file()
+
+    def outline(self, entry: Entry) -> Record:
+        """As it was when the projects were last looked at; empty if they never were."""
+        return self.index.outlines.get(entry.project, {})
 
     def check_results_are_ours(self) -> None:
         """Scripts read results.csv by that name, so no other name will do for it."""
-        if os.path.lexists(self.path / RESULTS) and RESULTS not in self._index["tables"]:
+        if os.path.lexists(self.path / RESULTS) and RESULTS not in self.index.tables:
             raise InputError(
                 f"{self.path / RESULTS} was not written by a batch, and is left as it is. "
                 "Move it, or choose another output folder."
             )
 
-    def enter(self, labels: Mapping[Path, dict[str, str]]) -> dict[Path, Entry]:
-        """A recording keeps its name from run to run, and takes none that is in use."""
-        files, entries = self._index["files"], {}
-        taken = {known["name"].lower() for known in files.values()} | {Path(OVERVIEW).stem}
-        for path, own_labels in labels.items():
-            source = path.resolve()
-            key = f"{hashlib.sha256(bytes(source)).hexdigest()[:16]}.json"
-            name, record = files.get(key, {}).get("name"), read_record(self.path / RECORDS / key)
-            never_written = "failure" in record and "project" not in record
-            if not name or (never_written and self._has_outputs(name)):
-                names = (each.stem for each in numbered(Path(f"{source.stem}.emgb")))
-                name = next(n for n in names if n.lower() not in taken and not self._has_outputs(n))
-                taken.add(name.lower())
-            files[key] = {
-                "name": name,
-                "file": str(path),
-                "source": str(source),
-                "labels": own_labels,
-            }
-            entries[path] = Entry(**files[key], record_path=self.path / RECORDS / key)
-        self._save()
-        return entries
+    def add(self, name: str, file: str) -> Entry:
+        self.index.entries.append(entry := Entry(f"{uuid4().hex[:16]}.json", name, file))
+        return entry
 
-    def contents(self, fresh: Mapping[Path, Record]) -> Contents:
-        """Every recording that counts in the study. `fresh` has this run's records by their path.
+    def free_name(self, stem: str) -> str:
+        """A name for a project and its report that no recording and no file has."""
+        taken = {entry.name.lower() for entry in self.index.entries} | {Path(OVERVIEW).stem}
+        names = (each.stem for each in numbered(Path(f"{stem}.emgb")))
+        return next(n for n in names if n.lower() not in taken and not self._has_outputs(n))
 
-        An earlier batch's recording counts until its outputs are deleted, or until it turns up
-        under another path. An earlier failure counts while its file exists.
+    def is_ours(self, entry: Entry) -> bool:
+        """Whether a project of the entry's name is its own: not so if it has only ever failed."""
+        record = read_record(self.record_path(entry))
+        return "failure" not in record or "work" in record or "project" in record
+
+    def yield_unused_name(self, entry: Entry) -> None:
+        """Give up a name that was never used, and that someone else's file has taken since."""
+        if self._has_outputs(entry.name) and not self.is_ours(entry):
+            entry.name = self.free_name(entry.name)
+
+    def look_at_projects(self) -> list[str]:
+        """Bring the outlines up to date, and follow projects that were renamed.
+
+        Returns the names of the projects in the folder that are not the study's.
         """
-        known = []
-        for key, facts in self._index["files"].items():
-            path = self.path / RECORDS / key
-            known.append((Entry(**facts, record_path=path), fresh.get(path) or read_record(path)))
-        present = {record.get("content") for entry, record in known if Path(entry.source).exists()}
+        outlines, present = self.index.outlines, self._project_files()
+        for name in present:
+            if outlines.get(name, {}).get("stamp") != stamp_of(self.path / name):
+                outlines[name] = outline_of(self.path / name)
+        own = {name for entry in self.index.entries for name in (entry.project, entry.source)}
+        others = [name for name in present if name not in own and "/" not in name]
+        for entry in (each for each in self.index.entries if each.project not in present):
+            samples = samples_in(self.outline(entry))
+            twins = [name for name in others if samples and samples_in(outlines[name]) == samples]
+            if len(twins) == 1:
+                others.remove(twins[0])
+                self._rename(entry, twins[0])
+        return others
 
-        def counts(entry: Entry, record: Record) -> bool:
-            if record.get("failure"):
-                return Path(entry.source).exists()
-            has_moved = not Path(entry.source).exists() and record.get("content", "") in present
-            is_finished = "tables" in record or entry.name in self._index.get("unindexed_rows", {})
-            return is_finished and self._has_outputs(entry.name) and not has_moved
+    def adopt(self, names: list[str]) -> list[Entry]:
+        """Enter these projects, but for those that repeat a recording of the study."""
+        known = {s: e for e in self.index.entries for s in samples_in(self.outline(e))}
+        adopted = []
+        for name in names:
+            outline = self.index.outlines[name]
+            twin = next((known[s] for s in samples_in(outline) if s in known), None)
+            if twin is None:
+                adopted.append(entry := self.add(Path(name).stem, name))
+                known |= dict.fromkeys(samples_in(outline), entry)
+            elif len(outline["recordings"]) == 1:
+                self.notes.append(
+                    f"{name} holds the same recording as {twin.project}, and does not count."
+                )
+        return adopted
 
-        return [
-            (entry, record if "tables" in record else record | self._unindexed(entry))
-            for entry, record in known
-            if entry.record_path in fresh or counts(entry, record)
-        ]
+    def keep_earlier_tables(self) -> None:
+        """Copy aside the tables that another version wrote, as they may have been published."""
+        version, self.index.emgbench = self.index.emgbench, __version__
+        files = [self.path / known["file"] for known in self.index.tables.values()]
+        if version == __version__ or not (files := [file for file in files if file.is_file()]):
+            return
+        first = self.path / EARLIER / (version.replace(".", "_") or "unknown_version")
+        kept = next(path for path in numbered(first) if not os.path.lexists(path))
+        try:
+            kept.mkdir(parents=True)
+            for file in files:
+                shutil.copyfile(file, kept / file.name)
+        except OSError as error:
+            self.index.emgbench = version
+            raise InputError(f"Cannot write in {kept.parent}: {error.strerror}.") from None
+        for known in self.index.tables.values():
+            with suppress(OSError):
+                known["digest"] = digest_of(self.path / known["file"])
+        self.notes.append(
+            f"The study is measured anew by emgbench {__version__}. Its tables as they were are "
+            f"kept in {kept}."
+        )
 
     def write(self, name: str, content: bytes | None) -> str:
         """Write one of the study's files, or with None remove it. Returns the name that it got.
 
         Someone else's file of that name stays, and ours takes the next free name.
         """
-        known = self._index["tables"].get(name)
-        if known is None and content is None:
-            return name
-        if known is None:
+        tables = self.index.tables
+        if name not in tables:
+            if content is None:
+                return name
             path = next(each for each in numbered(self.path / name) if not os.path.lexists(each))
-            known = self._index["tables"][name] = {"file": path.name, "digest": ""}
-            self._save()
-        path = self.path / known["file"]
+            tables[name] = {"file": path.name, "digest": ""}
+            self.save()
+        path = self.path / tables[name]["file"]
         try:
-            self.notes += set_aside_if_changed(path, known["digest"])
+            self.notes += set_aside_if_changed(path, tables[name]["digest"])
             if content is None:
                 check_writable(path)
                 path.unlink(missing_ok=True)
-                del self._index["tables"][name]
-            elif not path.exists() or digest_of(path) != hashlib.sha256(content).hexdigest():
+                del tables[name]
+                return path.name
+            digest = hashlib.sha256(content).hexdigest()
+            if not path.exists() or tables[name]["digest"] != digest:
                 with atomic_write(path, guard=check_writable) as file:
                     file.write(content)
-                known["digest"] = digest_of(path)
+                tables[name]["digest"] = digest
         except OSError as error:
             raise InputError(f"Cannot replace {path}: {error.strerror}.") from None
-        self._save()
-        if content and path.name != name:
+        if path.name != name:
             self.notes.append(f"{name} is not the batch's own, so {path.name} stands for it.")
         return path.name
 
-    def _unindexed(self, entry: Entry) -> Record:
-        """The rows that an emgbench without an index left, as the tables of a record."""
-        rows = self._index.get("unindexed_rows", {}).get(entry.name, [])
-        return {"tables": {"results": rows}}
+    def save(self) -> None:
+        write_record(self.path / INDEX, self.index.as_plain())
+
+    def _project_files(self) -> list[str]:
+        """Hidden files are a writer's unfinished ones, or the companions that macOS makes."""
+        paths = (*self.path.glob("[!.]*.emgb"), *self.path.glob(f"{TRACKS}/[!.]*.emgb"))
+        return sorted(path.relative_to(self.path).as_posix() for path in paths if path.is_file())
+
+    def _rename(self, entry: Entry, project: str) -> None:
+        self.notes.append(f"{entry.project} is now called {project}.")
+        report, entry.name = self.path / entry.report, Path(project).stem
+        if not os.path.lexists(self.path / entry.report):
+            with suppress(OSError):
+                report.rename(self.path / entry.report)
 
     def _has_outputs(self, name: str) -> bool:
-        return any(os.path.lexists(self.path / f"{name}{end}") for end in _PER_FILE)
-
-    def _save(self) -> None:
-        write_record(self.path / RECORDS / _INDEX, self._index)
+        return any(os.path.lexists(self.path / f"{name}{end}") for end in (".emgb", ".html"))
 
 
 @contextmanager
 def opened_folder(path: Path) -> Iterator[Folder]:
-    with locked(path / RECORDS / _INDEX):
-        yield Folder(path)
+    """The folder under its lock. Its index is saved at the end."""
+    with locked(path / INDEX):
+        yield (folder := Folder(path))
+        folder.save()
 
 
-def files_made_in(folder: Path) -> set[str]:
-    """The names of what batches have written into a folder, which are no recordings."""
-    if not (folder / RECORDS).is_dir():
-        return set()
-    index = read_record(folder / RECORDS / _INDEX) or _first_index(folder)
-    projects = {f"{known['name']}.emgb" for known in index["files"].values()}
-    return {EDITED, *projects, *(known["file"] for known in index["tables"].values())}
-
-
-def _first_index(folder: Path) -> dict[str, Any]:
-    """The index of a new folder, or of one that has records but no index yet."""
-    records = {path.name: read_record(path) for path in (folder / RECORDS).glob(_RECORD_FILES)}
-    names = {key: record["name"] for key, record in records.items() if "name" in record}
-    tables, rows = {}, dict[str, list[Record]]()
-    for name, start in _UNINDEXED_TABLES.items() if names else ():
-        with suppress(OSError, ValueError, csv.Error):
-            text = (folder / name).read_text("utf-8")
-            if text.startswith(f"\ufeff{start}"):
-                tables[name] = {"file": name, "digest": ""}
-                for row in csv.DictReader(text[1:].splitlines(keepends=True)):
-                    rows.setdefault(row.get("project", "").removesuffix(".emgb"), []).append(row)
-    files = {}
-    for key, stem in sorted(names.items(), key=lambda pair: pair[1]):
-        file = rows[stem][0]["file"] if stem in rows else stem
-        files[key] = {"name": stem, "file": file, "source": file, "labels": {}}
-    return {"files": files, "tables": tables, "unindexed_rows": rows}
+def samples_in(outline: Record) -> list[str]:
+    return [recording["samples"] for recording in outline.get("recordings", ())]

@@ -1,8 +1,8 @@
-"""The notes that a batch keeps in its folder's `.emgbench`, and the care of changed outputs."""
+"""The notes that a study keeps in its folder's `.emgbench`, and the care of changed outputs."""
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
@@ -12,7 +12,9 @@ from emgbench.errors import InputError
 from emgbench.formats.writers.atomic import atomic_write
 from emgbench.formats.writers.guard import check_writable
 
-RECORDS, EDITED = ".emgbench", "edited"
+VERSION = 2
+"""Of the index and the records. Those without a number are of version 1."""
+RECORDS, EDITED, EARLIER = ".emgbench", "edited", "earlier"
 Record = dict[str, Any]
 
 
@@ -50,6 +52,16 @@ def locked(record: Path) -> Iterator[None]:
 def digest_of(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def stamp_of(*paths: Path) -> list[int]:
+    """Changes whenever one of the files may have, so that an unchanged file need not be read."""
+    states = (path.stat() for path in paths)
+    return [n for each in states for n in (each.st_size, each.st_mtime_ns, each.st_ctime_ns)]
+
+
+def joined_digest(parts: Iterable[str]) -> str:
+    return hashlib.sha256("\0".join(parts).encode(errors="replace")).hexdigest()
 
 
 def set_aside_if_changed(output: Path, written_digest: str | None) -> list[str]:

@@ -8,8 +8,11 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
+from emgbench.progress import Progress
 from emgbench.study.task import WORKER_MODULE, Outcome, Task
 
 Poll = Callable[[], Outcome | None]
@@ -22,6 +25,23 @@ ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 """The last is for Apple's Accelerate, whose threads cannot be limited once it has loaded."""
+
+
+@contextmanager
+def in_this_process(progress: Progress) -> Iterator[Submit]:
+    """For a few projects, which take less time than a process takes to start.
+
+    A task runs when it is first asked for its outcome. It calls `progress` so that it can be
+    cancelled.
+    """
+
+    def run(task: Task) -> Outcome:
+        from emgbench.study.worker import run_task
+
+        # Through JSON, so that a record is the same whether it was just made or is read later.
+        return Outcome(**json.loads(json.dumps(asdict(run_task(task, progress)))))
+
+    yield lambda task: partial(run, task)
 
 
 @contextmanager

@@ -27,12 +27,17 @@ class Task:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The `record` of a finished task, which holds its tables, or the `failure` of one."""
+    """The `record` of a finished task, which holds its tables, or the `failure` of one.
+
+    `notes` are those of the `warnings` that are about this run, and so are news even for a file
+    that `was_skipped`.
+    """
 
     record: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     failure: str = ""
     was_skipped: bool = False
+    notes: list[str] = field(default_factory=list)
 
     def __str__(self) -> str:
         if self.failure:

@@ -1,62 +1,71 @@
-"""Which of a study's recordings have their units matched, and the table of the matches."""
+"""Which of a study's recordings are compared with one another, and what came of it."""
 
+import json
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
-from emgbench.study.fingerprint import joined_digest
-from emgbench.study.folder import Contents
-from emgbench.study.records import RECORDS, Record, read_record
-
-MATCH_HEADERS = ("track", "similarity", "match_status", "match_reason")
+from emgbench.motor_units.tracking.matches import Link
+from emgbench.study.members import Fresh, Member, Study
+from emgbench.study.records import RECORDS, Record, joined_digest, read_record
 
 
 @dataclass(frozen=True)
 class Group:
-    """The recordings with units of one subject, and of one muscle where that is a label."""
+    """The recordings that count of one subject, and of one muscle where that is a label."""
 
+    study: Study
     subject: str
-    members: Contents
-    record_path: Path
+    muscle: str
+    members: list[Member]
 
-    def arguments(self, force: bool) -> dict[str, object]:
-        """Of the worker's `track`."""
-        folder = self.record_path.parents[1]
-        projects = {str(folder / f"{e.name}.emgb"): record["project"] for e, record in self.members}
-        return {"projects": projects, "record_path": str(self.record_path), "force": force}
+    @property
+    def name(self) -> str:
+        return f"{self.subject} {self.muscle}".strip()
+
+    @property
+    def record_path(self) -> Path:
+        digest = joined_digest([self.subject, self.muscle])
+        return self.study.path / RECORDS / f"subject-{digest[:16]}.json"
+
+    @cached_property
+    def question(self) -> Record:
+        """All that decides how they compare, for the worker's `compare`."""
+        members = [
+            {"project": m.entry.project, "place": m.place, "work": m.work, "units": len(m.units)}
+            for m in self.members
+        ]
+        return {"members": members, "decisions": self._decisions()}
+
+    @property
+    def has_work(self) -> bool:
+        return sum(bool(member.units) for member in self.members) > 1
+
+    def answer(self, fresh: Fresh) -> Record:
+        """Empty unless it is to the present question, so that no match is of other units."""
+        record = fresh.get(self.record_path.name) or read_record(self.record_path)
+        return record if json.dumps(record.get("question")) == json.dumps(self.question) else {}
+
+    def _decisions(self) -> list[Record]:
+        """The study's decisions on these recordings, with a unit or None for each."""
+        numbers = [{key: int(unit) for unit, key in m.unit_keys.items()} for m in self.members]
+        decisions = []
+        for each in self.study.decisions:
+            units = [next((own[k] for k in each["units"] if k in own), None) for own in numbers]
+            if len(units) - units.count(None) > 1:
+                decisions.append({"decision": each["decision"], "units": units})
+        return decisions
 
 
-def groups_in(folder: Path, contents: Contents) -> list[Group]:
+def groups_in(study: Study) -> list[Group]:
     members = defaultdict(list)
-    for entry, record in contents:
-        has_units = not record.get("failure") and record["tables"].get("units")
-        # A project's own recordings are of one subject, though it has no label.
-        subject = entry.labels.get("subject") or entry.name * (len(record.get("lines", ())) > 1)
-        if has_units and subject:
-            members[subject, entry.labels.get("muscle")].append((entry, record))
-    groups = []
-    for (subject, _), own in members.items():
-        # Named by what went in, so that matches are never paired with other units.
-        key = joined_digest(f"{entry.name} {record['project']}" for entry, record in own)
-        groups.append(Group(subject, own, folder / RECORDS / f"tracks-{key[:16]}.json"))
-    return [group for group in groups if _recordings_with_units(group) > 1]
+    for member in study.in_order():
+        if member.counts and member.work and "subject" in member.labels:
+            members[member.labels["subject"], member.labels.get("muscle", "")].append(member)
+    return [Group(study, *key, own) for key, own in members.items()]
 
 
-def matches_in(
-    groups: Sequence[Group], fresh: Mapping[Path, Record]
-) -> dict[tuple[str, int, int], Record]:
-    """`MATCH_HEADERS` by project, place in it and unit. Tracks count through the whole study."""
-    matches, number = {}, 0
-    for group in groups:
-        record = fresh.get(group.record_path) or read_record(group.record_path)
-        for link in record.get("links", ()):
-            number += 1
-            figures = (number, link["similarity"], link["status"], link["reason"])
-            for name, place, unit in link["units"]:
-                matches[name, place, unit] = dict(zip(MATCH_HEADERS, figures, strict=True))
-    return matches
-
-
-def _recordings_with_units(group: Group) -> int:
-    return sum(len({row["place"] for row in r["tables"]["units"]}) for _, r in group.members)
+def links_in(answer: Record) -> list[Link]:
+    """Each with a unit or None for every member of the group."""
+    return [Link(**each | {"units": tuple(each["units"])}) for each in answer.get("links", ())]

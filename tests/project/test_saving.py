@@ -6,11 +6,13 @@ import pytest
 import emgbench
 from emgbench.formats.containers import project
 from emgbench.formats.options import ReadOptions
-from emgbench.measure.questions import BurstsQuestion, EvokedQuestion, epoch_of
+from emgbench.measure.questions import BurstsQuestion, EvokedQuestion, ZoneQuestion, epoch_of
 from emgbench.measure.run import measure
 from emgbench.project.opening import open_file
+from emgbench.project.review import Review, edited_units
 from emgbench.recording.events import Event
 from emgbench.recording.filters import Preprocessing
+from emgbench.recording.units import MotorUnit
 
 VERSION_1 = Path(__file__).with_name("version_1.emgb")
 
@@ -84,3 +86,25 @@ def test_a_version_3_project_opens_whole():
         Preprocessing((30, 400), 50),
         "matching",
     )
+
+
+def test_a_version_4_project_opens_whole():
+    bench = emgbench.Workbench(VERSION_1.with_name("version_4.emgb"))
+    state = bench._workspace.state
+    assert state.review == Review(True, "cramp", ((1, "accepted"), (2, "rejected")))
+    assert state.zones == ZoneQuestion(method="nom", settings=(("stages", 2),))
+    assert edited_units(bench.recording) == {1, 2}
+    assert state.measurements[-1].question.m_wave_ms == (3, 25)
+    first, second = bench.saved_results["Window 1"]
+    assert (first.emgbench, second.emgbench) == ("", "0.3.0") and first.differs_from(second)
+    true_m_s = np.nanmean(bench.recording.truth.cv_m_s)
+    assert [first.cv_m_s, second.cv_m_s] == pytest.approx([true_m_s] * 2, rel=0.05)
+
+
+def test_verdicts_on_units_follow_corrections_but_not_a_new_search():
+    bench = emgbench.Workbench(VERSION_1.with_name("version_4.emgb"))
+    bench.delete_firings(1, bench.recording.unit(1).firings[:1])
+    bench.delete_unit(2)
+    assert bench._workspace.state.review.units == ((1, "accepted"),)
+    bench._workspace.set_units((MotorUnit(1, np.array([100, 400])),), is_new=True)
+    assert bench._workspace.state.review == Review(True, "cramp")

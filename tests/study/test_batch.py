@@ -12,8 +12,9 @@ from emgbench.measure.questions import BurstsQuestion, EvokedQuestion, SpanQuest
 from emgbench.project.recipe import Recipe, load_recipe, parse_recipe
 from emgbench.project.setup import Setup
 from emgbench.recording.recording import AuxTrack
-from emgbench.study import fingerprint, worker
+from emgbench.study import fingerprint
 from emgbench.study.finding import recordings_in
+from emgbench.study.jobs import analysis
 from emgbench.study.run import run_batch
 from tests.study.helpers import rows_in, simulate
 
@@ -51,7 +52,7 @@ def test_a_project_in_the_output_folder_is_never_overwritten(tmp_path, quickly):
     assert [row["part"] for row in rows_in(tmp_path)] == ["whole", "epoch", "epoch"]
 
 
-def test_a_rerun_sets_aside_a_project_that_was_corrected(tmp_path, capsys, quickly):
+def test_a_corrected_project_outlasts_a_change_of_its_file(tmp_path, capsys, quickly):
     simulate(tmp_path / "trial.npz", 4)
     command = ["batch", str(tmp_path), "-o", str(tmp_path), "--epoch"]
     assert main([*command, "1"]) == main([*command, "0.5"]) == 0
@@ -59,8 +60,11 @@ def test_a_rerun_sets_aside_a_project_that_was_corrected(tmp_path, capsys, quick
     bench = emgbench.Workbench(tmp_path / "trial.emgb")
     bench.bad_channels = [2]
     bench.save(tmp_path / "trial.emgb")
-    assert main([*command, "1"]) == 0 and "was moved to" in capsys.readouterr().err
-    assert emgbench.Workbench(tmp_path / "edited" / "trial.emgb").bad_channels == [2]
+    simulate(tmp_path / "trial.npz", 4.5)
+    assert main([*command, "1"]) == 0 and "stays as it is" in capsys.readouterr().err
+    whole, *_ = rows_in(tmp_path)
+    assert (whole["bad_channels"], whole["epoch_s"]) == ("2", "1.0")
+    assert float(whole["cv_m_s"]) == pytest.approx(4, rel=0.04)
     assert main([*command, "1"]) == 0 and "0 analysed, 1 unchanged" in capsys.readouterr().out
 
 
@@ -173,7 +177,7 @@ def test_changed_code_data_or_libraries_and_force_analyse_again(tmp_path, monkey
     package.mkdir()
     monkeypatch.setattr(fingerprint, "PACKAGE", package)
     monkeypatch.setattr(fingerprint, "code_digest", fingerprint.code_digest.__wrapped__)
-    monkeypatch.setattr(worker, "software_digest", fingerprint.software_digest.__wrapped__)
+    monkeypatch.setattr(analysis, "software_digest", fingerprint.software_digest.__wrapped__)
     monkeypatch.setattr(fingerprint.metadata, "version", lambda name: versions.get(name, "1"))
     source = simulate(tmp_path / "a.npz", 4)
 

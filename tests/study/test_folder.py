@@ -1,6 +1,7 @@
 import json
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -58,12 +59,11 @@ def test_a_table_or_report_that_was_edited_is_set_aside(files):
 def test_a_later_batch_keeps_the_rows_and_failures_of_the_first(files):
     out, a, b = files
     batch(out, a, out.parent / "bad.mat")
-    summary = batch(out, b, recipe=Recipe(windows=(Window(SpanQuestion(end_s=0.6), False),)))
+    summary = batch(out, b, recipe=replace(BRIEF, filters={"band_hz": (30, 400)}))
     assert names_in(out) == names_in(out, "windows.csv") == ["a.npz", "b.npz"]
     assert names_in(out, "failures.csv") == ["bad.mat"] and not summary.failures
-    assert "1 had another recipe" in str(summary)
-    for end in (".emgb", ".html"):
-        (out / f"a{end}").unlink()
+    assert "filters: 30–400 Hz" in rows_in(out)[1]["other_settings"]
+    (out / "a.emgb").unlink()
     batch(out, b)
     assert names_in(out) == ["b.npz"]
 
@@ -110,8 +110,8 @@ def test_a_folder_from_before_the_index_keeps_its_rows(files):
     (record,) = (out / ".emgbench").glob("*.json")
     project = json.loads(record.read_text())["project"]
     record.write_text(json.dumps({"name": "a", "project": project, "digest": "0", "rows": []}))
-    before = rows_in(out)[0]
+    before = rows_in(out)[0]["cv_m_s"]
     batch(out, b)
-    assert rows_in(out)[0] == before and names_in(out) == ["a.npz", "b.npz"]
-    assert batch(out, a).analysed == [a] and rows_in(out)[0] == before
+    assert rows_in(out)[0]["cv_m_s"] == before and names_in(out) == ["a.npz", "b.npz"]
+    assert batch(out, a).analysed == [a] and names_in(out) == ["a.npz", "b.npz"]
     assert not (out / "edited" / "a.html").exists()

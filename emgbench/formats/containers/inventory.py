@@ -33,7 +33,8 @@ class Held:
     """One recording of a project, and the work on it.
 
     `channels` has a signature of each channel that is not flat, and `units` one of each unit's
-    firings. `corrections` has an item for each firing or unit that was added, deleted or named.
+    firings. `corrections` has an item for each firing or unit that was added, deleted or named, and
+    for each verdict of a review.
     `marks` are the items that options can set as well, by what a message calls them.
     """
 
@@ -90,7 +91,7 @@ def _held(plain: Mapping[str, Any], arrays: Mapping[str, Any], samples: Any) -> 
         channels=frozenset(_signature(each) for each in some if (each[1:] != each[:-1]).any()),
         units={unit["number"]: _signature(_firings(unit, arrays)) for unit in plain["units"]},
         has_found_units=bool(plain["units"] and state.get("found_by")),
-        corrections=_corrections(plain, arrays),
+        corrections=_corrections(plain, arrays) | _verdicts(state.get("review") or {}),
         rows=frozenset(map(_row, state.get("measurements", ()))),
         marks={kind: frozenset(map(_text, items)) for kind, items in marks.items()},
         settings=_text([*settings, forces, state.get("preprocessing")]),
@@ -107,6 +108,11 @@ def _corrections(
     if plain["original_units"] is None:
         return frozenset()
     return frozenset(items(plain["units"]) ^ items(plain["original_units"]))
+
+
+def _verdicts(review: Mapping[str, Any]) -> frozenset[tuple[object, ...]]:
+    marks = {(key,) for key in ("is_reviewed", "left_out") if review.get(key)}
+    return frozenset({*marks, *(("verdict", *each) for each in review.get("units", ()))})
 
 
 def _row(plain: Mapping[str, Any]) -> Row:

@@ -15,7 +15,7 @@ from emgbench.recording.stretch import Stretch
 from emgbench.recording.truth import TrueUnit, Truth
 from emgbench.recording.units import MotorUnit
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 HEADER = "emgbench_json"
 _LACKING_IN_EARLIER_VERSIONS: dict[str, Any] = {
     "original_units": None,
