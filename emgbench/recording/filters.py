@@ -18,14 +18,19 @@ from emgbench.errors import InputError
 from emgbench.recording.intervals import runs_of, samples_in
 
 DEFAULT_BAND_HZ = (20.0, 500.0)
-_NOTCH_WIDTH_HZ = 2.0
-_NOTCH_CEILING_HZ = 500.0
+# Mains wanders by a few tenths of a hertz. Its harmonics are notched throughout the usual band.
+_NOTCH_WIDTH_HZ, _NOTCH_CEILING_HZ = 2.0, 500.0
+# An anti-aliasing filter leaves nothing above this.
 _USABLE_SHARE_OF_NYQUIST = 0.95
+# A lower edge takes minutes to settle.
 _LOWEST_EDGE_HZ = 0.01
+# Longer than the usual band takes to settle, 0.1 s.
 _PADDING_S = 0.15
+# So the margins of the blocks are an eighth of the work.
 _MARGINS_IN_A_BLOCK = 16
 # A jump across a gap is an offset if it is this many times what the signal beside it could make.
-_OFFSET_OVER_REACH = 2.0
+_LEAST_OFFSET_OVER_REACH = 2.0
+# A whole potential, or a cycle of mains.
 _BESIDE_GAP_S = 0.02
 
 
@@ -165,7 +170,7 @@ def _bridged(samples: Floats, fs_hz: float, preprocessing: Preprocessing) -> Flo
         jumps = values[after] - values[before]
         steepest = np.abs(np.diff(sides)).max(axis=2)
         reach = np.minimum(np.ptp(sides, axis=2), steepest * (after - before)).max(axis=0)
-        is_offset = np.abs(jumps) > _OFFSET_OVER_REACH * reach
+        is_offset = np.abs(jumps) > _LEAST_OFFSET_OVER_REACH * reach
         if is_offset.any():
             corners = np.column_stack([before, after])[is_offset].ravel()
             offsets = np.append(0, jumps[is_offset].cumsum()).repeat(2)[1:-1]

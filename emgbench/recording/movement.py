@@ -5,7 +5,7 @@ the same, one a little later. A knock or a swinging cable gives each electrode i
 the same instant. What lies above that band is still sound, so this damage is not blanked.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,8 @@ from emgbench.recording.slow_signals import LOWEST_RATE_HZ, faster_than
 
 # The filters leave a slow transient at the ends.
 _END_MARGIN_S = 0.1
+# For speed and memory: faster sampling adds nothing, and a long span is read in pieces.
+_ENOUGH_RATE_HZ, _STEPS_AT_ONCE = 2048.0, 2000
 _STEP_S = 0.01
 # Two cycles of a knock, and the time over which weak, lasting noise is judged.
 _BRIEF_STEPS, _LASTING_STEPS = 11, 101
@@ -106,20 +108,22 @@ def find_movement(
     signals: Signals, column: int, rows: slice = WHOLE, samples: slice = WHOLE
 ) -> Movement:
     """In the filtered differentials of a column, whose index counts from 0."""
-    derivation, total = signals.recording.differential, signals.recording.sample_count
-    start, stop, _ = samples.indices(total)
-    margin = round(2 * _END_MARGIN_S * signals.fs_hz)
-    wider = slice(max(start - margin, 0), min(stop + margin, total))
-    values = signals.column(column, derivation, rows, wider).values
-    found = _movement_in(values, signals.fs_hz)
-    intervals = found.intervals
-    if len(intervals) and np.isnan(values[np.isfinite(values).any(axis=1)]).any():
+    start, stop, _ = samples.indices(signals.recording.sample_count)
+    step, margin = _stride(signals.fs_hz)[1], round(_END_MARGIN_S * signals.fs_hz)
+    # A little beyond the span, to see what reaches into it.
+    first = max(start - margin, margin)
+    count = (min(stop + margin, signals.recording.sample_count - margin) - first) // step
+    if count < _BRIEF_STEPS or signals.fs_hz < LOWEST_RATE_HZ:
+        return Movement(NO_INTERVALS, step, np.empty(0), np.empty(0))
+    powers = _powers_of(signals, column, rows, first, count)
+    steps = _moving_steps(powers)
+    if len(steps) and signals.damage_in(signals.layout.channels[rows, column], start, stop):
         # The filters leave a slow transient beside a gap, which the signal as recorded lacks.
-        values = signals.unmasked().column(column, derivation, rows, wider).values
-        unconfirmed = without(intervals, _movement_in(values, signals.fs_hz).intervals)
-        intervals = without(intervals, unconfirmed)
-    intervals = (intervals + wider.start).clip(start, stop)
-    return replace(found, intervals=intervals[np.diff(intervals)[:, 0] > 0], first=wider.start)
+        as_recorded = _moving_steps(_powers_of(signals.unmasked(), column, rows, first, count))
+        steps = without(steps, without(steps, as_recorded))
+    intervals = (first + step * steps).clip(start, stop)
+    intervals = intervals[np.diff(intervals)[:, 0] > 0]
+    return Movement(intervals, step, powers.slow, powers.slow + powers.fast, first)
 
 
 def without_movement(differentials: Floats, fs_hz: float) -> Floats:
@@ -143,35 +147,44 @@ def without_movement(differentials: Floats, fs_hz: float) -> Floats:
     return left if is_gone else unknown
 
 
-def _movement_in(differentials: Floats, fs_hz: float) -> Movement:
-    """From channels × samples, with NaN for what is left out."""
-    step = max(1, round(_STEP_S * fs_hz))
-    count, is_known = differentials.shape[1] // step, np.isfinite(differentials)
-    if count < _BRIEF_STEPS or not is_known.any() or fs_hz < LOWEST_RATE_HZ:
-        return Movement(NO_INTERVALS, step, np.empty(0), np.empty(0))
-    values = np.where(is_known, differentials, np.float32(0))
-    slow = values - faster_than(values, fs_hz)
-    margin = round(_END_MARGIN_S * fs_hz)
-    is_known[:, :margin] = is_known[:, -margin:] = False
-    slow, fast = (np.where(is_known, band, np.float32("nan")) for band in (slow, values - slow))
+def _stride(fs_hz: float) -> tuple[int, int]:
+    """Which share of the samples is read, as every so many; and the samples in a step."""
+    every = max(1, round(fs_hz / _ENOUGH_RATE_HZ))
+    return every, every * max(1, round(_STEP_S * fs_hz / every))
 
-    def in_steps(products: Floats) -> Floats:
-        """The mean over the known channels, in each step."""
-        products = products[:, : count * step].reshape(-1, count, step).sum(axis=2, dtype=float)
-        known = np.isfinite(products)
-        return np.where(known, products, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
 
+def _powers_of(signals: Signals, column: int, rows: slice, first: int, count: int) -> _Powers:
+    """In `count` steps from the sample `first`, which lies a margin inside the recording."""
+    (every, step), pieces = _stride(signals.fs_hz), []
+    margin = round(_END_MARGIN_S * signals.fs_hz) // every
+    for done in range(0, count, _STEPS_AT_ONCE):
+        start, stop = first + step * done, first + step * min(done + _STEPS_AT_ONCE, count)
+        wider = slice(start - margin * every, stop + margin * every)
+        values = signals.column(column, signals.recording.differential, rows, wider).values
+        is_known = np.isfinite(values := values[:, ::every])
+        fast = faster_than(np.where(is_known, values, np.float32(0)), signals.fs_hz / every)
+        fast[~is_known] = np.nan
+        inside = slice(margin, -margin)
+        pieces.append(_in_steps((values - fast)[:, inside], fast[:, inside], step // every))
+    return _Powers(*np.concatenate(pieces, axis=1))
+
+
+def _in_steps(slow: Floats, fast: Floats, length: int) -> Floats:
+    """The fields of `_Powers` in steps of this length, as means over the known channels."""
     across, fast_across = (np.diff(band, axis=0) for band in (slow, fast))
     in_time, fast_in_time = (np.gradient(band[1:] + band[:-1], axis=1) for band in (slow, fast))
+
+    def summed(one: Floats, other: Floats) -> Floats:
+        shape = (len(one), slow.shape[1] // length, length)
+        return np.einsum("cst,cst->cs", one.reshape(shape), other.reshape(shape))
+
+    sums = [summed(each, each) for each in (slow, fast, across, fast_across, in_time, fast_in_time)]
     # Each pair of channels keeps its own direction, which turns at an innervation zone.
-    directions = np.sign(np.nansum(across * in_time, axis=1, keepdims=True))
-    bands = (slow, fast, across, fast_across, in_time, fast_in_time)
-    powers = _Powers(
-        *[in_steps(each**2) for each in bands] + [in_steps(directions * across * in_time)]
+    product = summed(across, in_time)
+    sums.append(product * np.sign(np.nansum(product, axis=1, keepdims=True)))
+    return np.array(
+        [np.nansum(each, 0, float) / np.maximum(np.isfinite(each).sum(0), 1) for each in sums]
     )
-    moving = _moving_steps(powers)
-    intervals = merged(moving, _BRIEF_STEPS // 2) * step
-    return Movement(intervals, step, powers.slow, powers.slow + powers.fast)
 
 
 def _moving_steps(powers: _Powers) -> Ints:
@@ -184,4 +197,5 @@ def _moving_steps(powers: _Powers) -> Ints:
     matters = brief.slow > _HARMLESS_SHARE * np.percentile(brief.fast, _CONTRACTION_PERCENTILE)
     runs = runs_of(is_likely & matters)
     runs = runs[np.diff(runs)[:, 0] > _BRIEF_STEPS // 2]
-    return runs[[is_sure[start:stop].any() for start, stop in runs.tolist()]]
+    runs = runs[[is_sure[start:stop].any() for start, stop in runs.tolist()]]
+    return merged(runs, _BRIEF_STEPS // 2)

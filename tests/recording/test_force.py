@@ -64,6 +64,14 @@ def test_the_emg_tells_rest_from_contraction_where_the_track_cannot():
     assert np.abs(force.values - 4 * percent).max() < 0.6
 
 
+@pytest.mark.parametrize("held", [[0, 30, 30, 0], [0, 0, 30, 30]], ids=["ramps alone", "no return"])
+def test_a_falling_track_is_read_without_help_from_the_emg(held):
+    percent = np.interp(TIME_S, [0, 2, 8, 12], held)
+    recording = loaded(newtons(500, -4, percent), percent, emg_follows=False)
+    force = calibrated_force(with_force(recording, None, "auto", 400))
+    assert np.abs(force.values - percent).max() < 0.2
+
+
 def test_an_offset_that_nobody_gave_is_removed_only_where_it_must_be_one():
     falling, rising = (calibrated_force(loaded(newtons(500, gain))) for gain in (-4, 4))
     assert np.abs(falling.values - 4 * PERCENT).max() < 0.6 and "500 N" in falling.notes[0]
@@ -81,8 +89,8 @@ def test_an_offset_that_nobody_gave_is_removed_only_where_it_must_be_one():
         (lambda v: changed(v, 5, 6.5, 0), "missing: 5.00–6.50 s"),
         (lambda v: changed(v, 11.6, 12, 0), "missing: 11.60–12.00 s"),
         (lambda v: changed(v, 0, 0.4, np.nan), "missing: 0.00–0.40 s"),
-        (lambda v: v + 2 * TIME_S, "drifts by 5.6%"),
-        (lambda v: v - 2 * TIME_S, "drifts by 5.6%"),
+        (lambda v: v + 2 * TIME_S, "drifts by 5.9%"),
+        (lambda v: v - 2 * TIME_S, "drifts by 5.9%"),
         (lambda v: v + 8 * NOISE[2], "noisy"),
         (lambda v: v + 8 * np.sin(2 * np.pi * 50 * TIME_S), "noisy"),
         (lambda v: v + 30 * np.sin(2 * np.pi * 60 * TIME_S), "noisy"),
@@ -99,6 +107,12 @@ def test_a_spoilt_track_gives_the_true_thresholds_and_a_note(spoil, said, gain):
 def test_noise_on_a_slow_track_is_smoothed_for_longer():
     table = table_of(loaded(newtons() + 8 * NOISE[2], every=10))
     assert thresholds(table) == pytest.approx(np.array([THRESHOLDS] * 2), abs=1)
+
+
+def test_noise_does_not_make_a_rest_of_the_foot_of_a_ramp():
+    percent = np.interp(TIME_S, [0, 4, 8, 12], [0, 30, 30, 0])
+    table = table_of(loaded(newtons(percent=percent) + 8 * NOISE[2], percent, every=10))
+    assert thresholds(table) == pytest.approx(np.array([THRESHOLDS] * 2), abs=1.5)
 
 
 def test_drift_is_followed_from_rest_to_rest():

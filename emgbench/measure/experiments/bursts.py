@@ -32,6 +32,7 @@ NO_BURSTS = rule(
 )
 NO_CYCLES = rule("no-cycles", "The track '{track}' shows no cycles in this span.")
 
+# The shortest start or end of a burst that holds enough potentials to show a zone.
 _EDGE_S = 0.07
 
 

@@ -17,6 +17,7 @@ from emgbench.velocity.estimate import Estimate
 
 STEADY_FORCE = "The force hardly varies, so this slope says little about force."
 
+# Enough for the mean of a force, which changes slowly.
 _POINTS_PER_EPOCH = 32
 # A held force wanders by less than this share of its peak.
 _LEAST_RANGE_SHARE = 0.2

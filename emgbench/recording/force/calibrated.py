@@ -77,7 +77,7 @@ def resting_level(recording: Recording, track: AuxTrack) -> float:
     """The track's value in its first rest."""
     values, _ = _sound_values(track)
     if np.isfinite(values).any():
-        level = find_rest(values, track.fs_hz, emg_activity(recording), 0.0).level
+        level = find_rest(values, track.fs_hz, emg_activity(recording), None).level
         if level is not None:
             return level
     raise InputError(f"'{track.name}' shows no rest at its start or end; give its offset.")

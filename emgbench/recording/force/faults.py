@@ -9,8 +9,9 @@ from emgbench.statistics import robust_sd
 LONGEST_GLITCH_S = 0.05
 """A twitch lasts longer, so no muscle takes the force away and back within this time."""
 
-# Shares of the force's range. A smaller glitch, or less noise, moves no threshold by 1% of it.
-_LEAST_GLITCH_SHARE = 0.01
+# Shares of the force's range. Tremor departs by a few per cent, and so little noise moves no
+# threshold by 1%.
+_LEAST_GLITCH_SHARE = 0.03
 _HARMLESS_NOISE_SHARE = 0.003
 # The steepest ramp in use takes a second, and so steps by 1% in a track of 100 Hz.
 _LEAST_JUMP_SHARE = 0.05
@@ -23,6 +24,8 @@ _SHORTEST_AVERAGE_S = 0.02
 # A longer one rounds the foot of a ramp of 10% a second by over 0.5%.
 _LONGEST_AVERAGE_S = 0.3
 _BLOCK_S = 0.01
+# For speed: this many samples give the noise to within 1%.
+_ENOUGH_SAMPLES = 100_000
 
 
 def bridged(values: Floats) -> Floats:
@@ -40,8 +43,8 @@ def find_dropouts(values: Floats, fs_hz: float) -> Ints:
     """
     steps = np.diff(values)
     is_jump = np.abs(steps) > max(
-        _LEAST_JUMP_SHARE * np.ptp(np.percentile(values, [1, 99])),
-        _LEAST_GLITCH_SDS * robust_sd(steps),
+        _LEAST_JUMP_SHARE * np.ptp(np.percentile(_some(values), [1, 99])),
+        _LEAST_GLITCH_SDS * robust_sd(_some(steps)),
     )
     frozen = _frozen(values, fs_hz)
     if not len(frozen) or not steps[~is_jump].any():
@@ -55,7 +58,7 @@ def find_dropouts(values: Floats, fs_hz: float) -> Ints:
 
 
 def find_glitches(values: Floats, fs_hz: float) -> Ints:
-    """Where the track briefly leaves its running median by more than that median moves nearby."""
+    """Where the track briefly leaves its running median by twice what that median moves nearby."""
     from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
 
     length = max(1, round(_BLOCK_S * fs_hz))
@@ -68,9 +71,9 @@ def find_glitches(values: Floats, fs_hz: float) -> Ints:
     samples, middles = np.arange(values.size), (np.arange(count) + 0.5) * length - 0.5
     departures = np.abs(values - np.interp(samples, middles, course))
     # A median follows a ramp sample for sample, so its departures understate the noise there.
-    noise = max(robust_sd(departures), robust_sd(np.diff(values, 2)) / np.sqrt(6))
+    noise = max(robust_sd(_some(departures)), robust_sd(_some(np.diff(values, 2))) / np.sqrt(6))
     least = max(_LEAST_GLITCH_SDS * noise, _LEAST_GLITCH_SHARE * np.ptp(course))
-    is_glitch = departures > least + np.interp(samples, middles, movement)
+    is_glitch = departures > least + 2 * np.interp(samples, middles, movement)
     return merged(runs_of(is_glitch), length)
 
 
@@ -91,6 +94,8 @@ def smoothing_length(values: Floats, fs_hz: float, size: float) -> int:
     shortest, harmless = _odd(_SHORTEST_AVERAGE_S * fs_hz), _HARMLESS_NOISE_SHARE * size
     if values.size < 10 * shortest:
         return 1
+    first = max(values.size - _ENOUGH_SAMPLES, 0) // 2
+    values = values[first : first + _ENOUGH_SAMPLES]
     if not harmless < robust_sd(_faster_than(values, shortest)) < size / 2:
         return 1
 
@@ -126,6 +131,10 @@ def _faster_than(values: Floats, length: int) -> Floats:
     for _ in range(2):
         values = values - smoothed(values, length)
     return values
+
+
+def _some(values: Floats) -> Floats:
+    return values[:: 1 + values.size // _ENOUGH_SAMPLES]
 
 
 def _frozen(values: Floats, fs_hz: float) -> Ints:
