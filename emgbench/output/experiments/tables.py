@@ -1,12 +1,8 @@
 """The experiments' columns in the exported tables. A row is a dictionary keyed by header."""
 
-from dataclasses import asdict
-
 from emgbench.measure.experiments.m_waves import M_WAVE_VARIABLES
 from emgbench.measure.experiments.recruitment import Recruitment
-from emgbench.measure.experiments.tracked import TRACKED, Tracks, counts
 from emgbench.measure.results import BurstsResult, EvokedResult, SpanResult
-from emgbench.output.spreadsheets import Table, table_of
 
 Row = dict[str, object]
 
@@ -26,11 +22,6 @@ PART_COLUMNS = (
     *M_WAVE_VARIABLES,
     "burst_iz_mm",
     *(f"reflex_{key}" for key in M_WAVE_VARIABLES),
-)
-TRACK_COLUMNS = (
-    *("track", "recording_number", "recording", "unit", "similarity", "match_status", "decision"),
-    *("counted", "cv_m_s", "ci95_low_m_s", "ci95_high_m_s", "precision_m_s", "status"),
-    *("amplitude_uv", "discharge_rate_hz", *ACTIVITY_COLUMNS, *(f"{k}_change" for k in TRACKED)),
 )
 
 
@@ -77,44 +68,3 @@ def part_cells(result: SpanResult, place: int) -> Row:
     if isinstance(result, BurstsResult):
         cells["burst_iz_mm"] = result.zones[place].position_mm
     return cells
-
-
-def track_rows(tracks: Tracks) -> list[Row]:
-    """One row for each tracked unit in each recording; a change is from the track's first."""
-    cells = [activity_cells(recording) for recording in tracks.recordings]
-    values, rows = {key: tracks.values(key) for key in TRACKED}, []
-    for index, link in enumerate(tracks.links):
-        present = [(n, unit) for n, unit in enumerate(tracks.activities(link)) if unit]
-        for place, unit in present:
-            row = cells[place][unit.unit] | {
-                "track": index + 1,
-                "recording_number": place + 1,
-                "recording": tracks.names[place],
-                "unit": unit.unit,
-                "similarity": link.similarity,
-                "match_status": link.status,
-                "decision": link.decision,
-                "counted": "yes" if counts(link) else "no",
-                "amplitude_uv": unit.amplitude_uv,
-            }
-            if estimate := unit.estimate:
-                row |= {
-                    key: getattr(estimate, key) for key in ("cv_m_s", "precision_m_s", "status")
-                }
-                row |= zip(("ci95_low_m_s", "ci95_high_m_s"), estimate.ci95_m_s or (), strict=False)
-            for key, each in values.items() if place != present[0][0] else ():
-                row[f"{key}_change"] = float(each[index, place] - each[index, present[0][0]])
-            rows.append(row)
-    return rows
-
-
-def track_sheets(tracks: Tracks) -> dict[str, Table]:
-    changes = [
-        asdict(change) | dict(zip(("ci95_low", "ci95_high"), change.ci95 or (), strict=False))
-        for change in tracks.changes()
-    ]
-    headers = ("variable", "recording", "units", "mean", "ci95_low", "ci95_high")
-    return {
-        "Tracks": table_of(track_rows(tracks), TRACK_COLUMNS),
-        "Changes": table_of(changes, headers),
-    }

@@ -9,8 +9,8 @@ from emgbench.measure.experiments.tracking import fingerprints_of
 from emgbench.output import html
 from emgbench.output.drawing import FIGURE_FORMATS, figure_bytes, write_figure
 from emgbench.output.experiments import plots, wording
-from emgbench.output.experiments.tables import track_sheets
 from emgbench.output.spreadsheets import TABLE_FORMATS, write_tables
+from emgbench.output.track_table import track_sheets
 from emgbench.progress import Progress, no_progress
 from emgbench.project.links import tracks_of
 from emgbench.project.project import Project
@@ -32,7 +32,7 @@ def write_tracks(project: Project, path: Path, progress: Progress = no_progress)
     if len(project.workspaces) < 2:
         raise InputError("There are no tracks: add a second recording, and match their units.")
     if extension in TABLE_FORMATS:
-        write_tables(track_sheets(tracks_of(project, progress)), path)
+        write_tables(track_sheets(project, progress), path)
     elif extension in FIGURE_FORMATS:
         write_figure(plots.paired_figure(tracks_of(project, progress)), path)
     else:
