@@ -14,7 +14,7 @@ import numpy as np
 from emgbench.arrays import Floats
 from emgbench.errors import InputError, needs_extra
 from emgbench.formats.layouts.presets import with_preset
-from emgbench.formats.options import ReadOptions, channel_groups, options_from
+from emgbench.formats.options import ReadOptions, channels_named, options_from
 from emgbench.formats.writers.writing import check_target
 from emgbench.innervation.angle import FibreAngle
 from emgbench.innervation.zone import Zone
@@ -150,7 +150,10 @@ class Workbench:
 
     @property
     def bad_channels(self) -> list[int]:
-        """The channels that every analysis leaves out. Assign a list to change them."""
+        """The channels that every analysis leaves out. Assign a list to change them.
+
+        They count the recording's own channels from 1. Text such as "file:56-58" gives the file's.
+        """
         return sorted(channel + 1 for channel in self._workspace.state.bad_channels)
 
     @bad_channels.setter
@@ -707,7 +710,7 @@ class Workbench:
     def _indices(self, channels: Iterable[int]) -> list[int]:
         count = self.recording.channel_count
         if isinstance(channels, str):
-            return [int(index) for group in channel_groups(channels, count) for index in group]
+            return channels_named(channels, self.recording)
         numbers = _whole_numbers(channels, "channel")
         if not all(1 <= number <= count for number in numbers):
             raise InputError(f"The recording has channels 1 to {count}.")

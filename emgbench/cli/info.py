@@ -11,6 +11,7 @@ from emgbench.formats.layouts.presets import with_preset
 from emgbench.formats.layouts.proposed_options import as_flags, proposed_changes
 from emgbench.formats.reading import load_source
 from emgbench.output.wording import recording_facts
+from emgbench.reasons import code_of
 from emgbench.recording.arrangement.proposal import propose_layouts
 from emgbench.recording.damage import describe_damage
 from emgbench.recording.recording import Recording
@@ -41,8 +42,10 @@ def _numbers(values: Floats) -> list[float | None]:
 
 
 def _stretch_as_dict(stretch: Stretch, recording: Recording) -> dict[str, Any]:
+    channels = stretch.channels or range(recording.channel_count)
     return {
-        "channels": [c + 1 for c in stretch.channels or range(recording.channel_count)],
+        "channels": [c + 1 for c in channels],
+        "file_channels": [recording.file_channels[c] for c in channels],
         "start_s": stretch.start / recording.fs_hz,
         "end_s": stretch.stop / recording.fs_hz,
         "cause": stretch.cause,
@@ -68,6 +71,7 @@ def run(arguments: argparse.Namespace) -> None:
     bad_channels = sorted(int(channel) + 1 for channel in quality.faults)
     damage, proposals = signals.damage_in(), _proposals(signals, arguments)
     if arguments.json:
+        warnings = opened.warnings
         print_json(
             {
                 "fs_hz": recording.fs_hz,
@@ -77,21 +81,24 @@ def run(arguments: argparse.Namespace) -> None:
                 "ied_mm": layout.ied_mm,
                 "montage": recording.montage,
                 "rms_uv": _numbers(quality.rms_uv),
+                "file_channels": list(recording.file_channels),
                 "bad_channels": bad_channels,
+                "bad_file_channels": sorted(recording.file_channels[c] for c in quality.faults),
                 "damage": [_stretch_as_dict(stretch, recording) for stretch in damage],
                 "layout_proposals": proposals,
                 "aux": [
                     {"name": t.name, "unit": t.unit, "fs_hz": t.fs_hz, "samples": t.values.size}
                     for t in recording.aux
                 ],
-                "warnings": opened.warnings,
+                "warnings": warnings,
+                "warning_codes": list(map(code_of, warnings)),
                 "units": [unit_as_dict(unit) for unit in recording.units],
             }
         )
         return
     facts = [
         *recording_facts(recording, quality.rms_uv, quality.faults),
-        ("Damage", describe_damage(damage, recording.fs_hz) or "none"),
+        ("Damage", describe_damage(damage, recording.fs_hz, recording.file_channels) or "none"),
         *(("Proposed layout", f"{each['flags']}: {each['reason']}") for each in proposals),
         *((track.name, f"auxiliary track, {track.unit}") for track in recording.aux),
         *((unit.label, f"{unit.firings.size} firings") for unit in recording.units),

@@ -18,6 +18,7 @@ from emgbench.formats.writers.writing import (
     check_target,
     write_recording,
 )
+from emgbench.reasons import code_of
 from emgbench.recording.filters import Preprocessing, filter_choices
 from emgbench.recording.recording import MONTAGES, Recording
 from emgbench.registry import CV_METHODS, IZ_METHODS, UNIT_FINDERS
@@ -58,7 +59,11 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add("--band", metavar="LOW-HIGH|off", help="band-pass (default: 20-500, or the project's)")
     add("--notch", metavar="HZ|off", type=_notch, help="remove mains and its harmonics")
     add = parser.add_argument_group("bad channels, damage and force").add_argument
-    add("--bad-channels", metavar="LIST|none", help="more channels to leave out, as in 3,7-9")
+    add(
+        "--bad-channels",
+        metavar="LIST|none",
+        help="more channels to leave out, as in 3,7-9, or file:56 by the file's numbers",
+    )
     add("--good-channels", metavar="LIST|all", help="channels to use, though they look bad")
     stretch = {"action": "append", "metavar": "FROM-TO[:LIST]"}
     add("--damaged", help="leave out these seconds, on all or some channels", **stretch)  # type: ignore[arg-type]
@@ -165,7 +170,7 @@ def open_file(arguments: argparse.Namespace) -> "Opened":
     if vars(arguments).get("evoked"):
         warnings = opening.for_m_waves(warnings)
     if vars(arguments).get("what") == "tracks":  # these are of all the recordings
-        warnings = [each for each in warnings if not each.endswith(opening.FIRST_OF_SEVERAL)]
+        warnings = [each for each in warnings if code_of(each) != opening.FIRST_OF_SEVERAL]
     warn(*warnings)
     return opened
 

@@ -10,10 +10,14 @@ import numpy as np
 
 from emgbench.arrays import Ints
 from emgbench.errors import InputError
+from emgbench.formats.limits import MOST_CHANNELS
+from emgbench.recording.damage import name_channels
 from emgbench.recording.grids import grid_catalogue
+from emgbench.recording.recording import Recording
 from emgbench.registry import READERS
 
 MICROVOLTS_PER = {"uV": 1.0, "mV": 1e3, "V": 1e6, "nV": 1e-3}
+BY_FILE = "file:"
 _MONTAGE_NAMES = {"mono": "monopolar", "bipolar": "sd"}
 
 
@@ -197,6 +201,29 @@ def channel_groups(channels: str | Sequence[int], count: int) -> list[Ints]:
             raise InputError(f"A channel stands twice in {text}.")
         groups.append(np.array(indices))
     return groups
+
+
+def channels_named(text: str, recording: Recording) -> list[int]:
+    """Indices from a list such as 3,7-9, which counts the recording's own channels from 1.
+
+    After `file:` the list gives the channels' numbers in the file, as messages do.
+    """
+    numbers, count = recording.file_channels, recording.channel_count
+    listed, is_by_file = re.subn(rf"(?i)^\s*{BY_FILE}", "", text)
+    if not recording.is_renumbered:
+        return np.concatenate(channel_groups(listed, count)).tolist()
+    if not is_by_file:
+        if (largest := max(map(int, re.findall(r"\d{1,9}", listed)), default=0)) > count:
+            raise InputError(
+                f"This counts the array's own channels, 1 to {count}, so not {largest}; "
+                f"for the file's numbers write {BY_FILE}{listed.strip()}."
+            )
+        return np.concatenate(channel_groups(listed, count)).tolist()
+    wanted = (np.concatenate(channel_groups(listed, MOST_CHANNELS)) + 1).tolist()
+    if unused := [number for number in wanted if number not in numbers]:
+        own = name_channels(range(count), numbers)
+        raise InputError(f"The file's channel {unused[0]} is not in this array, which has {own}.")
+    return [numbers.index(number) for number in wanted]
 
 
 def grid_map(grid: str, count: int) -> tuple[Ints, float | None, str]:

@@ -3,7 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
+from emgbench.formats.options import BY_FILE
 from emgbench.motor_units.editing.scores import scored
+from emgbench.reasons import Note
 from emgbench.recording.damage import STIMULUS, describe_damage
 from emgbench.recording.filters import Preprocessing
 from emgbench.recording.force.calibrated import calibrated_force
@@ -11,6 +13,8 @@ from emgbench.recording.quality import ChannelQuality, assess_channels
 from emgbench.recording.recording import Recording
 from emgbench.recording.signals import Signals
 from emgbench.recording.units import MotorUnit
+
+ONLY_STIMULUS_ARTEFACTS, STIMULATED = "stimulus-artefacts", "stimulated"
 
 
 def prepare(recording: Recording, preprocessing: Preprocessing) -> tuple[Signals, ChannelQuality]:
@@ -34,11 +38,27 @@ def _with_scores(unit: MotorUnit) -> MotorUnit:
 
 
 def warnings_about(recording: Recording, quality: ChannelQuality) -> list[str]:
-    faults = [f"Channel {i + 1} is left out: {why}." for i, why in sorted(quality.faults.items())]
+    """Each has a code. Channels go by their numbers in the file."""
+    numbers = recording.file_channels
+    warnings = [
+        Note("bad-channel", f"Channel {number} is left out: {why}.")
+        for number, why in sorted((numbers[c], why) for c, why in quality.faults.items())
+    ]
     damage = Signals(recording, quality.preprocessing, frozenset(quality.faults)).damage_in()
-    if damage:
-        faults.append(f"Damaged samples are left out: {describe_damage(damage, recording.fs_hz)}.")
-    if any(stretch.cause == STIMULUS for stretch in damage):
-        faults.append("The muscle seems to be stimulated; --evoked measures its M-waves.")
+    if causes := {stretch.cause for stretch in damage}:
+        described = describe_damage(damage, recording.fs_hz, numbers)
+        code = ONLY_STIMULUS_ARTEFACTS if causes == {STIMULUS} else "damage"
+        warnings.append(Note(code, f"Damaged samples are left out: {described}."))
+    named = [*quality.faults, *(channel for stretch in damage for channel in stretch.channels)]
+    if renumbered := [channel for channel in named if numbers[channel] != channel + 1]:
+        number, place = numbers[renumbered[0]], renumbered[0] + 1
+        sentence = (
+            f"These are the file's numbers: in --bad-channels and the like, channel {number} is "
+            f"{BY_FILE}{number}, or {place} by its place among the channels in use."
+        )
+        warnings.append(Note("file-numbers", sentence))
+    if STIMULUS in causes:
+        advice = "The muscle seems to be stimulated; --evoked measures its M-waves."
+        warnings.append(Note(STIMULATED, advice))
     force = calibrated_force(recording)
-    return [*recording.notes, *faults, *quality.warnings, *(force.warnings if force else ())]
+    return [*recording.notes, *warnings, *quality.warnings, *(force.warnings if force else ())]

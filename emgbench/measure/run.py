@@ -9,6 +9,7 @@ from emgbench.errors import InputError
 from emgbench.measure.choices import Asked, choices_of, question_from
 from emgbench.measure.experiments.bursts import measure_bursts
 from emgbench.measure.experiments.evoked import measure_evoked
+from emgbench.measure.layout_doubt import doubting_layout
 from emgbench.measure.questions import (
     BurstsQuestion,
     CvQuestion,
@@ -65,7 +66,9 @@ def measure(
 
     `quick` gives a preliminary result, soon enough to follow a window that is being dragged.
     """
-    return _MEASURES[type(question)](resolve(signals, question), progress, quick)
+    resolved = resolve(signals, question)
+    result = _MEASURES[type(question)](resolved, progress, quick)
+    return doubting_layout(signals, result, resolved.method.fits_whole_grid)
 
 
 def for_each(

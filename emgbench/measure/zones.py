@@ -20,6 +20,7 @@ from emgbench.measure.column_zone import zone_by_method
 from emgbench.measure.cv.unit_signals import signals_for, unit_windows
 from emgbench.measure.electrodes.choice import choose_for_spans
 from emgbench.measure.electrodes.runs import Constraints
+from emgbench.measure.layout_doubt import angle_doubting_layout, zone_doubting_layout
 from emgbench.measure.questions import ZoneQuestion
 from emgbench.measure.resolve import resolve
 from emgbench.measure.results import ZoneResult
@@ -55,7 +56,7 @@ def locate_zones(
     question, method, parameters = resolved.question, resolved.method, resolved.parameters
     spans, fs_hz, zones = resolved.epochs or (resolved.span,), signals.fs_hz, list[Zone]()
     windows = None if question.target == "span" else unit_windows(signals, question)[0]
-    signals = signals_for(signals, question)
+    recorded, signals = signals, signals_for(signals, question)
     columns = [question.column] if question.column else range(1, signals.layout.columns + 1)
     count = len(columns) * len(spans)
     for column, (start, stop) in product(columns, spans):
@@ -67,7 +68,7 @@ def locate_zones(
             zone = zone.doubted(FAR_COLUMN)
         start_s, end_s = start / fs_hz, stop / fs_hz
         zones.append(replace(zone, column=column, unit=question.unit, start_s=start_s, end_s=end_s))
-    return ZoneResult(zones, resolved.notes)
+    return ZoneResult([zone_doubting_layout(recorded, zone) for zone in zones], resolved.notes)
 
 
 def _is_far(signals: Signals, column: int, windows: Ints) -> bool:
@@ -165,6 +166,10 @@ def measure_angle(signals: Signals, question: ZoneQuestion) -> FibreAngle:
 
     It is the fibre model's where that fits, as it has half the error of the shift between rows.
     """
+    return angle_doubting_layout(signals, _angle(signals, question))
+
+
+def _angle(signals: Signals, question: ZoneQuestion) -> FibreAngle:
     start, stop = resolve(signals, question).span
     spare = max(0, stop - start - round(_LONGEST_ANGLE_SPAN_S * signals.fs_hz)) // 2
     start, stop, columns = start + spare, stop - spare, range(signals.layout.columns)

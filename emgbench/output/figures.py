@@ -52,7 +52,8 @@ def _of_recording(analysis: Analysis) -> dict[str, Picture]:
         ),
     }
     if analysis.damage:
-        stretches = describe_damage(analysis.damage, analysis.signals.fs_hz)
+        recording = analysis.recording
+        stretches = describe_damage(analysis.damage, recording.fs_hz, recording.file_channels)
         caption = f"Damage that every analysis left out: {stretches}."
         pictures["damage"] = Picture("layout", caption, partial(damage_figure, analysis))
     return pictures

@@ -60,9 +60,10 @@ class _Writer:
             )
         if filters.notch_hz:
             yield f"Mains was removed at {filters.notch_hz:g} Hz and its harmonics."
-        if bad := sorted(channel + 1 for channel in signals.bad_channels):
+        numbers = signals.recording.file_channels
+        if bad := sorted(numbers[channel] for channel in signals.bad_channels):
             yield f"Bad channels ({', '.join(map(str, bad))}) were left out."
-        if damage := describe_damage(self.analysis.damage, signals.fs_hz):
+        if damage := describe_damage(self.analysis.damage, signals.fs_hz, numbers):
             yield f"Damaged stretches were left out ({damage})."
 
     def zone(self) -> Iterator[str]:

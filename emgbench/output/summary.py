@@ -28,7 +28,12 @@ def summary_facts(analysis: Analysis) -> list[tuple[str, str]]:
     if more := analysis.windows[_MOST_WINDOWS:]:
         facts.append(("Other windows", f"{len(more)}, listed under Mean CV"))
     facts += [("Innervation zone", _zone(analysis)), ("Motor units", _units(analysis))]
-    facts.append(("Damage left out", describe_damage(analysis.damage, recording.fs_hz)))
+    facts.append(
+        (
+            "Damage left out",
+            describe_damage(analysis.damage, recording.fs_hz, recording.file_channels),
+        )
+    )
     missing = [row for row in analysis.rows if not analysis.workspace.result(row)]
     if missing:
         facts.append(("Not computed", ", ".join(map(analysis.workspace.label, missing))))

@@ -282,7 +282,8 @@ def recording_facts(
     recording: Recording, rms_uv: Floats, faults: Mapping[int, str]
 ) -> list[tuple[str, str]]:
     layout, known = recording.layout, rms_uv[np.isfinite(rms_uv)]
-    bad = ", ".join(f"{channel + 1} ({why})" for channel, why in sorted(faults.items()))
+    numbered = sorted((recording.file_channels[channel], why) for channel, why in faults.items())
+    bad = ", ".join(f"{number} ({why})" for number, why in numbered)
     return [
         ("Sampling rate", f"{recording.fs_hz:g} Hz"),
         ("Length", f"{recording.duration_s:.2f} s ({recording.sample_count} samples)"),

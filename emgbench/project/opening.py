@@ -11,14 +11,19 @@ from emgbench.formats.options import ReadOptions
 from emgbench.formats.reading import load_source, recording_from
 from emgbench.formats.source import Source
 from emgbench.formats.writers.losses import Seen
-from emgbench.measure.preparation import prepare, warnings_about
+from emgbench.measure.preparation import (
+    ONLY_STIMULUS_ARTEFACTS,
+    STIMULATED,
+    prepare,
+    warnings_about,
+)
 from emgbench.progress import Progress, no_progress
 from emgbench.project.project import Project
 from emgbench.project.saved_results import notes_on_version
 from emgbench.project.saving import restore_state, saved_filters, saved_links, without_electrodes
 from emgbench.project.setup import Setup
 from emgbench.project.workspace import Workspace
-from emgbench.recording.damage import STIMULUS
+from emgbench.reasons import Note, code_of
 from emgbench.recording.filters import Preprocessing
 from emgbench.recording.quality import ChannelQuality, assess_channels
 from emgbench.recording.recording import Recording
@@ -26,7 +31,8 @@ from emgbench.recording.recording import Recording
 Filters = Mapping[str, Any]
 """Fields of `Preprocessing` that the user has set; the rest are the project's or the defaults."""
 
-FIRST_OF_SEVERAL = "this is the first (--array)."
+FIRST_OF_SEVERAL = "first-of-several"
+"""The code of the warning that a project holds further recordings."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +97,9 @@ def _open_several(source: Source, options: ReadOptions, filters: Filters) -> Ope
         for n, each in enumerate(sources, 1)
     ]
     links = saved_links(source.links) if options.firings is None else []
-    note = f"The project holds {len(sources)} recordings; {FIRST_OF_SEVERAL}"
-    return Opened(Project(workspaces, links, number - 1), own.quality, (note,) * (not is_chosen))
+    sentence = f"The project holds {len(sources)} recordings; this is the first (--array)."
+    notes = () if is_chosen else (Note(FIRST_OF_SEVERAL, sentence),)
+    return Opened(Project(workspaces, links, number - 1), own.quality, notes)
 
 
 def open_whole(
@@ -104,7 +111,8 @@ def open_whole(
         return Project([opened.workspace]), [opened.warnings]
     warnings = [warnings_about(opened.workspace.state.recording, opened.quality)]
     if options != ReadOptions():
-        warnings[0].append("The options on reading apply to the project's first recording only.")
+        sentence = "The options on reading apply to the project's first recording only."
+        warnings[0].append(Note("options-for-the-first", sentence))
     for workspace in opened.project.workspaces[1:]:
         setup.apply(workspace)
         recording = workspace.state.recording
@@ -118,7 +126,7 @@ def for_m_waves(warnings: Iterable[str]) -> list[str]:
     return [
         warning
         for warning in warnings
-        if "--evoked" not in warning and (";" in warning or not warning.endswith(f"{STIMULUS}."))
+        if code_of(warning) not in (ONLY_STIMULUS_ARTEFACTS, STIMULATED)
     ]
 
 

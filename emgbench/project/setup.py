@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from emgbench.errors import InputError
-from emgbench.formats.options import channel_groups
+from emgbench.formats.options import channels_named
 from emgbench.formats.signals.names import kind_named
 from emgbench.measure.experiments.force import with_force
 from emgbench.project.workspace import Workspace
@@ -85,7 +85,7 @@ def samples_of(recording: Recording, start_s: float, end_s: float) -> tuple[int,
 def _channels(text: str | None, recording: Recording) -> list[int]:
     if text in (None, "none", "all"):
         return list(range(recording.channel_count)) if text == "all" else []
-    return [int(c) for group in channel_groups(str(text), recording.channel_count) for c in group]
+    return channels_named(str(text), recording)
 
 
 def _stretch(text: str, recording: Recording) -> tuple[int, int, list[int]]:

@@ -24,6 +24,7 @@ MAINS = "mains"
 NOISE = "noise"
 MARKED = "marked as damaged"
 
+# These keep a warning to a line or two.
 _MOST_LISTED = 3
 _MOST_CHANNEL_RANGES = 4
 
@@ -96,8 +97,11 @@ def mark_sound(
     )
 
 
-def describe_damage(stretches: Iterable[Stretch], fs_hz: float) -> str:
-    """Such as "channel 5, 12.30–12.31 s, spike". Many stretches of one cause are summed up."""
+def describe_damage(stretches: Iterable[Stretch], fs_hz: float, numbers: Sequence[int] = ()) -> str:
+    """Such as "channel 5, 12.30–12.31 s, spike". Many stretches of one cause are summed up.
+
+    `numbers` are the recording's `file_channels`.
+    """
     by_cause = defaultdict(list)
     for stretch in stretches:
         by_cause[stretch.cause or MARKED].append(stretch)
@@ -106,11 +110,11 @@ def describe_damage(stretches: Iterable[Stretch], fs_hz: float) -> str:
         spans = merged(np.array([(stretch.start, stretch.stop) for stretch in own]))
         if len(spans) > _MOST_LISTED:
             when = f"{len(spans)} stretches within {_seconds(spans, fs_hz)}"
-            phrases.append(f"{_channels_of(own)}, {when}, {cause}")
+            phrases.append(f"{_channels_of(own, numbers)}, {when}, {cause}")
             continue
         for span in spans:
             inside = [stretch for stretch in own if covers(span, np.array(stretch.start))]
-            phrases.append(f"{_channels_of(inside)}, {_seconds(span, fs_hz)}, {cause}")
+            phrases.append(f"{_channels_of(inside, numbers)}, {_seconds(span, fs_hz)}, {cause}")
     return "; ".join(phrases)
 
 
@@ -119,15 +123,15 @@ def _seconds(spans: Ints, fs_hz: float) -> str:
     return f"{first} s" if first == last else f"{first}–{last} s"
 
 
-def _channels_of(stretches: Sequence[Stretch]) -> str:
+def _channels_of(stretches: Sequence[Stretch], numbers: Sequence[int]) -> str:
     if not all(stretch.channels for stretch in stretches):
         return "all channels"
-    return name_channels(channel for stretch in stretches for channel in stretch.channels)
+    return name_channels((c for stretch in stretches for c in stretch.channels), numbers)
 
 
-def name_channels(channels: Iterable[int]) -> str:
-    """Such as "channels 1–4 and 7", from their indices."""
-    numbers = np.unique(list(channels)) + 1
+def name_channels(channels: Iterable[int], file_channels: Sequence[int] = ()) -> str:
+    """Such as "channels 1–4 and 7", from their indices, by the numbers that they have in a file."""
+    numbers = np.unique([file_channels[c] if file_channels else c + 1 for c in channels])
     ranges = merged(np.column_stack([numbers, numbers + 1])).tolist()
     if len(ranges) > _MOST_CHANNEL_RANGES:
         return f"{numbers.size} channels from {numbers[0]} to {numbers[-1]}"

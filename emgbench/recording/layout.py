@@ -10,7 +10,7 @@ from emgbench.arrays import Ints, read_only
 from emgbench.errors import InputError
 
 NO_ELECTRODE = -1
-IED_RANGE_MM = (0.1, 200.0)
+IED_RANGE_MM = (0.1, 200.0)  # beyond, the number is in another unit, such as metres
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from emgbench.arrays import Floats, Ints
+from emgbench.reasons import Note
 from emgbench.recording.arrangement.likeness import Likeness
+from emgbench.recording.arrangement.shuffling import looks_shuffled
 from emgbench.recording.damage import CLIPPING, MAINS
 from emgbench.recording.detection.levels import MAINS_HZ, active_blocks, quantile
 from emgbench.recording.detection.scan import found_in
@@ -16,16 +18,15 @@ from emgbench.recording.layout import NO_ELECTRODE
 from emgbench.recording.recording import Recording
 from emgbench.recording.signals import WHOLE, Signals
 
-_LONGEST_EXCERPT_S = 4.0
-_SHORTEST_EXCERPT_S = 1.0
-# Tuned on the real recordings at hand, with their known faults and with shuffled channels.
-_NOISY_FACTOR = 5.0
-_MAINS_SHARE = 0.5
-_CLIPPED_SHARE = 0.01
-_CLEARLY_MORE = 1.1
-_MOST_CONTRADICTIONS = 0.2
-_LEAST_NEIGHBOUR_SHARE = 0.75
-_SURE_TRAVEL = 0.85
+_LONGEST_EXCERPT_S = 4.0  # some forty firings of each unit; more costs time and tells no more
+_SHORTEST_EXCERPT_S = 1.0  # resolves mains to 1 Hz
+# Of bad channels. Tuned on the real recordings at hand, with their known faults.
+_MOST_STEP_OVER_TYPICAL = 5.0
+_MOST_MAINS_SHARE = 0.5
+_MOST_CLIPPED_SHARE = 0.01
+# A smooth peak lingers at its top for at most 2.4 times as long as at the next level down.
+_LEAST_PILE_UP_AT_A_LIMIT = 3.0
+_FEWEST_CLIPPED_SAMPLES = 20  # fewer may share an extreme by chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,18 +53,19 @@ def assess_channels(recording: Recording, preprocessing: Preprocessing) -> Chann
     # Steps between samples show noise best. Medians, so that a brief artefact condemns no channel.
     levels = np.nan_to_num(quantile(np.abs(np.diff(filtered))))
     typical = np.median(levels[levels > 0]) if levels.any() else np.inf
-    faults |= dict.fromkeys(np.flatnonzero(levels > _NOISY_FACTOR * typical).tolist(), "noisy")
-    humming, warnings = _mains_shares(filtered, recording.fs_hz) > _MAINS_SHARE, []
+    faults |= dict.fromkeys(
+        np.flatnonzero(levels > _MOST_STEP_OVER_TYPICAL * typical).tolist(), "noisy"
+    )
+    humming, warnings = _mains_shares(filtered, recording.fs_hz) > _MOST_MAINS_SHARE, []
     if humming.mean() > 0.5:
-        warnings.append("Mains is strong on most channels; try a notch filter.")
+        warnings.append(Note("mains", "Mains is strong on most channels; try a notch filter."))
     else:
         faults |= dict.fromkeys(np.flatnonzero(humming).tolist(), MAINS)
     faults |= dict.fromkeys(recording.rejected_channels, "marked as bad in the file")
     filtered[list(faults)] = np.nan
-    if _looks_shuffled(Likeness.of(recording, filtered), recording.layout.channels):
-        warnings.append(
-            "Neighbouring electrodes do not resemble each other; check the channel order and grid."
-        )
+    if looks_shuffled(Likeness.of(recording, filtered), recording.layout.channels):
+        unlike = "Neighbouring electrodes do not resemble each other"
+        warnings.append(Note("layout-suspect", f"{unlike}; check the channel order and grid."))
     return ChannelQuality(recording, preprocessing, dict(sorted(faults.items())), tuple(warnings))
 
 
@@ -128,33 +130,17 @@ def _mains_shares(filtered: Floats, fs_hz: float) -> Floats:
 
 
 def _is_clipped(samples: Floats) -> bool:
-    """Whether many samples lie at the extremes. The zeros of a silent baseline do not count."""
-    lowest, highest = np.fmin.reduce(samples), np.fmax.reduce(samples)
-    at_limits = np.count_nonzero(((samples == lowest) | (samples == highest)) & (samples != 0))
-    return bool(highest > lowest and at_limits > max(_CLIPPED_SHARE * samples.size, 20))
+    """Whether many samples pile up at the extremes, and not just for want of finer steps.
 
-
-def _looks_shuffled(likeness: Likeness, channels: Ints) -> bool:
-    """In a right map, an electrode differs less from the next than from that three places on.
-
-    That says nothing where all electrodes of a line are alike, or so far apart that they are
-    alike only after a delay.
+    The zeros of a silent baseline do not count.
     """
-    if not (likeness.is_monopolar and likeness.is_usable.any()):
-        return False
-    size = np.median(np.linalg.norm(likeness.spectra[likeness.is_usable], axis=1))
-    for lines in (channels, channels.T):
-        if len(lines) < 4:
-            continue
-        near, far = (likeness.distances[lines[:-3], other] for other in (lines[1:-2], lines[3:]))
-        is_known = near + far > 0
-        near, far = near[is_known], far[is_known]
-        if near.size < 4 or np.mean(near < far) >= _LEAST_NEIGHBOUR_SHARE:
-            continue
-        is_contradicted = np.mean(near > _CLEARLY_MORE * far) > _MOST_CONTRADICTIONS
-        if (is_contradicted or np.median(near) > size) and likeness.travel(lines)[0] < _SURE_TRAVEL:
-            return True
-    return False
+    at_limits = 0
+    for values in (samples, -samples):
+        is_top = values == (top := np.fmax.reduce(values))
+        if top and (count := np.count_nonzero(is_top)) > 1 and not is_top.all():
+            beside = np.count_nonzero(values == np.fmax.reduce(values[~is_top]))
+            at_limits += int(count) if count > _LEAST_PILE_UP_AT_A_LIMIT * beside > 0 else 0
+    return at_limits > max(_MOST_CLIPPED_SHARE * samples.size, _FEWEST_CLIPPED_SAMPLES)
 
 
 def _rms(samples: Floats) -> float:

@@ -18,7 +18,7 @@ from emgbench.recording.units import MotorUnit
 MONTAGES = ("monopolar", "sd", "dd")
 """A montage's place in this list is how often it was differentiated along the fibres."""
 
-FS_RANGE_HZ = (50.0, 1e6)
+FS_RANGE_HZ = (50.0, 1e6)  # beyond, the number is a period, or in another unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +107,11 @@ class Recording:
     @property
     def channel_count(self) -> int:
         return self.samples_uv.shape[0]
+
+    @property
+    def is_renumbered(self) -> bool:
+        """Whether the channels' places here differ from their numbers in the file."""
+        return self.file_channels != tuple(range(1, self.channel_count + 1))
 
     @property
     def sample_count(self) -> int:

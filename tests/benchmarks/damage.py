@@ -1,4 +1,4 @@
-"""False alarms of the damage map on sound simulations, and the time that its scan takes.
+"""The damage map's false alarms, its finds among bad neighbours, and the time that it takes.
 
 Run: python -m tests.benchmarks.damage [FIRST_SEED]
 """
@@ -6,12 +6,16 @@ Run: python -m tests.benchmarks.damage [FIRST_SEED]
 import sys
 import time
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 import emgbench
+from emgbench.measure.preparation import prepare
 from emgbench.recording.damage import STIMULUS, describe_damage
 from emgbench.recording.detection.scan import found_in
+from emgbench.recording.filters import Preprocessing
 from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.recording import Recording
 from emgbench.recording.signals import Signals
@@ -66,6 +70,42 @@ def false_alarms(seed):
     print(f"Seed {seed}: alarms in {alarms} of {count} sound recordings")
 
 
+def spoilt(samples, fault, rng):
+    """What these neighbours record with a fault. Their noise lies mostly in the EMG's band."""
+    count, length = samples.shape
+    own, shared = np.split(uniform_filter1d(rng.normal(size=(count + 1, length)), 4) * 2, [count])
+    size = samples.std()
+    return {
+        "dead": 0.15 * size * own,
+        "noisy": size * own,
+        "mixed": size * np.array([[0.15], [9], [0.2], [0.15]])[:count] * own,
+        "floating": size * (0.7 * shared + 0.2 * own),
+        "lifted": 0.06 * samples + 0.12 * size * own,
+        "reversed": -samples,
+    }[fault]
+
+
+def bad_neighbours(seed):
+    """Each group lies along a column, and is bad throughout or from the middle on."""
+    rng, right, count = np.random.default_rng(seed), 0, 0
+    for preset in ("grid", "biceps"):
+        recording = emgbench.simulate(preset, seed=seed, duration_s=4)
+        layout, total = recording.layout, recording.sample_count
+        faults = ("dead", "noisy", "mixed", "floating", "lifted", "reversed")
+        for fault, size in product(faults, range(1, 5)):
+            column = layout.channels[:, rng.integers(layout.columns)]
+            bad = column[rng.integers(layout.rows - size + 1) :][:size]
+            start, samples = rng.choice([0, total // 2]), recording.samples_uv.copy()
+            samples[bad, start:] = spoilt(samples[bad], fault, rng)[:, start:]
+            signals, quality = prepare(replace(recording, samples_uv=samples), Preprocessing())
+            lost = [np.diff(signals.damage.intervals(c)).sum() for c in range(len(samples))]
+            found = {*quality.faults, *np.flatnonzero(np.array(lost) > total / 4).tolist()}
+            count, right = count + 1, right + (found == set(bad))
+            if found != set(bad):
+                print(preset, fault, bad, "gave", sorted(found))
+    print(f"Seed {seed}: just the bad channels in {right} of {count} groups")
+
+
 def scan_time():
     piece = emgbench.simulate(duration_s=10).samples_uv
     recording = Recording(np.tile(piece, (16, 60)), 2048, ElectrodeLayout.regular(16, 16, 5))
@@ -76,5 +116,7 @@ def scan_time():
 
 
 if __name__ == "__main__":
-    false_alarms(int(sys.argv[1]) if len(sys.argv) > 1 else 200)
+    first_seed = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+    false_alarms(first_seed)
+    bad_neighbours(first_seed)
     scan_time()

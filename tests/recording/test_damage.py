@@ -301,6 +301,6 @@ def test_the_biceps_keeps_its_velocity_and_its_trend_through_damage():
         for samples in (brief, clipped)
     )
     assert (first.estimate.status, first.estimate.cv_m_s) == ("ok", pytest.approx(4.54, abs=0.02))
-    assert "channel 5, 12.30–12.31 s, spike" in " ".join(first.notes)
+    assert "channel 10, 12.30–12.31 s, spike" in " ".join(first.notes)
     assert "ok" not in {part.status for part in second.parts[-20:]}
     assert second.trend.slope_m_s_per_s == pytest.approx(-0.013, abs=0.003)

@@ -16,7 +16,7 @@ def proposed_changes(
 ) -> dict[str, Any]:
     """The fields of `options` to change. The recording is what they made of its file.
 
-    `load` gives the file's content, and is called only for a new order of channels.
+    `load` gives the file's content, and is called only where the channels must be listed.
     """
     if proposal.grid is None and proposal.channels is None:
         return {"transpose": not options.transpose}
@@ -27,11 +27,15 @@ def proposed_changes(
         flip_rows=False,
         flip_columns=False,
     )
-    if proposal.ied_mm and options.ied_mm:
+    # A model's name brings its spacing with it, and a map does not.
+    if proposal.ied_mm and (options.ied_mm or wanted.grid_ied_mm is None):
         wanted = replace(wanted, ied_mm=proposal.ied_mm)
-    if proposal.channels is not None:
+    order = proposal.channels
+    if order is None and ";" in (options.grid or "") and recording.is_renumbered:
+        order = tuple(range(recording.channel_count))  # the present map may leave some out
+    if order is not None:
         source = load()
-        numbers = [recording.file_channels[channel] for channel in proposal.channels]
+        numbers = [recording.file_channels[channel] for channel in order]
         # A project remembers its channels' numbers in the first file, but counts them anew.
         if remembered := chosen_recording(source, options)[0].file_channels:
             numbers = [remembered.index(number) + 1 for number in numbers]

@@ -8,6 +8,7 @@ from emgbench.measure.plan import Plan
 from emgbench.measure.results import Result
 from emgbench.reasons import Note
 from emgbench.recording.damage import describe_damage
+from emgbench.recording.recording import Recording
 from emgbench.recording.stretch import Stretch
 
 
@@ -29,10 +30,11 @@ def damage_notes(plan: Plan, result: Result) -> Notes:
     channels = signals.layout.channels[at.rows, at.column - 1]
     first, stop = (round((s or 0) * signals.fs_hz) for s in (estimate.start_s, estimate.end_s))
     stretches = signals.damage_in(None if plan.method.fits_whole_grid else channels, first, stop)
-    return left_out_as_damaged(stretches, signals.fs_hz)
+    return left_out_as_damaged(stretches, signals.recording)
 
 
-def left_out_as_damaged(stretches: Sequence[Stretch], fs_hz: float) -> Notes:
+def left_out_as_damaged(stretches: Sequence[Stretch], recording: Recording) -> Notes:
     if not stretches:
         return ()
-    return (Note("damage-left-out", f"Left out as damaged: {describe_damage(stretches, fs_hz)}."),)
+    damage = describe_damage(stretches, recording.fs_hz, recording.file_channels)
+    return (Note("damage-left-out", f"Left out as damaged: {damage}."),)

@@ -165,7 +165,9 @@ class _Series:
             at,
             parts,
             result.model,
-            resolved.notes + stimulated.stimuli.notes + left_out_as_damaged(damage, self.fs_hz),
+            resolved.notes
+            + stimulated.stimuli.notes
+            + left_out_as_damaged(damage, resolved.signals.recording),
             result.is_preliminary,
             trend=fit_trend(parts),
             fatigue=Fatigue(float(spans_s[0, 0]), float(spans_s[-1, 1]), spans_s.mean(1), usual),

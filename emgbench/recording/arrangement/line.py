@@ -12,7 +12,13 @@ from itertools import combinations
 import numpy as np
 
 from emgbench.arrays import Floats, Ints
-from emgbench.recording.arrangement.likeness import CLEAR_TRAVEL, DELAYS_S, USUAL_CV_M_S, Likeness
+from emgbench.recording.arrangement.likeness import (
+    APART,
+    CLEAR_TRAVEL,
+    DELAYS_S,
+    USUAL_CV_M_S,
+    Likeness,
+)
 
 # Tuned on shuffled simulations and on the real linear arrays at hand.
 _DISTANCE_WEIGHT = 0.25
@@ -23,10 +29,9 @@ _COST_OF_DOUBLE_CV = 0.12
 _LEAST_LEAD, _LEAST_LEAD_IF_FOLDED = 0.1, 0.3
 _CLEAN_TRAVEL, _SHORT_DELAY_S, _FOLDED_CV_M_S = 0.8, 0.0016, 8.0
 _WORST_MISMATCH = 0.7
-_APART = 2.5
-_BEAM = 600
-_FEWEST_CHANNELS = 4
-_MOST_CHANNELS = 32
+_BEAM = 600  # paths kept at each step; the time grows with it
+_FEWEST_CHANNELS = 4  # two pairs of differentials
+_MOST_CHANNELS = 32  # the tables grow with its cube, and more channels are a grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +143,7 @@ def _array_labels(likeness: Likeness, channels: Ints) -> Ints:
     steps = np.unique(distances)[1:]
     if not steps.size:
         return np.zeros_like(channels)
-    labels = np.argmax(distances <= _APART * np.quantile(steps, 0.8), axis=1)
+    labels = np.argmax(distances <= APART * np.quantile(steps, 0.8), axis=1)
     return labels * (np.unique(labels, return_counts=True)[1].min() >= _FEWEST_CHANNELS)
 
 

@@ -14,16 +14,17 @@ from emgbench.recording.recording import Recording
 from emgbench.recording.slow_signals import faster_than, sways
 
 MAINS_HZ = (50, 60)
-_BLOCK_S = 0.125
-_FEWEST_IN_A_BLOCK = 32
+_BLOCK_S = 0.125  # holds about one firing of each active unit, and six cycles of mains
+_FEWEST_IN_A_BLOCK = 32  # samples, so that a block's power means something at the lowest rates
+_NEIGHBOURS_IN_A_GRID, _NEIGHBOURS_IN_A_LINE = 8, 6  # one ring, or three on each side
 # The change over 5 ms is a cheap high-pass filter: it halves 16 Hz and doubles 100 Hz.
 _LAG_S = 0.005
 # As shares of the sampling rate: above nearly all of the EMG, below an anti-aliasing filter's edge.
 _NOISE_PITCHES = np.array([0.29, 0.33, 0.37, 0.41])
-_CHANNELS_AT_ONCE = 32
-_FEWEST_SAMPLES_FOR_THREADS = 200_000
-_SUSTAINED_BLOCKS = 5
-_ACTIVE_SHARE_OF_PEAK = 0.1
+_CHANNELS_AT_ONCE = 32  # a thread's share; each share measures one channel twice
+_FEWEST_SAMPLES_FOR_THREADS = 200_000  # below, starting them takes longer than the work
+_SUSTAINED_BLOCKS = 5  # their median passes over an artefact of one or two blocks
+_ACTIVE_SHARE_OF_PEAK = 0.1  # in power, so a third of the strongest contraction's amplitude
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,20 @@ class Levels:
     noise: Floats
     shared: Floats
     mains_between: Floats
+
+    @cached_property
+    def places(self) -> Ints:
+        """Each channel's row and column in the layout."""
+        layout = self.blocks.recording.layout.channels
+        places = np.argwhere(layout >= 0)
+        return places[np.argsort(layout[layout >= 0])][self.channels]
+
+    @cached_property
+    def around(self) -> Ints:
+        """For each channel, the rows here of the electrodes that lie nearest to it."""
+        distances = np.linalg.norm(self.places[:, None] - self.places, axis=-1)
+        count = _NEIGHBOURS_IN_A_GRID if np.ptp(self.places[:, 1]) else _NEIGHBOURS_IN_A_LINE
+        return np.argsort(distances, kind="stable")[:, 1 : 1 + count]
 
     def forget(self, place: int, blocks: Ints) -> None:
         """Takes damaged blocks out of the later comparisons."""

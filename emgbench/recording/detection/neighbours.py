@@ -7,9 +7,14 @@ from emgbench.recording.detection.levels import Levels, quantile
 from emgbench.recording.detection.plateaus import quantum_of
 from emgbench.recording.intervals import NO_INTERVALS, merged, runs_of, samples_in
 
-_GROUP = 8
-FEWEST_CHANNELS = 4
-LASTING_BLOCKS = 4
+_GROUP = 8  # channels, so that a median bears three bad ones
+FEWEST_CHANNELS = 4  # of fewer, the sound ones cannot outvote a bad pair's member
+LASTING_BLOCKS = 4  # half a second, which outlasts any twitch or knock
+# Tuned so that no sound recording at hand, real or simulated, raises an alarm. Monopolar
+# neighbours on the real grids correlate at about 0.9, and a dead electrode with them at 0.1.
+LEAST_NEIGHBOUR_CORRELATION = 0.6
+MOST_STRANGER_CORRELATION = 0.3
+_LONGEST_DELAY_S = 0.01  # 30 mm at 3 m/s
 
 
 def lasting(flags: Bools) -> Bools:
@@ -37,11 +42,12 @@ def median_around(values: Floats) -> Floats:
     return medians
 
 
-def blamed_channels(is_apart: Bools, levels: Levels) -> Bools:
+def blamed_channels(is_apart: Bools, levels: Levels, least_ratio: float = 1.0) -> Bools:
     """The channels at fault where pairs of neighbours differ.
 
     That is a channel which differs from both its neighbours. Of a pair that stands alone, it is
-    the one without another neighbour to vouch for it, or else the one with the odder power.
+    the one without another neighbour to vouch for it, or else the one whose power departs
+    more from that of all its neighbours, if by `least_ratio` or more.
     """
     apart = np.pad(is_apart, ((1, 1), (0, 0)))
     blamed = apart[1:] & apart[:-1]
@@ -51,10 +57,21 @@ def blamed_channels(is_apart: Bools, levels: Levels) -> Bools:
     if pairs.size:
         is_known = np.pad(np.isfinite(levels.shared), ((1, 1), (0, 0)))
         outer = np.array([pairs, pairs + 2])
-        activity = levels.activity()[blocks]
-        oddness = np.abs(np.log(levels.power[[pairs, pairs + 1], blocks] / activity))
-        blamed[pairs + np.argmax(oddness + ~is_known[outer, blocks], axis=0), blocks] = True
+        ends = np.array([pairs, pairs + 1])
+        usual = quantile(levels.power[levels.around[ends], blocks[:, None]])
+        oddness = np.abs(np.log(levels.power[ends, blocks] / usual))
+        is_alone = ~is_known[outer, blocks]
+        is_plain = is_alone.any(axis=0) | ~(oddness.max(axis=0) < np.log(least_ratio))
+        odder = pairs + np.argmax(oddness + is_alone, axis=0)
+        blamed[odder[is_plain], blocks[is_plain]] = True
     return blamed
+
+
+def delayed_correlation(levels: Levels, one: Floats, other: Floats) -> float:
+    """The highest correlation of two channels' changes, at any delay that a wave could cause."""
+    reach = round(_LONGEST_DELAY_S * levels.blocks.recording.fs_hz)
+    products = np.correlate(np.pad(one, reach), other, "valid")
+    return float(products.max() / (np.linalg.norm(one) * np.linalg.norm(other) + 1e-30))
 
 
 def step_power(levels: Levels, place: int) -> float:

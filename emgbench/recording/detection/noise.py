@@ -20,7 +20,7 @@ from emgbench.recording.detection.neighbours import (
 from emgbench.recording.intervals import runs_of
 
 # Ratios of power. Tuned so that no sound recording at hand, real or simulated, raises an alarm.
-MAINS_SHARE = 0.6
+LEAST_MAINS_SHARE = 0.6
 _MAINS_RISE = 10.0
 _MAINS_SHARE_BETWEEN = 0.25
 _NOISE_RISE = 10.0
@@ -34,7 +34,7 @@ _NOISE_SHARE_BETWEEN = 0.03
 
 def humming(levels: Levels) -> Bools:
     """Where mains sets in and outweighs the EMG, even that of the contraction."""
-    flags = levels.mains > MAINS_SHARE * levels.power
+    flags = levels.mains > LEAST_MAINS_SHARE * levels.power
     if not (places := np.flatnonzero(flags.sum(axis=1) >= LASTING_BLOCKS)).size:
         return np.zeros_like(flags)
     others = quantile((levels.power - levels.mains).T)

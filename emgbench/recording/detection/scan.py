@@ -22,6 +22,7 @@ from emgbench.recording.damage import (
 from emgbench.recording.detection import contact, noise, spikes
 from emgbench.recording.detection.levels import Blocks, Levels, active_blocks, measure_levels
 from emgbench.recording.detection.neighbours import FEWEST_CHANNELS
+from emgbench.recording.detection.outsiders import outsiders
 from emgbench.recording.detection.plateaus import find_plateaus, find_ramps, find_saturation
 from emgbench.recording.detection.pulses import find_pulses
 from emgbench.recording.intervals import NO_INTERVALS, covers, merged, runs_of, without
@@ -31,9 +32,9 @@ from emgbench.recording.recording import Recording
 
 FLAT = "flat"
 LASTING_CAUSES = (CLIPPING, MAINS, CONTACT, BRIDGED, REVERSED, NOISE)
-_SPREAD_CHANNELS = 8
-_FEWEST_ROWS_FOR_TRAVEL = 6
-_WHOLE_SHARE = 0.9
+_SPREAD_CHANNELS = 8  # what all channels share shows on these, at a cost that does not grow
+_FEWEST_ROWS_FOR_TRAVEL = 6  # over fewer, an M-wave's delay is too short to tell it from a pulse
+_WHOLE_SHARE = 0.9  # of the contraction; what is then left of a channel is not worth keeping
 
 _scans: WeakKeyDictionary[Recording, Memory] = WeakKeyDictionary()
 
@@ -125,6 +126,8 @@ class _Scan:
         if is_monopolar and len(levels.channels) >= FEWEST_CHANNELS:
             self._add_lasting(levels, REVERSED, contact.reversed_in_sign(levels))
         noisy = noise.hissing(levels)
+        if is_monopolar:
+            self._add_lasting(levels, CONTACT, outsiders(levels))
         self._add_lasting(levels, CONTACT, contact.unrelated(levels))
         if contact.is_one_array(levels, noisy):
             if is_monopolar:

@@ -33,7 +33,8 @@ def spikes_beside_neighbours(
         channel, spans = int(levels.channels[place]), []
         for run in runs_of(flags[place]):
             start, stop = _with_context(blocks, run)
-            sound = np.flatnonzero(~flags[:, slice(*run)].any(axis=1))
+            is_unfit = flags[:, slice(*run)] | np.isnan(levels.power[:, slice(*run)])
+            sound = np.flatnonzero(~is_unfit.any(axis=1))
             nearest = levels.channels[sound[np.argsort(np.abs(sound - place))[:2]]].tolist()
             damage = np.concatenate([known[c] for c in (channel, *nearest)])
             own, *others = (blocks.changes(c, damage, start, stop) for c in (channel, *nearest))

@@ -6,7 +6,7 @@ from functools import partial
 from PySide6.QtWidgets import QInputDialog
 
 from emgbench.errors import InputError
-from emgbench.formats.options import channel_groups
+from emgbench.formats.options import BY_FILE, channels_named
 from emgbench.measure.choices import keywords_of
 from emgbench.measure.questions import SpanQuestion, epoch_of
 from emgbench.measure.resolve import retargeted
@@ -122,14 +122,16 @@ def _fatigue(core: Core, workspace: Workspace) -> None:
 
 def _name_bad(core: Core, dialogs: Dialogs, workspace: Workspace) -> None:
     dialog = configured(QInputDialog(dialogs.window), windowTitle="Bad channels")
-    dialog.setLabelText("Channels to leave out, as in 3,7-9:")
-    dialog.setTextValue(",".join(str(c + 1) for c in sorted(workspace.state.bad_channels)))
+    dialog.setLabelText("Channels to leave out, by their numbers in the file, as in 3,7-9:")
+    recording = workspace.state.recording
+    numbers = sorted(recording.file_channels[c] for c in workspace.state.bad_channels)
+    dialog.setTextValue(",".join(map(str, numbers)))
 
     def accepted() -> None:
-        text, count = dialog.textValue().strip(), workspace.state.recording.channel_count
+        text = dialog.textValue().strip()
         try:
             workspace.edit(
-                bad_channels=frozenset(channel_groups(text, count)[0].tolist() if text else ())
+                bad_channels=frozenset(channels_named(BY_FILE + text, recording) if text else ())
             )
         except InputError as error:
             core.notices.message.emit(str(error))
