@@ -75,9 +75,10 @@ class Overlays:
 
     def zone(self) -> tuple[Floats, Floats]:
         """The times and positions of the innervation zone that is drawn: a unit has its own."""
+        of_column = self._column_zone()  # asked for in any case, so that it is ready when needed
         if self._selection.unit_number and (own_mm := self.measured_zone_mm()) is not None:
             return np.zeros(1), np.array([own_mm])
-        return self._column_zone()
+        return of_column
 
     def measured_zone_mm(self) -> float | None:
         """The zone that the selected result keeps clear of, if it is of the column on screen."""
