@@ -19,6 +19,7 @@ from emgbench.formats.writers.writing import check_target
 from emgbench.innervation.angle import FibreAngle
 from emgbench.innervation.zone import Zone
 from emgbench.measure import resolve
+from emgbench.measure.change import LabelledChange
 from emgbench.measure.choices import Choices, cv_question_from, question_from, without_effect
 from emgbench.measure.decomposition import components_of, find_units
 from emgbench.measure.experiments.recruitment import Recruitment
@@ -28,6 +29,7 @@ from emgbench.measure.questions import (
     SpanQuestion,
     UnitQuestion,
     UnitSearch,
+    Window,
     WindowQuestion,
     ZoneQuestion,
 )
@@ -41,7 +43,7 @@ from emgbench.motor_units.editing.similar import find_similar
 from emgbench.motor_units.potentials.attribution import firing_at
 from emgbench.motor_units.tracking.matches import Link, Matching
 from emgbench.progress import Progress, no_progress
-from emgbench.project import links, picking, saved_results, unit_edits
+from emgbench.project import changes, links, picking, saved_results, unit_edits
 from emgbench.project.opening import Opened, open_file, open_recording
 from emgbench.project.recipe import Recipe, compute_awaited
 from emgbench.project.rows import put_row, unit_question
@@ -465,6 +467,43 @@ class Workbench:
         changes from the first recording.
         """
         return self._tracks(with_cv=True)
+
+    def change(
+        self,
+        *,
+        recordings: Iterable[int] | None = None,
+        windows: Iterable[tuple[float, float]] | None = None,
+        firings: Iterable[Iterable[int]] | None = None,
+        unit: int | None = None,
+        start_s: float | None = None,
+        end_s: float | None = None,
+        plateau: bool = False,
+    ) -> list[LabelledChange]:
+        """Measure the change of CV between recordings, two windows, or two sets of firings.
+
+        Parameters
+        ----------
+        recordings : their numbers, the baseline first; by default all. Units that have no tracks
+            yet are matched for the purpose
+        windows : two (start, end) in seconds, in the selected recording
+        firings : two lists of `unit`'s firings, as sample numbers
+        unit : this unit alone, by its number in the baseline
+        start_s, end_s, plateau : the span to take of each of the `recordings`
+
+        Returns
+        -------
+        For each later recording the whole muscle's change, and then each unit's. Each has
+        `recording`, `unit` (None for the muscle), `percent`, `ci95_percent`, `status`, `reason`,
+        `reason_code`, `shift_mm`, `mean_frequency` and `amplitude`.
+        """
+        span = Window(start_s, end_s, plateau)
+        with self._watched("Comparing") as progress:
+            if windows is None and firings is None:
+                numbers = None if recordings is None else _whole_numbers(recordings, "recording")
+                return changes.between_recordings(self._project, numbers, span, unit, progress)
+            if recordings is not None or span != Window():
+                raise InputError("Give recordings with their span, or windows or firings of one.")
+            return changes.within_recording(self._project, windows, firings, unit, progress)
 
     def decide_track(self, track: int, is_accepted: bool | None) -> None:
         """Accept or reject a track.

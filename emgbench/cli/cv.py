@@ -107,6 +107,7 @@ def _of_span(result: SpanResult, has_series: bool) -> dict[str, Any]:
     answer: dict[str, Any] = {}
     if has_series:
         answer["trend"] = result.trend and asdict(result.trend)
+        answer["change"] = result.change and result.change.as_dict()
         answer["fatigue"] = result.fatigue and result.fatigue.as_dict()
         fit = result.against_force
         answer["against_force"] = fit and against_force_as_dict(fit)
@@ -143,6 +144,8 @@ def _print_span(result: SpanResult) -> None:
         print(f"Pooled over the columns: {result.pooled}")
     if result.fatigue:
         print_table(FATIGUE_HEADERS, fatigue_rows(result.fatigue) + m_wave_trend_rows(result))
+    if result.change:
+        print(f"Change of CV, from the whole grid's patterns: {result.change}")
     for sentence in (describe_stimuli(result), describe_against_force(result.against_force)):
         if sentence:
             print(sentence)

@@ -21,6 +21,7 @@ COMMANDS = {
     "decompose": "find motor units",
     "units": "list the motor units' thresholds, discharge rates and CV",
     "track": "match motor units between recordings",
+    "change": "measure the change of conduction velocity between recordings",
     "compensate": "undo the distortion of a moving innervation zone",
     "simulate": "write a simulated recording with its truth",
     "convert": "write a project, another format, a table or a figure",

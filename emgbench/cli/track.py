@@ -94,10 +94,13 @@ def _add_once(project: Project, workspace: Workspace) -> None:
 
 
 def _as_dict(tracks: Tracks, matching: Matching) -> dict[str, Any]:
+    cv_changes = tracks.cv_changes or [()] * len(tracks.links)
     return {
         "tracks": [
-            asdict(link) | {"measured": [u and u.as_dict() for u in tracks.activities(link)]}
-            for link in tracks.links
+            asdict(link)
+            | {"measured": [u and u.as_dict() for u in tracks.activities(link)]}
+            | {"cv_changes": [change and change.as_dict() for change in changes]}
+            for link, changes in zip(tracks.links, cv_changes, strict=True)
         ],
         "unmatched": tracks.unmatched(),
         "changes": [asdict(change) for change in tracks.changes()],

@@ -180,6 +180,29 @@ class TrackingQuestion:
     recordings: tuple[RecruitmentQuestion, ...] = ()
 
 
+@dataclass(frozen=True)
+class Window:
+    """A span of one recording, or its force `plateau`. `firings` picks some of a unit's."""
+
+    start_s: float | None = None
+    end_s: float | None = None
+    plateau: bool = False
+    firings: tuple[int, ...] | None = None
+
+
+@dataclass(frozen=True)
+class ChangeQuestion:
+    """By how much does CV change from the first window to the second?
+
+    It is asked of the whole `muscle`, and of `units`: each one's number in the two recordings.
+    """
+
+    first: Window = Window()
+    second: Window = Window()
+    units: tuple[tuple[int, int], ...] = ()
+    muscle: bool = True
+
+
 def epoch_of(question: Question) -> float | None:
     """The length in seconds of the epochs that a question asks for, if it is one that can."""
     if isinstance(question, SpanQuestion | EvokedQuestion | ZoneQuestion):

@@ -11,11 +11,12 @@ from emgbench.arrays import Floats
 from emgbench.innervation.zone import Zone
 from emgbench.measure.cv.fatigue import Fatigue
 from emgbench.measure.cv.regression import Regression
-from emgbench.measure.cv.trend import Trend
+from emgbench.measure.cv.trend import Trend, scatter_percent
 from emgbench.measure.electrodes.runs import ElectrodeChoice
 from emgbench.measure.experiments.m_waves import MWaves
 from emgbench.reasons import Note
 from emgbench.recording.derivations import ColumnSignals
+from emgbench.velocity.change.result import ChangeCourse
 from emgbench.velocity.estimate import Estimate
 from emgbench.velocity.fibre_model import FibreFit
 from emgbench.velocity.lines.conduction_lines import ConductionLines
@@ -67,7 +68,8 @@ class SpanResult(Result):
     With epochs, `trend` is the line of CV against time, `fatigue` adds the frequencies and
     amplitudes, and `against_force` is the line against a force that varies. On a grid, `columns`
     has the estimate on each usable column, and `pooled` their pooled value. `lines` and `curve` are
-    what the methods for images and for one channel rest on.
+    what the methods for images and for one channel rest on. `change` is the course of CV in per
+    cent, measured as a change.
     """
 
     trend: Trend | None = None
@@ -77,6 +79,15 @@ class SpanResult(Result):
     pooled: Estimate | None = None
     lines: ConductionLines | None = None
     curve: Curve | None = None
+    change: ChangeCourse | None = None
+
+    @property
+    def leads_with_change(self) -> bool:
+        """Whether `change` is more precise than `trend`: its epochs lie nearer their line."""
+        scatter = self.change.scatter_percent if self.change else None
+        if scatter is None or self.trend is None:
+            return scatter is not None
+        return scatter <= scatter_percent(self.parts, self.trend)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from emgbench.measure.cv.answer import estimate_span
+from emgbench.measure.cv.course import course_of_segments
 from emgbench.measure.cv.fatigue import measure_fatigue
 from emgbench.measure.cv.movement import minding_movement
 from emgbench.measure.cv.notes import damage_notes, rest_notes
@@ -26,16 +27,20 @@ def measure_contraction(
 
 def follow_in_time(plan: Plan, progress: Progress, quick: bool) -> SpanResult:
     """The CV of a plan's span and segments, with the signs of fatigue through the segments."""
-    result = estimate_span(plan, progress_part(progress, 0, 0.9), quick)
+    result = estimate_span(plan, progress_part(progress, 0, 0.5), quick)
     result = replace(result, notes=rest_notes(plan) + damage_notes(plan, result))
     result, is_moving = minding_movement(plan, result)
     if not (parts := result.parts):
         return result
+    if not quick:
+        step = progress_part(progress, 0.5, 0.95)
+        course = course_of_segments(plan.signals, parts, result.choice.column, step)
+        result = replace(result, change=course)
     return replace(
         result,
         trend=fit_trend(parts),
         fatigue=measure_fatigue(
-            plan.signals, result.choice, parts, progress_part(progress, 0.9, 1), is_moving
+            plan.signals, result.choice, parts, progress_part(progress, 0.95, 1), is_moving
         ),
         against_force=against_force(plan.signals.recording, parts),
     )

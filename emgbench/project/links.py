@@ -5,6 +5,12 @@ from dataclasses import replace
 from typing import Literal
 
 from emgbench.errors import InputError
+from emgbench.measure.change import ChangeResult
+from emgbench.measure.experiments.changes import (
+    change_of_tracks,
+    matched_for_change,
+    with_cv_changes,
+)
 from emgbench.measure.experiments.tracked import Tracks
 from emgbench.measure.experiments.tracking import (
     fingerprints_of,
@@ -13,7 +19,7 @@ from emgbench.measure.experiments.tracking import (
     members_of,
     with_decisions,
 )
-from emgbench.measure.questions import TrackingQuestion
+from emgbench.measure.questions import TrackingQuestion, Window
 from emgbench.motor_units.tracking.matches import Link, Matching
 from emgbench.progress import Progress, no_progress, progress_part
 from emgbench.project.project import Project
@@ -71,12 +77,46 @@ def tracks_of(project: Project, progress: Progress = no_progress, with_cv: bool 
         recruitment_question(workspace, {link.units[n] for link in project.links if with_cv})
         for n, workspace in enumerate(project.workspaces)
     )
-    return measure_tracks(
-        [workspace.signals for workspace in project.workspaces],
+    recordings = [workspace.signals for workspace in project.workspaces]
+    tracks = measure_tracks(
+        recordings,
         TrackingQuestion(project.links, asked),
-        progress,
+        progress_part(progress, 0, 0.7),
         [known_results(workspace) for workspace in project.workspaces],
     )
+    if not with_cv:
+        return tracks
+    return with_cv_changes(tracks, recordings, progress_part(progress, 0.7, 1))
+
+
+def changes_of(
+    project: Project,
+    baseline: int = 0,
+    window: Window | None = None,
+    progress: Progress = no_progress,
+    others: Sequence[int] | None = None,
+    matches: bool = False,
+) -> dict[int, ChangeResult]:
+    """The change of CV from the baseline to all `others` or every other recording, by index.
+
+    It is of the muscle, and of each track that is not rejected. With `matches`, the units of two
+    recordings that no link joins yet are matched for the purpose; the project stays as it is.
+    """
+    recordings = [workspace.signals for workspace in project.workspaces]
+    if others is None:
+        others = [place for place in range(len(recordings)) if place != baseline]
+    changes = {}
+    for done, other in enumerate(others):
+        step = progress_part(progress, done / len(others), (done + 1) / len(others))
+        links = [replace(k, units=(k.units[baseline], k.units[other])) for k in project.links]
+        links = [link for link in links if None not in link.units]
+        pair = recordings[baseline], recordings[other]
+        if matches and not links:
+            links = matched_for_change(*pair, progress_part(step, 0, 0.3))
+        changes[other] = change_of_tracks(
+            *pair, links, window or Window(), progress_part(step, 0.3, 1)
+        )
+    return changes
 
 
 def _link(project: Project, index: int) -> Link:

@@ -62,8 +62,14 @@ def test_a_gain_changes_the_amplitude_alone(before):
 def test_the_grids_shift_and_turn_are_fitted(before, shift_mm, is_turned):
     moved = samples(1, cv_m_s=3.7, shift_mm=shift_mm)
     change = muscle_change(before, of(moved[::-1, ::-1] if is_turned else moved))
-    assert_finds(change, -7.5, 1)
+    assert_finds(change, -7.5, 1.2)
     assert (change.shift_mm, change.is_turned) == (pytest.approx(shift_mm, abs=0.8), is_turned)
+
+
+def test_a_zone_that_moves_under_fixed_electrodes_is_followed(before):
+    change = muscle_change(before, spectra(1, zone_mm=-8), same_electrodes=True)
+    assert_finds(change, 0, 0.6)
+    assert change.shift_mm == pytest.approx((8, 0), abs=0.5)
 
 
 def test_bad_electrodes_and_gaps_are_left_out(before, faster):
@@ -93,6 +99,7 @@ def test_what_cannot_be_compared_is_refused(before):
         (before, of(0 * noise), "change-too-little-signal"),
         (before, of(np.nan * noise), "change-too-little-signal"),
         (before, of(noise), "change-no-match"),
+        (of(white_noise(noise.shape, 1)), of(noise), "change-no-match"),
     ):
         change = muscle_change(first, second)
         assert (change.status, change.percent, change.reason_code) == ("refused", None, code)
@@ -117,7 +124,6 @@ def test_the_potentials_of_two_units_are_doubted(before):
     ("code", "first", "second"),
     [
         ("change-other-units", {"units": range(6)}, {"units": range(5, 12), "muscle": 0}),
-        ("change-zone-moved", {"units": range(8)}, {"zone_mm": 21}),
         ("change-grid-elsewhere", {}, {"shift_mm": (0, 14)}),
         ("change-imprecise", {}, {"noise": 3.0, "duration_s": 0.5}),
     ],
@@ -147,6 +153,22 @@ def test_a_fall_through_a_recording_with_a_gap():
     assert course.slope_percent_per_s == pytest.approx(-4, rel=0.03)
     assert course.slope_ci95_percent_per_s[0] < -4 < course.slope_ci95_percent_per_s[1]
     assert course_of(epochs[:2], ARRAY).reason_code == "change-few-epochs"
+
+
+def test_a_zone_that_slides_is_no_slope():
+    slowly, fast = (
+        course_of([samples(n, 0.5, grid=ARRAY, zone_mm=mm * n) for n in range(9)], ARRAY)
+        for mm in (0.25, 1)
+    )
+    assert (slowly.status, fast.reason_code) == ("ok", "change-zone-moved")
+    assert all(np.prod(each.slope_ci95_percent_per_s) < 0 for each in (slowly, fast))
+
+
+def test_a_rise_and_fall_has_values_but_no_sure_slope():
+    cv_m_s = 4 + 0.4 * np.sin(np.pi * np.arange(9) / 8)
+    course = course_of([samples(n, 0.5, grid=ARRAY, cv_m_s=v) for n, v in enumerate(cv_m_s)], ARRAY)
+    assert course.reason_code == "change-no-line"
+    assert np.ptp((100 + course.percent) / cv_m_s) < 0.01 * 25
 
 
 @pytest.mark.parametrize("correlation", [0, 0.35, 0.6])

@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from emgbench.arrays import Bools
+from emgbench.arrays import Bools, Floats
 from emgbench.measure.cv.bias import SHARED_DOUBTS
 from emgbench.measure.cv.gaps import ELECTRODE_LOST, MANY_GAPS, MOVEMENT_ARTEFACT, MUCH_DAMAGED
 from emgbench.velocity.estimate import Estimate
@@ -45,15 +45,28 @@ def fitted_epochs(epochs: Sequence[Estimate]) -> Bools:
     return sound if 2 * sound.sum() > valued.sum() else valued
 
 
+def scatter_percent(epochs: Sequence[Estimate], trend: Trend) -> float:
+    """The SD of the epochs about their line, in per cent of its initial value."""
+    time_s, cv_m_s = _points(list(compress(epochs, fitted_epochs(epochs))))
+    return float(
+        100 * np.std(cv_m_s - trend.slope_m_s_per_s * time_s, ddof=2) / abs(trend.initial_m_s)
+    )
+
+
+def _points(epochs: Sequence[Estimate]) -> tuple[Floats, Floats]:
+    """The epochs' middles in seconds, and their CVs."""
+    spans_s = np.array([(epoch.start_s, epoch.end_s) for epoch in epochs], float)
+    return spans_s.mean(axis=1), np.array([epoch.cv_m_s for epoch in epochs], float)
+
+
 def fit_trend(epochs: Sequence[Estimate]) -> Trend | None:
     """Least squares through the epochs' centres; None with fewer than three values."""
     used = list(compress(epochs, fitted_epochs(epochs)))
     if len(used) < 3:
         return None
     start_s, end_s = epochs[0].start_s or 0.0, epochs[-1].end_s or 0.0
-    time_s = np.mean(np.array([(epoch.start_s, epoch.end_s) for epoch in used]), axis=1) - start_s
-    cv_m_s = np.array([epoch.cv_m_s for epoch in used], dtype=float)
-    if (line := fit_line(time_s, cv_m_s)) is None:
+    time_s, cv_m_s = _points(used)
+    if (line := fit_line(time_s - start_s, cv_m_s)) is None:
         return None
     return Trend(
         line.initial,

@@ -10,6 +10,7 @@ import numpy as np
 
 from emgbench.arrays import Bools, Floats, Ints
 from emgbench.measure.cv.answer import estimate_span, steadiest_electrodes
+from emgbench.measure.cv.course import course_of_sweeps
 from emgbench.measure.cv.fatigue import VARIABLES, Fatigue, Series
 from emgbench.measure.cv.notes import left_out_as_damaged
 from emgbench.measure.cv.trend import fit_line, fit_trend, fitted_epochs
@@ -124,8 +125,9 @@ class _Series:
     def measured(self, progress: Progress, quick: bool) -> EvokedResult:
         resolved, stimulated = self.resolved, self.stimulated
         means_uv = np.array([finite_mean(self.sweeps_uv[each], 0) for each in self._filled])
-        own = progress_part(progress, 0, 0.8 if self.later else 1)
-        result = _of_sweeps(resolved, self._as_sweeps(means_uv, self.window), own, quick)
+        own = progress_part(progress, 0, 0.5)
+        sweeps = self._as_sweeps(means_uv, self.window)
+        result = _of_sweeps(resolved, sweeps, own, quick)
         at, waves_uv = result.choice, self._on_electrodes(means_uv, result.choice)
         in_window = waves_uv[..., slice(*self.window)]
         is_chosen = resolved.question.m_wave_ms is not None
@@ -148,6 +150,11 @@ class _Series:
             else placed(Plan.of(resolved), blank, at, span)
             for places, span in zip(self.members, self.spans, strict=True)
         )
+        change = None
+        if not quick:
+            step = progress_part(progress, 0.5, 0.8)
+            change = course_of_sweeps(sweeps, self.counts > 0, parts, at.column, step)
+            change = change.doubted(shared.reason)
         series = self._series(parts, in_window, self.window, shared.hides_latency)
         spans_s = np.array(self.spans) / self.fs_hz
         usual = {key: series.pop(key) for key in VARIABLES}
@@ -170,6 +177,7 @@ class _Series:
             + left_out_as_damaged(damage, resolved.signals.recording),
             result.is_preliminary,
             trend=fit_trend(parts),
+            change=change,
             fatigue=Fatigue(float(spans_s[0, 0]), float(spans_s[-1, 1]), spans_s.mean(1), usual),
             against_force=against_force(resolved.signals.recording, parts),
             columns=tuple(judged(each, self.whole, resolved.span) for each in result.columns),

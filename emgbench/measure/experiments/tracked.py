@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from emgbench.arrays import Floats
+from emgbench.measure.change import mean_change
 from emgbench.measure.experiments.recruitment import Recruitment, UnitActivity
 from emgbench.motor_units.tracking.matches import Link
+from emgbench.statistics import t_margin
+from emgbench.velocity.change.result import Change as CvChange
 
 TRACKED = {
     "cv_m_s": ("CV", "m/s"),
@@ -15,6 +18,9 @@ TRACKED = {
     "discharge_rate_hz": ("Discharge rate", "Hz"),
 }
 """A threshold's unit is that of the force."""
+
+CV_PERCENT = "cv_percent"
+"""The variable of a `Change` that is CV's in per cent, measured as a change."""
 
 
 @dataclass(frozen=True)
@@ -30,11 +36,16 @@ class Change:
 
 @dataclass(frozen=True, eq=False)
 class Tracks:
-    """The links of a project, with what was measured on each recording's units."""
+    """The links of a project, with what was measured on each recording's units.
+
+    `cv_changes` has, for each link and recording, the change of CV from the first recording, or
+    None. It is empty where CV was not asked for.
+    """
 
     names: tuple[str, ...]
     links: tuple[Link, ...]
     recordings: tuple[Recruitment, ...]
+    cv_changes: tuple[tuple[CvChange | None, ...], ...] = ()
 
     def activities(self, link: Link) -> list[UnitActivity | None]:
         return [
@@ -43,7 +54,7 @@ class Tracks:
         ]
 
     def label(self, variable: str) -> str:
-        name, unit = TRACKED[variable]
+        name, unit = ("CV", "%") if variable == CV_PERCENT else TRACKED[variable]
         unit = unit or self._force_unit or ""
         return f"{name} ({unit})" if unit else name
 
@@ -64,8 +75,6 @@ class Tracks:
 
         They are over the links that the user accepted, and those that are `ok` and not rejected.
         """
-        from scipy.special import stdtrit
-
         changes, counted = [], np.array([counts(link) for link in self.links], bool)
         for variable in TRACKED:
             values = self.values(variable)[counted]
@@ -73,9 +82,20 @@ class Tracks:
                 if count := (known := column[np.isfinite(column)]).size:
                     mean, ci95 = float(known.mean()), None
                     if count > 1:
-                        reach = float(stdtrit(count - 1, 0.975) * known.std(ddof=1) / count**0.5)
+                        reach = t_margin(known)
                         ci95 = (mean - reach, mean + reach)
                     changes.append(Change(variable, later, count, mean, ci95))
+        return changes + self._cv_percent_changes()
+
+    def _cv_percent_changes(self) -> list[Change]:
+        """A unit has one of these even where its CV itself is doubtful or refused."""
+        changes = []
+        for later, column in enumerate(zip(*self.cv_changes, strict=True), 1):
+            sound = [change for change in column if change and change.status == "ok"]
+            if mean := mean_change(sound):
+                changes.append(
+                    Change(CV_PERCENT, later, len(sound), mean.percent, mean.ci95_percent)
+                )
         return changes
 
     def unmatched(self) -> list[list[int]]:

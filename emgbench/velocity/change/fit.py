@@ -28,7 +28,9 @@ _ERRORS_PER_CHANNEL = 5.0
 _LARGEST_STEP, _LARGEST_SHIFT_STEP = 0.04, 0.3
 _SETTLED_STEP, _SETTLED_SHIFT_STEP = 3e-4, 0.02
 _MOST_STEPS = 8
-_MOST_PART = 0.8
+
+MOST_PART = 0.75
+"""The spacings that a fit may shift by before it must pair other electrodes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,7 @@ class Fit:
         self.grid, self.hz = first.grid, band_centres_hz(first, second)
         usable = (first.usable, second.usable)
         self.places = CommonPlaces(self.grid, usable, placement.whole, self.hz)
-        self._fits_contacts = not same_electrodes
+        self.same_electrodes = same_electrodes
         self._shifts = 1 if same_electrodes or self.grid.columns == 1 else 2
         # A stretch's own noise biases the slope of its pattern, in inverse proportion to its
         # length. Weighed by their lengths, the two biases cancel.
@@ -112,13 +114,19 @@ class Fit:
             variance += stretch.oversampling * float(np.sum(pulls.astype(float) ** 2))
         return float(np.sqrt(variance))
 
+    @property
+    def contact_sizes(self) -> Floats:
+        """The RMS of the gains, and of the lags, that were evened out."""
+        if self.placement.contacts is None:
+            return np.zeros(2)
+        return np.sqrt(np.mean(self.placement.contacts[:, self.places.shared] ** 2, axis=1))
+
     def contact_sd(self) -> float:
         """The log ratio's SD from gains and lags of the sizes found, as they can mimic CV."""
-        if self.placement.contacts is None:
+        if self.same_electrodes:
             return 0.0
         (pulls,) = self._contact_equations(scaled(self._sensitivity(), 1 / self.weights))[1]
-        sizes = np.sqrt(np.mean(self.placement.contacts[:, self.places.shared] ** 2, axis=1))
-        return float(np.linalg.norm(pulls.reshape(2, -1) * sizes[:, None]))
+        return float(np.linalg.norm(pulls.reshape(2, -1) * self.contact_sizes[:, None]))
 
     def worst_error(self) -> float:
         """The log ratio's error if the whole misfit looked like a change of CV."""
@@ -136,7 +144,7 @@ class Fit:
         derivation = self.places.derivation
         both = evened[0] @ with_places[0] + evened[1] @ with_places[1]
         self.yardstick = Yardstick(
-            derivation @ both @ derivation.T, derivation, self.grid, _WHITENING_FLOOR
+            derivation @ both @ derivation.T, derivation, self.grid, _WHITENING_FLOOR, evened
         )
         self.sides = [self._side(n, evened[n], with_places[n]) for n in (0, 1)]
         first, second = self.sides
@@ -185,13 +193,15 @@ class Fit:
         self._curvature = curvature = curvature + np.diag(prior)
         gradient += prior * np.r_[0, self.placement.part[: self._shifts]]
         step = self._limited(-np.linalg.solve(curvature, gradient))
-        contacts = self._better_contacts(residual, error) if self._fits_contacts else None
-        part = np.add(self.placement.part, np.r_[step[1:], 0][:2]).clip(-_MOST_PART, _MOST_PART)
+        contacts = None if self.same_electrodes else self._better_contacts(residual, error)
+        part = np.add(self.placement.part, np.r_[step[1:], 0][:2]).clip(-MOST_PART, MOST_PART)
         moved = np.abs(part - self.placement.part).max()
-        is_first = self._fits_contacts and self.placement.contacts is None
+        is_stopped = np.abs(part).max() == MOST_PART
+        is_first = contacts is not None and self.placement.contacts is None
         self.placement = replace(self.placement, part=tuple(part.tolist()), contacts=contacts)
         self.log_ratio += float(step[0])
-        return abs(step[0]) < _SETTLED_STEP and moved < _SETTLED_SHIFT_STEP and not is_first
+        is_settled = abs(step[0]) < _SETTLED_STEP and moved < _SETTLED_SHIFT_STEP
+        return bool(is_stopped or (is_settled and not is_first))
 
     @staticmethod
     def _limited(step: Floats) -> Floats:

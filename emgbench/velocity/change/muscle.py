@@ -5,14 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from emgbench.parallel import one_blas_thread
-from emgbench.progress import Progress, no_progress, progress_part
+from emgbench.progress import Progress, no_progress, progress_part, standing_at
 from emgbench.velocity.change import rules
-from emgbench.velocity.change.fit import Fit
+from emgbench.velocity.change.fit import MOST_PART, Fit
 from emgbench.velocity.change.indices import index_changes
 from emgbench.velocity.change.overlay import overlay_of
+from emgbench.velocity.change.patterns import FEWEST_CHANNELS
+from emgbench.velocity.change.placement import Placement, shared_electrodes
 from emgbench.velocity.change.result import Change, MatchCurve, Overlay, Percent
 from emgbench.velocity.change.search import Start, starts
-from emgbench.velocity.change.spectra import Spectra, band_weights
+from emgbench.velocity.change.spectra import Spectra, band_weights, derivation
 from emgbench.velocity.change.verdict import judge
 
 # The curve is dense about its peak. These are distances from it, as log ratios.
@@ -35,18 +37,38 @@ def muscle_change(
     if reason := rules.why_not_comparable(first, second):
         return Change.refusal(reason)
     with one_blas_thread():
-        if not (candidates := _worth_fitting(starts(first, second, same_electrodes))):
-            return Change.refusal(rules.FEW_CHANNELS)
-        fits = []
-        for done, start in enumerate(candidates):
-            upright = second.turned() if start.placement.is_turned else second
-            fit = Fit(first, upright, start.log_ratio, start.placement, same_electrodes)
-            fits.append(fit.settle(progress_part(progress, 0.1 + 0.4 * done, 0.5 + 0.4 * done)))
-        fit, plainest = fits[0], fits[-1]
-        if 1 - fit.match > _CONVINCING_MISMATCH_RATIO * (1 - plainest.match):
-            fit = plainest
-        progress(0.9)
-        return _described(fit)
+        fit = best_fit(first, second, same_electrodes, progress_part(progress, 0, 0.9))
+        return _described(fit) if fit else Change.refusal(rules.FEW_CHANNELS)
+
+
+def best_fit(
+    first: Spectra, second: Spectra, same_electrodes: bool, progress: Progress
+) -> Fit | None:
+    """None where too few sound channels overlap."""
+    candidates, fits = _worth_fitting(starts(first, second, same_electrodes)), []
+    for done, start in enumerate(candidates):
+        upright = second.turned() if start.placement.is_turned else second
+        fit = Fit(first, upright, start.log_ratio, start.placement, same_electrodes)
+        step = progress_part(progress, done / len(candidates), (done + 1) / len(candidates))
+        fits.append(_followed(fit.settle(step), standing_at(step, 1)))
+    if not fits:
+        return None
+    boldest, plainest = fits[0], fits[-1]
+    is_convincing = 1 - boldest.match < _CONVINCING_MISMATCH_RATIO * (1 - plainest.match)
+    return boldest if is_convincing else plainest
+
+
+def _followed(fit: Fit, progress: Progress) -> Fit:
+    """The fit taken further from the next electrode, if its shift has run up against that."""
+    placement, usable = fit.placement, (fit.stretches[0].usable, fit.stretches[1].usable)
+    steps = np.trunc(np.divide(placement.part, MOST_PART)).astype(int)
+    along, across = np.add(placement.whole, steps).tolist()
+    shared = shared_electrodes(fit.grid, usable, (along, across))
+    if not steps.any() or len(derivation(fit.grid, shared)) < FEWEST_CHANNELS:
+        return fit
+    part_along, part_across = np.subtract(placement.part, steps).tolist()
+    further = Placement(placement.is_turned, (along, across), (part_along, part_across))
+    return Fit(*fit.stretches, fit.log_ratio, further, fit.same_electrodes).settle(progress)
 
 
 def _worth_fitting(found: list[Start]) -> list[Start]:
@@ -58,7 +80,7 @@ def _worth_fitting(found: list[Start]) -> list[Start]:
         start
         for start in found[1:]
         if not start.placement.is_turned
-        and (best.placement.is_turned or start.placement.whole == (0, 0))
+        and (best.placement.is_turned or start.placement.whole == (0, 0) != best.placement.whole)
         and start.mismatch < _HOPELESS_MISMATCH_RATIO * best.mismatch
     ]
     return [best, *plainer[:1]]

@@ -1,12 +1,20 @@
 """The patterns that a recording's epochs share, against which each epoch's CV is read."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from emgbench.arrays import Bools, Complexes, Floats
 from emgbench.progress import Progress
-from emgbench.velocity.change.patterns import FEWEST_CHANNELS, Yardstick, inner, scaled
+from emgbench.velocity.change.patterns import (
+    FEWEST_CHANNELS,
+    SLIGHT_WHITENING,
+    Yardstick,
+    inner,
+    scaled,
+)
+from emgbench.velocity.change.placement import CommonPlaces
 from emgbench.velocity.change.spectra import (
     Spectra,
     adjoint,
@@ -16,11 +24,25 @@ from emgbench.velocity.change.spectra import (
     derivation,
 )
 
+# An epoch's error is mostly which units happened to fire, and thorough whitening evens them out.
 _WHITENING_FLOOR = 0.1
+# Bands with this share of the loudest one's power count half: below it, edges and artefacts rule.
+_QUIET_SHARE = 0.01
+# As far as 30% below the recording's mean CV, and 43% above it.
 _LOG_RATIOS = np.linspace(-0.36, 0.36, 73)
-_MOST_PASSES, _SETTLED_RMS = 5, 0.004
+# A reference that is blurred by this little reads as well as a sharp one.
+_MOST_PASSES, _SETTLED_RMS = 5, 0.01
+# At rest an epoch's score rises at under a tenth of the usual rate.
 _LEAST_SHARE_OF_STEEPNESS = 0.3
-_LARGEST_SD = 0.1
+# The bands in which an epoch's likeness is judged: a few of the loud ones, to keep it quick.
+_JUDGED_BANDS = slice(1, 10, 2)
+
+
+class Reading(NamedTuple):
+    """The log of an epoch's CV over the reference's, and its SD; NaN where there is none."""
+
+    log_ratio: float = np.nan
+    sd: float = np.nan
 
 
 class Reference:
@@ -33,55 +55,78 @@ class Reference:
     def __init__(self, epochs: Sequence[Spectra], log_ratios: Floats, usable: Bools) -> None:
         self._grid, self._usable, self._hz = epochs[0].grid, usable, epochs[0].hz
         self._bands_hz = band_centres_hz(epochs[0])
-        self._halves = [
-            _summed(epochs[n::2], log_ratios[n::2], self._bands_hz)
-            for n in range(min(2, len(epochs)))
-        ]
+        parts = np.array_split(np.arange(len(epochs)), min(2, len(epochs)))
+        halves = [_summed([epochs[n] for n in part], log_ratios[part]) for part in parts]
+        self._cross = np.mean([cross for cross, _ in halves], axis=0)
+        self._slopes = halves[0][1], halves[-1][1]
+        power = np.mean([epoch.level_uv**2 for epoch in epochs], axis=0)
+        power = band_weights(self._hz, self._bands_hz, 0.0) @ power
+        self._loudness = power / (power + _QUIET_SHARE * power.max())
         self._weights = band_weights(self._hz, self._bands_hz, _LOG_RATIOS)
         self._tests: dict[bytes, tuple[Floats, float]] = {}
+        self._judges: dict[bytes, tuple[Yardstick, Complexes]] = {}
 
-    def read(self, epoch: Spectra) -> tuple[float, float]:
-        """The log of the epoch's CV over the reference's, and its SD; NaN where there is none."""
+    def read(self, epoch: Spectra) -> Reading:
         usable = self._usable & epoch.usable
         if not epoch.duration_s or len(derivation(self._grid, usable)) < FEWEST_CHANNELS:
-            return np.nan, np.nan
+            return Reading()
         if (key := usable.tobytes()) not in self._tests:
             self._tests[key] = self._test_matrices(usable)
         tests, usual_steepness = self._tests[key]
-        cross = (epoch.values @ adjoint(epoch.values)).view(np.float32).reshape(self._hz.size, -1)
-        table = tests @ cross.T
+        table = tests @ epoch.flat_cross_spectra().T
         scores = np.einsum("rkf,kf->r", self._weights, table)
         # The score rises through zero at the epoch's CV, where its integral is least.
         below = int(np.cumsum(scores).argmin())
         if below in (0, scores.size - 1):
-            return np.nan, np.nan
+            return Reading()
         steepness = (scores[below + 1] - scores[below]) / (_LOG_RATIOS[1] - _LOG_RATIOS[0])
         if steepness <= _LEAST_SHARE_OF_STEEPNESS * usual_steepness:
-            return np.nan, np.nan
+            return Reading()
         log_ratio = _LOG_RATIOS[below] - scores[below] / steepness
         pulls = np.sum(band_weights(self._hz, self._bands_hz, log_ratio) * table, axis=0)
         sd = np.sqrt(epoch.oversampling * np.sum(pulls**2)) / steepness
-        return (float(log_ratio), float(sd)) if sd < _LARGEST_SD else (np.nan, np.nan)
+        return Reading(float(log_ratio), float(sd))
+
+    def likeness(self, epoch: Spectra, log_ratio: float) -> float:
+        """The correlation of the epoch's patterns with the reference's, at the epoch's CV."""
+        usable = self._usable & epoch.usable
+        if (key := usable.tobytes()) not in self._judges:
+            cross = self._cross[_JUDGED_BANDS]
+            yardstick = self._yardstick(cross, usable, SLIGHT_WHITENING)
+            self._judges[key] = yardstick, _of_norm_one(yardstick.of(cross))
+        yardstick, pattern = self._judges[key]
+        weights = band_weights(self._hz, self._bands_hz[_JUDGED_BANDS], log_ratio)
+        own = _of_norm_one(yardstick.of(epoch.cross_spectra(weights, keeps=False)))
+        return float(inner(own, pattern).mean())
+
+    def _yardstick(self, cross: Complexes, usable: Bools, floor: float) -> Yardstick:
+        channels = derivation(self._grid, usable)
+        return Yardstick(channels @ cross @ channels.T, channels, self._grid, floor)
 
     def _test_matrices(self, usable: Bools) -> tuple[Floats, float]:
         """The flattened slopes at the electrodes, and how steeply a usual epoch's score rises."""
-        channels = derivation(self._grid, usable)
-        cross = np.mean([half[0] for half in self._halves], axis=0)
-        yardstick = Yardstick(channels @ cross @ channels.T, channels, self._grid, _WHITENING_FLOOR)
+        yardstick = self._yardstick(self._cross, usable, _WHITENING_FLOOR)
+        pattern = _of_norm_one(yardstick.of(self._cross))
+        early, late, sliding = (
+            seen - scaled(pattern, inner(seen, pattern))
+            for seen in map(yardstick.of, (*self._slopes, self._sliding(usable)))
+        )
+        # A band counts by the share of its slope that the early and the late epochs agree on.
+        slope, agreed = (early + late) / 2, np.maximum(inner(early, late), 0)
+        weights = self._loudness * agreed / (inner(slope, slope) + 1e-30)
+        # The tests must not feel a zone that slides a little.
+        felt = weights @ inner(slope, sliding) / (weights @ inner(sliding, sliding) + 1e-30)
         mixing = yardstick.from_electrodes
+        tests = adjoint(mixing) @ scaled(slope - float(felt) * sliding, weights) @ mixing
+        steepness = weights @ (agreed - felt * inner(slope, sliding))
+        return tests.view(np.float32).reshape(len(tests), -1), max(0.0, float(steepness))
 
-        def seen(matrices: Complexes) -> Complexes:
-            return yardstick.without_noise(mixing @ matrices @ adjoint(mixing))
-
-        pattern = seen(cross)
-        pattern = scaled(pattern, 1 / np.sqrt(inner(pattern, pattern) + 1e-30))
-        slopes = [seen(half[1]) for half in self._halves]
-        slopes = [slope - scaled(pattern, inner(slope, pattern)) for slope in slopes]
-        slope, shared = (slopes[0] + slopes[-1]) / 2, np.maximum(inner(slopes[0], slopes[-1]), 0)
-        # A band counts by the share of its slope that is not noise.
-        weights = shared / (inner(slope, slope) + 1e-30)
-        tests = adjoint(mixing) @ scaled(slope, weights) @ mixing
-        return tests.view(np.float32).reshape(len(tests), -1), float(weights @ shared)
+    def _sliding(self, usable: Bools) -> Complexes:
+        """The slope of the cross-spectra as the muscle slides along the rows."""
+        places = CommonPlaces(self._grid, (usable, usable), (0, 0), self._bands_hz)
+        by_shift = places.interpolation(0, (0.1, 0)) - places.interpolation(0, (-0.1, 0))
+        one_sided = by_shift.astype(np.float32) @ self._cross
+        return one_sided + adjoint(one_sided)
 
 
 def aligned(epochs: Sequence[Spectra], usable: Bools, progress: Progress) -> list[Reference]:
@@ -92,7 +137,7 @@ def aligned(epochs: Sequence[Spectra], usable: Bools, progress: Progress) -> lis
         steps = np.zeros(len(epochs))
         for n, epoch in enumerate(epochs):
             progress((done + n / len(epochs)) / _MOST_PASSES)
-            steps[n] = references[1 - n % 2].read(epoch)[0] - log_ratios[n]
+            steps[n] = references[1 - n % 2].read(epoch).log_ratio - log_ratios[n]
         for fold in (steps[0::2], steps[1::2]):
             # Each half would move the whole way to the other, and so pass it.
             known = np.isfinite(fold)
@@ -103,11 +148,14 @@ def aligned(epochs: Sequence[Spectra], usable: Bools, progress: Progress) -> lis
     return [Reference(epochs[n::2], log_ratios[n::2], usable) for n in (0, 1)]
 
 
-def _summed(
-    epochs: Sequence[Spectra], log_ratios: Floats, bands_hz: Floats
-) -> tuple[Complexes, Complexes]:
+def _of_norm_one(matrices: Complexes) -> Complexes:
+    return scaled(matrices, 1 / np.sqrt(inner(matrices, matrices) + 1e-30))
+
+
+def _summed(epochs: Sequence[Spectra], log_ratios: Floats) -> tuple[Complexes, Complexes]:
     """The mean cross-spectra in the bands, and their slopes."""
-    hz, pieces = epochs[0].hz, [epoch.values.shape[-1] for epoch in epochs]
+    hz, bands_hz = epochs[0].hz, band_centres_hz(epochs[0])
+    pieces = [epoch.values.shape[-1] for epoch in epochs]
     values = np.concatenate([epoch.values for epoch in epochs], axis=-1).transpose(1, 0, 2)
     weights, slopes = (
         np.repeat(of(hz, bands_hz, log_ratios), pieces, axis=0).transpose(1, 2, 0) / len(epochs)

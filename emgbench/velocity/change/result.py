@@ -1,7 +1,7 @@
 """The records of a change of CV."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -81,10 +81,7 @@ class Change:
         return cls(None, None, "refused", reason.sentence, reason.code, **known)
 
     def doubted(self, reason: Reason | None) -> "Change":
-        """The change as doubtful, if there is a reason. An earlier doubt or refusal stays."""
-        if reason is None or self.status != "ok":
-            return self
-        return replace(self, status="doubtful", reason=reason.sentence, reason_code=reason.code)
+        return _doubted(self, reason)
 
     def as_dict(self) -> dict[str, Any]:
         """The numbers as plain data, ready for JSON."""
@@ -117,6 +114,7 @@ class ChangeCourse:
     `percent` counts from the fitted line's value at `start_s`, so the line is the slope times the
     time since then. It is NaN for an epoch without a value. `ci95_percent`, epochs × 2, is each
     epoch's interval against the others; the slope's also allows for a muscle that has changed.
+    `scatter_percent` is the epochs' SD about the line. `status` is that of the slope.
     """
 
     start_s: float
@@ -129,6 +127,10 @@ class ChangeCourse:
     status: Status
     reason: str = ""
     reason_code: str | None = None
+    scatter_percent: float | None = None
+
+    def doubted(self, reason: Reason | None) -> "ChangeCourse":
+        return _doubted(self, reason)
 
     def as_dict(self) -> dict[str, Any]:
         """The fields as plain data, ready for JSON."""
@@ -143,6 +145,7 @@ class ChangeCourse:
             "ci95_percent": with_gaps(self.ci95_percent),
             "slope_percent_per_s": self.slope_percent_per_s,
             "slope_ci95_percent_per_s": _listed(self.slope_ci95_percent_per_s),
+            "scatter_percent": self.scatter_percent,
             "status": self.status,
             "reason": self.reason,
             "reason_code": self.reason_code,
@@ -154,6 +157,16 @@ class ChangeCourse:
             return f"refused: {self.reason}"
         value = "{:+.3f}% a second ({:+.3f} to {:+.3f})".format(slope, *interval)
         return value if self.status == "ok" else f"{value}, doubtful: {self.reason}"
+
+
+Judged = TypeVar("Judged", Change, ChangeCourse)
+
+
+def _doubted(result: Judged, reason: Reason | None) -> Judged:
+    """The result as doubtful, if there is a reason. An earlier doubt or refusal stays."""
+    if reason is None or result.status != "ok":
+        return result
+    return replace(result, status="doubtful", reason=reason.sentence, reason_code=reason.code)
 
 
 def _listed(pair: tuple[float, float] | None) -> list[float] | None:

@@ -2,7 +2,7 @@
 
 from emgbench.reasons import Reason, rule
 from emgbench.velocity.change.patterns import FEWEST_CHANNELS
-from emgbench.velocity.change.spectra import Spectra, band_centres_hz, derivation
+from emgbench.velocity.change.spectra import Grid, Spectra, band_centres_hz, derivation
 
 LAYOUTS_DIFFER = rule(
     "change-layouts-differ",
@@ -25,6 +25,11 @@ NO_MATCH = rule(
 )
 FEW_EPOCHS = rule(
     "change-few-epochs", "Fewer than three epochs hold a pattern that the others share."
+)
+NO_LINE = rule(
+    "change-no-line",
+    "CV does not follow a straight line here, so its slope says little. Each epoch's value stands; "
+    "for a slope, take a span of steady force.",
 )
 IMPRECISE = rule(
     "change-imprecise",
@@ -54,10 +59,12 @@ OTHER_POTENTIAL = rule(
 _FEWEST_BANDS = 3
 
 
+def layouts_differ(first: Grid, second: Grid) -> Reason | None:
+    return None if first == second else LAYOUTS_DIFFER.about(first=first, second=second)
+
+
 def why_not_comparable(first: Spectra, second: Spectra) -> Reason | None:
-    if first.grid != second.grid:
-        return LAYOUTS_DIFFER.about(first=first.grid, second=second.grid)
-    return why_unusable(first) or why_unusable(second)
+    return layouts_differ(first.grid, second.grid) or why_unusable(first) or why_unusable(second)
 
 
 def why_unusable(stretch: Spectra) -> Reason | None:

@@ -53,14 +53,18 @@ class Spectra:
     oversampling: float
     duration_s: float
 
-    @cached_property
-    def _cross(self) -> Floats:
-        cross = self.values @ adjoint(self.values)
-        return cross.view(np.float32).reshape(self.hz.size, -1)
+    def flat_cross_spectra(self) -> Floats:
+        """For each frequency, the real and imaginary parts of its cross-spectral matrix."""
+        return (self.values @ adjoint(self.values)).view(np.float32).reshape(self.hz.size, -1)
 
-    def cross_spectra(self, weights: Floats) -> Complexes:
-        """Bands × electrodes × electrodes, from the weights of bands × frequencies."""
-        summed = weights.astype(np.float32) @ self._cross
+    _kept = cached_property(flat_cross_spectra)
+
+    def cross_spectra(self, weights: Floats, keeps: bool = True) -> Complexes:
+        """Bands × electrodes × electrodes, from the weights of bands × frequencies.
+
+        It `keeps` what makes the next call quick, which is too much memory for every epoch.
+        """
+        summed = weights.astype(np.float32) @ (self._kept if keeps else self.flat_cross_spectra())
         return summed.view(np.complex64).reshape(len(weights), self.usable.size, -1)
 
     def independent_values(self, weights: Floats) -> Floats:
@@ -96,7 +100,15 @@ def spectra_of(
 
 
 def pooled(stretches: Sequence[Spectra]) -> Spectra:
-    """Several stretches of one recording as one, on the electrodes that all of them have."""
+    """Several stretches of one recording as one, on the electrodes that most of them have.
+
+    A stretch that lacks one of those is left out, unless all do.
+    """
+    stretches = [each for each in stretches if each.duration_s] or stretches[:1]
+    if len(stretches) == 1:
+        return stretches[0]
+    usable = np.mean([each.usable for each in stretches], axis=0) > 0.5
+    stretches = [each for each in stretches if each.usable[usable].all()] or stretches
     usable = np.all([each.usable for each in stretches], axis=0)
     duration_s = sum(each.duration_s for each in stretches)
     values = [

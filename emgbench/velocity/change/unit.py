@@ -1,23 +1,35 @@
 """The change of a motor unit's CV, from its own potential in two recordings."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from emgbench.arrays import Complexes, Floats
 from emgbench.parallel import one_blas_thread
+from emgbench.progress import Progress, no_progress
 from emgbench.statistics import Z_95
 from emgbench.velocity.change import rules
 from emgbench.velocity.change.indices import channels_of
+from emgbench.velocity.change.muscle import best_fit
 from emgbench.velocity.change.overlay import overlay_of
 from emgbench.velocity.change.patterns import FEWEST_CHANNELS, whitening
 from emgbench.velocity.change.placement import CommonPlaces, Placement
 from emgbench.velocity.change.result import Change, MatchCurve, Percent
-from emgbench.velocity.change.spectra import Spectra, adjoint, band_centres_hz, band_weights
+from emgbench.velocity.change.spectra import (
+    Grid,
+    Spectra,
+    adjoint,
+    band_centres_hz,
+    band_weights,
+    pooled,
+    spectra_of,
+)
 from emgbench.velocity.peaks import peak_indices
 
 # A potential lasts up to 30 ms. Beyond that the window fades, as it would add only noise.
 _FLAT_S, _END_S = 0.014, 0.026
+_QUIET_S = 0.012
 _WHITENING_FLOOR = 1.0
 _LEAST_MISMATCH = 0.003
 _LOG_RATIOS = np.linspace(-0.4, 0.4, 21)
@@ -31,6 +43,24 @@ class Potential:
 
     values_uv: Floats
     fs_hz: float
+
+
+def placement_of_units(
+    pairs: Sequence[tuple[Potential, Potential]],
+    grid: Grid,
+    same_electrodes: bool,
+    progress: Progress = no_progress,
+) -> Placement | None:
+    """Where the second grid lies, by the muscle's fit to these units' potentials alone."""
+    first, second = (
+        pooled([spectra_of(each.values_uv, each.fs_hz, grid) for each in side])
+        for side in zip(*pairs, strict=True)
+    )
+    if rules.why_not_comparable(first, second):
+        return None
+    with one_blas_thread():
+        fit = best_fit(first, second, same_electrodes, progress)
+    return fit.placement if fit else None
 
 
 class UnitComparison:
@@ -82,7 +112,9 @@ class UnitComparison:
         values = potential.values_uv.reshape(-1, potential.values_uv.shape[-1])
         if side == 1 and self._placement.is_turned:
             values = values[::-1]
-        values = np.nan_to_num(values).astype(np.float32) * self._usable[side][:, None]
+        values = np.where(self._usable[side][:, None], values, 0).astype(np.float32)
+        if np.isnan(values).any():
+            values = np.zeros_like(values)
         energy = np.sum((self._as_recorded[side][0] @ values) ** 2, axis=0)
         weights = np.maximum(energy - np.median(energy), 0) + 1e-30
         samples = np.arange(energy.size)
@@ -149,6 +181,18 @@ class UnitComparison:
         worst = np.sqrt(weights @ (1 - coherence) / curvature)
         return float(np.sqrt(variance) / curvature), float(worst)
 
+    def _unlikeness(self, waves: tuple["_Wave", "_Wave"], log_ratio: float) -> float:
+        """One less the potentials' coherence, had they held no noise."""
+        spectra, reliable = [], np.ones(self._hz.size)
+        for mixing, wave, half in zip(self._mixing, waves, (-0.5, 0.5), strict=True):
+            own = (mixing @ wave.spectra(self._hz, np.array([half * log_ratio])))[..., 0]
+            energy = np.sum(np.abs(own) ** 2, axis=1) + 1e-30
+            noise = np.sum(np.abs(mixing @ wave.noise(self._hz)) ** 2, axis=(1, 2))
+            reliable *= np.clip(1 - noise / energy, 0, 1)
+            spectra.append(own / np.sqrt(energy)[:, None])
+        coherence = np.abs(np.sum(spectra[0].conj() * spectra[1], axis=1)) ** 2
+        return float(np.clip(1 - reliable @ coherence / (reliable @ reliable + 1e-30), 0, 1))
+
     def _index_changes(self, waves: tuple["_Wave", "_Wave"]) -> tuple[Percent, Percent]:
         """Of mean frequency and RMS. One mean potential gives them no interval."""
         logs = []
@@ -175,6 +219,19 @@ class _Wave:
         waves = np.stack([np.cos(phases), -np.sin(phases)], -1) * window[..., None]
         flat = waves.astype(np.float32).reshape(hz.size, self.time_s.size, -1)
         return (self.values @ flat).view(np.complex64)
+
+    def noise(self, hz: Floats) -> Complexes:
+        """A sample of the noise in `spectra`: the samples farthest from the potential's middle."""
+        step_s = self.time_s[1] - self.time_s[0]
+        count = min(round(_QUIET_S / step_s), self.time_s.size)
+        # A potential trails off slowly, so the time before it is the quieter.
+        is_before = -self.time_s[0] > _FLAT_S + _QUIET_S / 2 or -self.time_s[0] > self.time_s[-1]
+        quiet = self.values[:, :count] if is_before else self.values[:, -count:]
+        window = np.sin(np.pi * (np.arange(count) + 0.5) / count)
+        length_s = 2 * _FLAT_S + 0.75 * (_END_S - _FLAT_S)
+        window *= np.sqrt(length_s * step_s / np.sum(window**2))
+        waves = window * np.exp(-2j * np.pi * np.outer(hz, step_s * np.arange(count)))
+        return (waves @ quiet.T)[..., None].astype(np.complex64)
 
 
 def _merit(one: Complexes, other: Complexes) -> Floats:
