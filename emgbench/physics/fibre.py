@@ -31,7 +31,8 @@ class Fibre:
 
     An end that is None lies infinitely far away. With no end plate there are no ends either: one
     wave passes towards higher rows. The fibre turns by `angle_deg` and dips by `dip_deg` about its
-    end plate, and conducts at `relative_cv` times its unit's velocity.
+    end plate, and conducts at `relative_cv` times its unit's velocity. From there it arches: its
+    dip rises by `arch_deg_per_cm` along it.
     """
 
     depth_mm: float
@@ -43,6 +44,7 @@ class Fibre:
     angle_deg: float = 0.0
     dip_deg: float = 0.0
     relative_cv: float = 1.0
+    arch_deg_per_cm: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,16 +110,21 @@ def fibre_spectra(
 def _view(fibre: Fibre, points_mm: Floats, conductor: Conductor) -> _View:
     """The muscle's anisotropy turns and dips with its fibres.
 
-    So each point sees a level fibre at the nearest distance. That is exact in infinite
-    muscle, and neglects the slant of the layers. A rising fibre stays under the fat.
+    So each point sees a level fibre at the nearest distance. That is exact for a straight fibre in
+    infinite muscle, and neglects the slant of the layers. A rising fibre stays under the fat.
     """
-    if not fibre.angle_deg and not fibre.dip_deg:
+    if not (fibre.angle_deg or fibre.dip_deg or fibre.arch_deg_per_cm):
         across_mm, line_of_point = np.unique(points_mm[:, 0], return_inverse=True)
         return _View(points_mm[:, 1], line_of_point, across_mm, fibre.depth_mm)
     pivot_mm, dip = fibre.end_plate_mm or 0.0, np.radians(fibre.dip_deg)
     flat = points_mm[:, 1] - pivot_mm + 1j * (points_mm[:, 0] - fibre.lateral_mm)
     flat *= np.exp(-1j * np.radians(fibre.angle_deg))
     upright = (flat.real + 1j * (fibre.depth_mm + conductor.cover_mm)) * np.exp(1j * dip)
+    if fibre.arch_deg_per_cm:
+        # Polar coordinates about the centre of the arc straighten it.
+        radius_mm = 10 / np.radians(fibre.arch_deg_per_cm)
+        about_centre = 1 + (upright.imag + 1j * upright.real) / radius_mm
+        upright = radius_mm * (np.angle(about_centre) + 1j * (np.abs(about_centre) - 1))
     return _View(
         pivot_mm + upright.real,
         np.arange(len(points_mm)),

@@ -73,6 +73,25 @@ class AnatomySettings(ActivitySettings):
         high=25,
         advanced=True,
     )
+    fibre_arch_deg_per_cm: float = parameter(
+        0.0,
+        "Fibre arch",
+        "Rise of the dip along the fibres; positive when both ends run deeper, as in a belly.",
+        unit="°/cm",
+        low=-5,
+        high=5,
+        advanced=True,
+    )
+    stagger_mm: float = parameter(
+        0.0,
+        "Stagger",
+        "Width over which one unit's fibres are shifted along the muscle, each with its end plate "
+        "and ends, as on the aponeurosis of a pennate muscle.",
+        unit="mm",
+        low=0,
+        high=80,
+        advanced=True,
+    )
     fibre_cv_spread_percent: float = parameter(
         0.0,
         "Fibre CV spread",

@@ -53,6 +53,8 @@ def _check_anatomy(settings: SimulationSettings) -> None:
     if settings.iz_mm is None:
         if settings.second_iz_mm is not None or settings.iz_movement_mm or settings.cycle_slide_mm:
             raise InputError("A second or a moving innervation zone needs iz_mm to be set.")
+        if settings.stagger_mm:
+            raise InputError("Endless fibres cannot be staggered; set iz_mm.")
         return
     scatter_mm = settings.iz_spread_mm + settings.end_plate_spread_mm + settings.tendon_spread_mm
     for length_mm in (settings.semi_length_low_mm, settings.semi_length_high_mm):

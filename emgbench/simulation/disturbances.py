@@ -1,4 +1,4 @@
-"""Noise, mains and faulty channels, added in place and a channel at a time."""
+"""Uneven contact, noise, mains and faulty channels, added in place and a channel at a time."""
 
 import math
 
@@ -18,6 +18,8 @@ _MAINS_PHASE_SD_RAD = 0.1
 _NOISY_RMS = 5.0
 _MAINS_AMPLITUDE = 15.0
 _CLIPPING_LEVEL = 0.7
+# Far longer than any lag, so that a channel's end does not wrap round to its start.
+_PADDING_S = 0.05
 
 
 def faulty_channels(settings: SimulationSettings) -> dict[int, str]:
@@ -33,6 +35,21 @@ def faulty_channels(settings: SimulationSettings) -> dict[int, str]:
             if faults.setdefault(int(word) - 1, fault) != fault:
                 raise InputError(f"Channel {word} can have only one fault.")
     return faults
+
+
+def add_contact_errors(samples_uv: Floats, gains: Floats, lags_ms: Floats, fs_hz: float) -> None:
+    """Scale and delay each channel."""
+    from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
+
+    samples_uv *= gains[:, None].astype(samples_uv.dtype)
+    if not lags_ms.any():
+        return
+    count = samples_uv.shape[1]
+    padded = next_fast_len(count + round(_PADDING_S * fs_hz), real=True)
+    radians_per_ms = 2 * np.pi * rfftfreq(padded, 1000 / fs_hz)
+    for values, lag_ms in zip(samples_uv, lags_ms, strict=True):
+        spectrum = rfft(values, padded) * np.exp(-1j * radians_per_ms * lag_ms)
+        values[:] = irfft(spectrum, padded)[:count]
 
 
 def disturb(

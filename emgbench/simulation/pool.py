@@ -18,6 +18,8 @@ _SLOWEST_UNIT_M_S = 0.5
 # A unit's fibres are gathered into at most so many bundles, which is what a simulation's time
 # depends on. The hand's units differ only by where their fibres chance to lie, so need them all.
 _BUNDLES = {"limb": 6, "hand": 100}
+# Staggered fibres blur a wave only if they lie closer than half its length.
+_STAGGER_MM_PER_BUNDLE = 1.5
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ def active_units(settings: SimulationSettings, rng: Generator) -> list[Unit]:
                 places_mm.tolist(), *lengthwise, strict=True
             )
         )
-        fibres = _strayed(settings, fibres, streams[rank])
+        fibres = _staggered(settings, _strayed(settings, fibres, streams[rank]), streams[rank])
         units.append(Unit(rank, thresholds[rank], cvs_m_s[rank], iz_mm, fibres))
     return units
 
@@ -125,7 +127,8 @@ def _cross_section_mm(
     settings: SimulationSettings, size: int, centre_mm: Floats, rng: Generator
 ) -> Floats:
     """Bundles × (depth, lateral offset), spread over the unit's territory."""
-    bundles = min(size, _BUNDLES[settings.muscle])
+    for_stagger = round(settings.stagger_mm / _STAGGER_MM_PER_BUNDLE)
+    bundles = min(size, max(_BUNDLES[settings.muscle], for_stagger))
     radii, angles = np.sqrt(rng.random(bundles)), 2 * np.pi * rng.random(bundles)
     disc = radii[:, None] * np.column_stack([np.sin(angles), np.cos(angles)])
     if settings.muscle == "hand":
@@ -168,15 +171,37 @@ def _lengthwise_mm(
 def _strayed(
     settings: SimulationSettings, fibres: tuple[Fibre, ...], rng: Generator
 ) -> tuple[Fibre, ...]:
-    """A unit's bundles with their dip, and each with its own angle and velocity."""
+    """A unit's bundles with their dip and arch, and each with its own angle and velocity."""
     angles_deg = settings.angle_spread_deg * _evenly_scattered(len(fibres), rng)
     speeds = 1 + settings.fibre_cv_spread_percent / 100 * _evenly_scattered(len(fibres), rng)
     return tuple(
-        replace(fibre, angle_deg=angle_deg, dip_deg=settings.fibre_dip_deg, relative_cv=speed)
+        replace(
+            fibre,
+            angle_deg=angle_deg,
+            dip_deg=settings.fibre_dip_deg,
+            relative_cv=speed,
+            arch_deg_per_cm=settings.fibre_arch_deg_per_cm,
+        )
         for fibre, angle_deg, speed in zip(
             fibres, angles_deg.tolist(), speeds.tolist(), strict=True
         )
     )
+
+
+def _staggered(
+    settings: SimulationSettings, fibres: tuple[Fibre, ...], rng: Generator
+) -> tuple[Fibre, ...]:
+    """A unit's bundles, each moved along the muscle as a whole."""
+
+    def moved(fibre: Fibre, shift_mm: float) -> Fibre:
+        plate_mm, low_mm, high_mm = (
+            None if place_mm is None else place_mm + shift_mm
+            for place_mm in (fibre.end_plate_mm, fibre.low_end_mm, fibre.high_end_mm)
+        )
+        return replace(fibre, end_plate_mm=plate_mm, low_end_mm=low_mm, high_end_mm=high_mm)
+
+    shifts_mm = settings.stagger_mm * _evenly_scattered(len(fibres), rng)
+    return tuple(map(moved, fibres, shifts_mm.tolist()))
 
 
 def _evenly_scattered(count: int, rng: Generator) -> Floats:

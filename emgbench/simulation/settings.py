@@ -45,6 +45,24 @@ class SimulationSettings(ProtocolSettings):
         high=200,
         advanced=True,
     )
+    gain_sd_percent: float = parameter(
+        0.0,
+        "Gain errors",
+        "SD of the electrodes' gains, as with uneven contact.",
+        unit="%",
+        low=0,
+        high=50,
+        advanced=True,
+    )
+    lag_sd_ms: float = parameter(
+        0.0,
+        "Lag errors",
+        "SD of the electrodes' lags, as with uneven contact.",
+        unit="ms",
+        low=0,
+        high=1,
+        advanced=True,
+    )
     flat_channels: str = parameter(
         "", "Flat channels", "Channels that record nothing, such as 3,7.", advanced=True
     )

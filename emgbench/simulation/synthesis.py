@@ -9,7 +9,7 @@ from emgbench.arrays import Floats
 from emgbench.errors import InputError
 from emgbench.progress import Progress, progress_part
 from emgbench.recording.truth import TrueUnit, Truth
-from emgbench.simulation.disturbances import disturb, faulty_channels
+from emgbench.simulation.disturbances import add_contact_errors, disturb, faulty_channels
 from emgbench.simulation.firing import Firings, draw_firings, fatigue_factor, rate_hz, slide_mm
 from emgbench.simulation.pool import Unit, active_units
 from emgbench.simulation.potentials import add_train
@@ -23,7 +23,7 @@ from emgbench.simulation.protocols import (
 from emgbench.simulation.settings import SimulationSettings
 
 _TRUTH_STEP_S = 0.05
-_ANATOMY, _FIRING, _DISTURBANCE, _ABSENCE, _ARTEFACT = range(5)
+_ANATOMY, _FIRING, _DISTURBANCE, _ABSENCE, _ARTEFACT, _CONTACT = range(6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +59,12 @@ class Simulation:
             trains.append(Train(unit, firings, energy))
         return trains
 
+    def contact_errors(self) -> tuple[Floats, Floats]:
+        """Each channel's gain, and its lag in ms."""
+        settings = self.settings
+        gains, lags = self._stream(_CONTACT).standard_normal((2, settings.channel_count))
+        return np.exp(settings.gain_sd_percent / 100 * gains), settings.lag_sd_ms * lags
+
     def record(self, preset: str, progress: Progress) -> tuple[Floats, Truth]:
         """Channels × samples with every disturbance, and what they hold."""
         settings = self.settings
@@ -68,6 +74,7 @@ class Simulation:
             progress(0.05 * done / len(samples_uv))
             values.fill(0)
         trains = self.add_trains([samples_uv] * len(self.units), progress_part(progress, 0.05, 0.9))
+        add_contact_errors(samples_uv, *self.contact_errors(), settings.fs_hz)
         rng, artefact_rng = self._stream(_DISTURBANCE), self._stream(_ARTEFACT)
         stimuli_s = stimulus_times_s(settings)
         wave_uv = max(samples_uv.max(), -samples_uv.min()) if stimuli_s.size else 0.0

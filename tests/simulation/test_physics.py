@@ -253,3 +253,43 @@ def test_a_units_bundles_scatter_about_the_set_angle_and_velocity():
         strays = np.array([(f.angle_deg, f.relative_cv, f.dip_deg) for f in unit.fibres])
         assert strays.mean(axis=0) == pytest.approx([0, 1, 5])
         assert np.ptp(strays, axis=0) == pytest.approx([8, 0.1, 0], rel=0.34)
+
+
+@pytest.mark.parametrize("arch_deg_per_cm", [2, -0.5])
+def test_an_arched_fibre_passes_each_electrode_at_its_nearest_point(arch_deg_per_cm):
+    radius_mm, arc_mm = 10 / np.radians(arch_deg_per_cm), np.arange(0, 60, 0.01)
+    along_mm = radius_mm * np.sin(arc_mm / radius_mm)
+    depth_mm = 6 + radius_mm * (1 - np.cos(arc_mm / radius_mm))
+    distance_mm = np.hypot(along_mm - 45, depth_mm)
+    arched = Fibre(6, 0, 0, -70, 70, arch_deg_per_cm=arch_deg_per_cm)
+    straight = Fibre(distance_mm.min(), 0, 0, -70, 70)
+    seen, expected = (
+        fibre_spectra([fibre], np.array([[0, place_mm]]), Conductor(0, 0), 2).values
+        for fibre, place_mm in ((arched, 45.0), (straight, arc_mm[distance_mm.argmin()]))
+    )
+    assert relative_error(seen, expected) < 0.01
+
+
+def test_staggered_fibres_are_shifted_whole_and_fade_the_travelling_wave():
+    tidy = {"end_plate_spread_mm": 0, "tendon_spread_mm": 0, "iz_spread_mm": 0, "units": 1}
+    (unit,) = Simulation(PRESETS["biceps"].resolve(tidy | {"stagger_mm": 30}), 0).units
+    low, plates, high = np.array(
+        [(f.low_end_mm, f.end_plate_mm, f.high_end_mm) for f in unit.fibres]
+    ).T
+    assert np.r_[plates - low, high - plates] == pytest.approx(75)
+    assert np.ptp(plates) == pytest.approx(30, abs=3)
+    plain, staggered = (
+        np.ptp(np.diff(preview_potential("biceps", **tidy, stagger_mm=mm)[0][0, 12:15], 2, axis=0))
+        for mm in (0, 30)
+    )
+    assert staggered < 0.4 * plain
+
+
+def test_each_electrode_records_with_its_own_gain_and_lag():
+    clean, errors = {"duration_s": 1, "snr_db": None}, {"gain_sd_percent": 10, "lag_sd_ms": 0.2}
+    gains, lags_ms = Simulation(PRESETS["biceps"].resolve(clean | errors), 0).contact_errors()
+    assert (np.log(gains).std(), lags_ms.std()) == pytest.approx((0.1, 0.2), rel=0.4)
+    true, recorded = (simulate("biceps", **clean | each).samples_uv for each in ({}, errors))
+    assert recorded.std(axis=1) / true.std(axis=1) == pytest.approx(gains, rel=0.005)
+    delays = [delay_samples(*pair) for pair in zip(true, recorded, strict=True)]
+    assert delays == pytest.approx(lags_ms * 2.048, abs=0.02)
