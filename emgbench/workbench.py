@@ -526,7 +526,7 @@ class Workbench:
         links.relink(self._project, None, units)
 
     def compare_units(self) -> list[Difference]:
-        """Test every two units for a difference in CV, by Welch's t-test.
+        """Test every two `ok` units for a difference in CV, by the errors that they do not share.
 
         Returns
         -------

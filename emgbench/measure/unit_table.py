@@ -1,5 +1,6 @@
 """What the unit table says of each unit, and whether the units' velocities differ."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -19,9 +20,12 @@ from emgbench.progress import Progress, no_progress
 from emgbench.recording.derivations import differences_needed
 from emgbench.recording.signals import Signals
 from emgbench.recording.units import MotorUnit
+from emgbench.statistics import Z_95
 
 # For speed: more firings hardly change a mean that is only drawn, and measured peak to peak.
 _FIRINGS_FOR_MUAP = 300
+# Two opposite departures then come to 1.96 standard errors of their difference, and no more.
+_SDS_PER_DEPARTURE = Z_95 / math.sqrt(2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +50,11 @@ class UnitSummary:
 
 @dataclass(frozen=True)
 class Difference:
-    """Welch's t-test between two units. `p_corrected` is Holm's, over all the pairs tested."""
+    """A test between two units.
+
+    `t` is the difference over its standard error, and `p` is from the normal distribution.
+    `p_corrected` is Holm's, over all the pairs tested.
+    """
 
     unit: int
     other_unit: int
@@ -96,28 +104,49 @@ def firing_table(result: UnitResult, unit: MotorUnit, fs_hz: float) -> Floats:
 
 
 def compare_units(results: Sequence[Result]) -> list[Difference]:
-    """Test every two units for a difference in CV, as in Fig. 12 of Farina et al. (2001).
+    """Test every two `ok` units for a difference in CV, as in Fig. 12 of Farina et al. (2001).
 
-    A unit's firings share the bias of the electrodes on which it is measured, which more firings
-    do not average away. So a unit's standard error is no less than its interval for the true CV
-    implies. Otherwise a difference between electrodes would pass for one between units.
+    Tissue and electrodes bias all of a muscle's units alike, and that drops out of a difference.
+    So a unit's standard error holds only its noise and the bias that is its own.
     """
-    from scipy.special import stdtr
-
-    groups = {}
-    for result in results:
-        if (spread := result.spread()) and result.estimate.unit and result.estimate.ci95_m_s:
-            mean_m_s, sd_m_s, count = spread
-            ends_m_s = np.array(result.estimate.ci95_m_s)
-            error_m_s = max(sd_m_s / np.sqrt(count), np.abs(ends_m_s - mean_m_s).max() / 1.96)
-            groups[result.estimate.unit] = (mean_m_s, max(error_m_s**2, 1e-30), count)
+    sound = [r for r in results if r.estimate.unit and r.estimate.status == "ok"]
+    departures = [_departure_from_model(result) for result in sound]
+    usual = float(np.median([each for each in departures if each is not None] or [0]))
+    errors_m_s = [
+        _own_error_m_s(result, None if departure is None else departure - usual)
+        for result, departure in zip(sound, departures, strict=True)
+    ]
     tests = []
-    for (unit, a), (other, b) in combinations(groups.items(), 2):
-        t = (a[0] - b[0]) / float(np.sqrt(a[1] + b[1]))
-        freedom = (a[1] + b[1]) ** 2 / (a[1] ** 2 / (a[2] - 1) + b[1] ** 2 / (b[2] - 1))
-        p = float(2 * stdtr(freedom, -abs(t)))
-        tests.append(Difference(unit, other, a[0] - b[0], t, p, p))
-    corrected = 0.0
+    for first, second in combinations(range(len(sound)), 2):
+        one, other = sound[first].estimate, sound[second].estimate
+        assert one.unit and other.unit and one.cv_m_s and other.cv_m_s
+        difference_m_s = one.cv_m_s - other.cv_m_s
+        t = difference_m_s / math.hypot(errors_m_s[first], errors_m_s[second])
+        p = math.erfc(abs(t) / math.sqrt(2))
+        tests.append(Difference(one.unit, other.unit, difference_m_s, t, p, p))
+    return _corrected_by_holm(tests)
+
+
+def _departure_from_model(result: Result) -> float | None:
+    """The fraction by which a unit reads above its fibre model; None unless that is `ok`."""
+    cv_m_s, model = result.estimate.cv_m_s, result.model and result.model.estimate
+    if not (cv_m_s and model and model.cv_m_s and model.status == "ok"):
+        return None
+    return cv_m_s / model.cv_m_s - 1
+
+
+def _own_error_m_s(result: Result, own_bias: float | None) -> float:
+    """With no model to say what is shared, the whole interval counts."""
+    estimate, own_error = result.estimate, result.model.own_error if result.model else None
+    assert estimate.cv_m_s and estimate.ci95_m_s
+    if own_bias is None or own_error is None:
+        return max(abs(end_m_s - estimate.cv_m_s) for end_m_s in estimate.ci95_m_s) / Z_95
+    # The reading's noise is part of its departure from the model.
+    return estimate.cv_m_s * math.hypot(own_error, own_bias / _SDS_PER_DEPARTURE)
+
+
+def _corrected_by_holm(tests: list[Difference]) -> list[Difference]:
+    tests, corrected = list(tests), 0.0
     for rank, place in enumerate(np.argsort([test.p for test in tests]).tolist()):
         corrected = min(1.0, max(corrected, (len(tests) - rank) * tests[place].p))
         tests[place] = replace(tests[place], p_corrected=corrected)

@@ -125,10 +125,10 @@ class _Writer:
                 yield from self._potentials(question, result)
             elif isinstance(question, WindowQuestion) and isinstance(result, SpanResult):
                 yield from self._span(question, result)
-        if sum(bool(result.spread()) for _, result in self.analysis.units.values()) > 1:
+        if sum(result.estimate.status == "ok" for _, result in self.analysis.units.values()) > 1:
             yield (
-                "Units' velocities were compared by Welch's t-test, with standard errors no "
-                "smaller than their intervals imply, and corrected for multiple comparisons "
+                "Units' velocities were compared by z-tests, with standard errors that leave out "
+                "the bias common to the muscle, and corrected for multiple comparisons "
                 f"{self.cite(citations.HOLM_1979)}."
             )
         if any(r.fatigue and not isinstance(r, EvokedResult) for _, r in self.analysis.windows):

@@ -22,11 +22,16 @@ import numpy as np
 
 from emgbench.arrays import Complexes, Floats
 
+# Four nodes to the shortest wave (450 Hz at 3.6 m/s), and the tails to which a Gaussian is summed.
 _STEP_MM = 2.0
 _TAPERS_PAST_END = 3.5
 _SPREADS_FROM_END_PLATE = 5.0
+# The shortest half of a fibre, as in the model's prior.
 _SHORTEST_MM = 8.0
+# Keeps the kernel near 1, for single precision.
 _SCALE_MM = 10.0
+LEAST_STAGGER_MM = 1.0
+"""A smaller stagger is none: the nodes are too far apart to show it."""
 # Single precision is slow on numbers that are nearly zero.
 _LEAST_EXPONENT = -25.0
 
@@ -36,7 +41,8 @@ class Bundle:
     """The lengths run from the end plate to each end.
 
     `taper_mm`, `spread_mm` and `dispersion` are the SDs of the ends, of the end plates, and of the
-    velocities as a share of their mean.
+    velocities as a share of their mean. `stagger_mm` is the SD by which whole fibres are shifted
+    along the muscle, as in a pennate one.
     """
 
     low_mm: float
@@ -46,6 +52,7 @@ class Bundle:
     dispersion: float
     exponent: float
     is_balanced: bool = True
+    stagger_mm: float = 0.0
 
 
 def bundle_response(
@@ -61,6 +68,12 @@ def bundle_response(
     `distance_mm2` (ρ²) with it.
     """
     nodes_mm, source, source_slopes = _source(bundle, wavenumbers, by)
+    if bundle.stagger_mm > LEAST_STAGGER_MM:
+        nodes_mm, smear, wider = _smear(nodes_mm, bundle.stagger_mm)
+        source_slopes = {name: _integral(smear, each) for name, each in source_slopes.items()}
+        if "stagger_mm" in by:
+            source_slopes["stagger_mm"] = _integral(wider, source)
+        source = _integral(smear, source)
     kernel, kernel_slopes = _kernel(bundle, nodes_mm, along_mm, distance_mm2, by)
     slopes = {name: _integral(kernel, slope) for name, slope in source_slopes.items()}
     slopes |= {name: _integral(slope, source) for name, slope in kernel_slopes.items()}
@@ -76,7 +89,12 @@ def half_responses(
     )
     presence = _presence((lengths_mm - nodes_mm[:, None]) / bundle.taper_mm)
     wave = _waves(nodes_mm, wavenumbers, bundle, ())["value"]
-    sources = (presence.astype(np.float32)[..., None] * wave[:, None]).reshape(nodes_mm.size, -1)
+    sources: Complexes = (presence.astype(np.float32)[..., None] * wave[:, None]).reshape(
+        nodes_mm.size, -1
+    )
+    if bundle.stagger_mm > LEAST_STAGGER_MM:
+        nodes_mm, smear, _ = _smear(nodes_mm, bundle.stagger_mm)
+        sources = _integral(smear, sources)
     return [
         _integral(_kernel(bundle, nodes_mm, side * along_mm, distance_mm2, ())[0], sources).reshape(
             along_mm.size, lengths_mm.size, -1
@@ -110,6 +128,19 @@ def _nodes(bundle: Bundle) -> tuple[Floats, Floats]:
     nodes_mm = (np.arange(-below, above) + 0.5) * _STEP_MM
     left_mm = np.where(nodes_mm < 0, bundle.low_mm + nodes_mm, bundle.high_mm - nodes_mm)
     return nodes_mm, left_mm / bundle.taper_mm
+
+
+def _smear(nodes_mm: Floats, stagger_mm: float) -> tuple[Floats, Floats, Floats]:
+    """Nodes that reach further, the matrix that spreads a source over them, and its derivative."""
+    more = int(3 * stagger_mm / _STEP_MM) + 1
+    steps = np.arange(-more, nodes_mm.size + more)
+    deviations = np.arange(nodes_mm.size + more) * _STEP_MM / stagger_mm
+    shares = _gaussian(deviations) * _STEP_MM / stagger_mm
+    apart = np.abs(steps[:, None] - np.arange(nodes_mm.size))
+    wider = shares * (deviations**2 - 1) / stagger_mm
+    return nodes_mm[0] + steps * _STEP_MM, *(
+        each.astype(np.float32)[apart] for each in (shares, wider)
+    )
 
 
 def _presence(tapers_inside: Floats) -> Floats:

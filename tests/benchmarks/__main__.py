@@ -23,6 +23,7 @@ PARTS = (
     "default_method",
     "electrodes",
     "fibre_model",
+    "anatomy",
     "single_firings",
     "unit_finding",
 )

@@ -2,12 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.stats import ttest_ind_from_stats
 
 import emgbench
 from emgbench.measure.questions import UnitQuestion
 from emgbench.measure.run import measure
-from emgbench.measure.unit_table import compare_units, firing_table
+from emgbench.measure.unit_table import firing_table
 from emgbench.recording.signals import Signals
 from emgbench.velocity.delay.stretch import Fits
 from emgbench.velocity.delay.template import scaled_estimates, weighed
@@ -120,19 +119,3 @@ def test_the_precision_of_single_firings_holds_their_true_changes(preset):
 def test_a_span_has_no_template():
     with pytest.raises(emgbench.InputError, match="choose a unit"):
         by_template(Signals(emgbench.simulate("biceps", duration_s=1)), None)
-
-
-def test_units_are_compared_by_welch_and_corrected_by_holm():
-    signals = Signals(emgbench.simulate("biceps", duration_s=4))
-    results = [measure(signals, UnitQuestion(unit=number, method="mle")) for number in (1, 2, 3)]
-    tests = sorted(compare_units(results), key=lambda test: test.p)
-    for test in tests:
-        figures = []
-        for result in (results[test.unit - 1], results[test.other_unit - 1]):
-            mean_m_s, _, count = result.spread()
-            error_m_s = np.abs(np.array(result.estimate.ci95_m_s) - mean_m_s).max() / 1.96
-            figures += [mean_m_s, error_m_s * np.sqrt(count), count]
-        expected = ttest_ind_from_stats(*figures, equal_var=False)
-        assert (test.t, test.p) == pytest.approx((expected.statistic, expected.pvalue))
-    holm = np.maximum.accumulate([(3 - rank) * test.p for rank, test in enumerate(tests)])
-    assert [test.p_corrected for test in tests] == pytest.approx(holm.clip(max=1))

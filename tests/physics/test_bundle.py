@@ -69,6 +69,21 @@ def test_each_derivative_matches_a_central_difference(bundle, name):
     assert mismatch(slopes[name], (moved(step) - moved(-step)) / (2 * step)) < 0.02
 
 
+def test_a_stagger_is_the_sum_over_shifted_bundles():
+    from scipy.stats import norm
+
+    staggered, shifts_mm = replace(BUNDLE, stagger_mm=5), np.arange(-20, 20.1, 0.5)
+    each = [response(BUNDLE, along_mm=ALONG_MM - shift_mm) for shift_mm in shifts_mm]
+    expected = np.average(each, axis=0, weights=norm.pdf(shifts_mm, 0, 5))
+    arguments = (staggered, WAVENUMBERS, ALONG_MM, DISTANCE_MM2)
+    values, slopes = bundle_response(*arguments, {"stagger_mm"})
+    assert mismatch(values, expected) < 0.005
+    wider, narrower = (response(replace(BUNDLE, stagger_mm=mm)) for mm in (5.1, 4.9))
+    assert mismatch(slopes["stagger_mm"], (wider - narrower) / 0.2) < 0.02
+    low, high = half_responses(*arguments, np.array([30.0, 45.0]))
+    assert mismatch(low[:, 0] + high[:, 1], expected) < 0.005
+
+
 @BOTH_SOURCES
 def test_the_searches_give_the_response_of_the_bundle_that_they_stand_for(bundle):
     arguments = (bundle, WAVENUMBERS, ALONG_MM, DISTANCE_MM2)

@@ -310,4 +310,5 @@ def test_the_real_grids_span_agrees_between_its_halves():
     )
     assert first.status == second.status == "ok"
     assert holds(first.ci95_m_s, second.cv_m_s)
+    assert np.ptp(first.ci95_m_s) / 2 < 0.25
     assert 60 < first.anatomy.iz_mm < 76

@@ -12,7 +12,7 @@ import numpy as np
 
 from emgbench.arrays import Ints
 from emgbench.measure.cv import fibres
-from emgbench.measure.cv.bias import BIAS_UNKNOWN, UNKNOWN_BIAS, Allowance, allowance_for
+from emgbench.measure.cv.bias import UNKNOWN_BIAS, Allowance, allowance_for
 from emgbench.measure.cv.columns import pooled_columns
 from emgbench.measure.cv.estimators import cross_checked
 from emgbench.measure.cv.expected_bias import expected_bias
@@ -41,7 +41,6 @@ from emgbench.recording.signals import Signals
 from emgbench.velocity.delay.mle import MleParameters
 from emgbench.velocity.estimate import Estimate
 from emgbench.velocity.fibre_model import FibreFit
-from emgbench.velocity.fibre_model.fit import FEW_ELECTRODES
 from emgbench.velocity.fibre_model.verdict import NO_POTENTIAL, NO_TRAVEL
 
 # For speed: in a longer span, the other columns are measured only on the pieces used to choose
@@ -107,8 +106,7 @@ def estimate_potentials(
         result = doubting_zone(result, plan.signals.layout.ied_mm)
     else:
         result = measure_firings(plan, choice, windows, whole, reading, progress)
-    model = fit.estimate if has_own else None
-    result = _allowing_for_bias(plan, result, reading, likelihood, fit, model, is_whole)
+    result = _allowing_for_bias(plan, result, reading, likelihood, fit, has_own, is_whole)
     return replace(result, model=fit if has_own else None)
 
 
@@ -122,7 +120,7 @@ def _with_bias_and_columns(
         likelihood = reading = result.estimate
         if by_likelihood is not plan:
             likelihood = span_estimate(by_likelihood, result.choice, plan.span)
-        return _allowing_for_bias(plan, result, reading, likelihood, fit, fit.estimate)
+        return _allowing_for_bias(plan, result, reading, likelihood, fit)
 
     result, columns = allowing_for_bias(result), []
     is_brief = np.ptp(plan.span) <= _LONGEST_FOR_COLUMNS_S * plan.signals.fs_hz
@@ -168,7 +166,7 @@ def _allowing_for_bias(
     reading: Estimate,
     likelihood: Estimate,
     fit: FibreFit,
-    model: Estimate | None,
+    is_own_fit: bool = True,
     is_whole: bool = True,
 ) -> AnyResult:
     """The result with its intervals widened by the expected bias, to hold the true CV.
@@ -179,19 +177,17 @@ def _allowing_for_bias(
     order = differences_needed(plan.signals.recording.montage, plan.constraints.derivation)
     pairs = at.electrodes[1] - at.electrodes[0] - order
     bias = expected_bias(fit, plan.signals, at, order)
-    allowance = allowance_for(reading, likelihood, bias, model, pairs)
+    allowance = allowance_for(reading, likelihood, bias, fit, is_own_fit, pairs)
     if reading.status == "ok" and reading.cv_m_s != likelihood.cv_m_s:
         allowance = replace(
             allowance, doubt=cross_checked(reading, likelihood).why or allowance.doubt
         )
-    if model and model.reason_code != FEW_ELECTRODES.code and model.status == "refused":
-        # The model should fit one unit, but need not fit a span's mixture of many.
-        doubt = BIAS_UNKNOWN.about(reason=model.reason) if isinstance(result, UnitResult) else None
-        allowance = replace(allowance, doubt=allowance.doubt or doubt)
     result = _with_allowance(result, allowance, is_whole)
-    if model is None:
+    if not is_own_fit:
         return result
-    estimate = result.estimate.changed(model_cv_m_s=model.cv_m_s, anatomy=model.anatomy)
+    estimate = result.estimate.changed(
+        model_cv_m_s=fit.estimate.cv_m_s, anatomy=fit.estimate.anatomy
+    )
     return replace(result, estimate=estimate)
 
 

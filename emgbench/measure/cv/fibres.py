@@ -6,22 +6,35 @@ import numpy as np
 
 from emgbench.arrays import Ints
 from emgbench.measure.cv.gaps import MUCH_DAMAGED, lost_share
+from emgbench.measure.cv.spans import active_parts
 from emgbench.measure.electrodes.placement import placed, zone_of
 from emgbench.measure.electrodes.runs import ElectrodeChoice, pieces_of
 from emgbench.measure.plan import Plan
 from emgbench.measure.resolve import Span
 from emgbench.measure.results import SpanResult, UnitResult
-from emgbench.motor_units.potentials.averaging import evenly, finite_mean
+from emgbench.motor_units.potentials.averaging import (
+    evenly,
+    finite_mean,
+    potential_offset,
+    potential_windows,
+)
+from emgbench.parallel import in_parallel
 from emgbench.progress import Progress
 from emgbench.recording.signals import Signals
+from emgbench.recording.units import MotorUnit
 from emgbench.registry import CV_METHODS, CvMethod
 from emgbench.velocity.estimate import Estimate
 from emgbench.velocity.fibre_model import FibreFit, GridSignals
+from emgbench.velocity.fibre_model.muscle import Witness
 
+# Several of the model's segments, and one.
 _PIECE_S, _SHORT_PIECE_S = 0.5, 0.125
 # About 30 s of a 64-channel grid. More adds time, and nothing to a fit that bias limits.
 _MOST_VALUES = 4_200_000
+# For speed. A unit's potential has mostly faded three columns aside, and these many witnesses
+# cover a grid several times over.
 _MOST_FIRINGS, _MOST_COLUMNS = 400, 7
+_MOST_WITNESSES, _MOST_FIRINGS_OF_WITNESS = 24, 200
 # A zone that wanders by more than this is fitted anew in each epoch.
 _STILL_ZONE_SPACINGS = 0.3
 
@@ -36,26 +49,54 @@ def span_model(plan: Plan, spans: tuple[Span, ...]) -> FibreFit:
 
 
 def muscle_model(plan: Plan) -> FibreFit:
-    """The model of the whole recording, whose anatomy its units share."""
-    return span_model(plan, ((0, plan.signals.recording.sample_count),))
+    """The model of the whole recording's interference signal."""
+    return span_model(plan, active_parts(plan, (0, plan.signals.recording.sample_count)))
 
 
 def potential_model(plan: Plan, windows: Ints, whole: Signals) -> FibreFit:
-    """The model of the mean potential in these windows.
-
-    Where that does not show the end plate, the model of the `whole` signals lends its anatomy.
-    """
+    """The model of the mean potential in these windows, in the muscle of the `whole` signals."""
     signals, (method, parameters) = plan.signals, _model(plan)
+    muscle, witnesses = _muscle_with_units(replace(plan, signals=whole))
 
     def fitted() -> FibreFit:
         grid = _near_potential(_grid(plan, evenly(windows, _MOST_FIRINGS), True))
-        fit = method.function(grid, parameters)
-        if not fit.lacks_end_plate:
-            return fit
-        return method.function(grid, parameters, muscle_model(replace(plan, signals=whole)))
+        return method.function(grid, parameters, muscle, witnesses.get(plan.unit))
 
-    key = ("unit model", windows[:, 0].tobytes(), method.name, parameters, _zone_as_set(plan))
-    return signals.remembered(key, fitted)
+    return signals.remembered(("unit model", plan.unit, windows[:, 0].tobytes(), muscle), fitted)
+
+
+def _muscle_with_units(plan: Plan) -> tuple[FibreFit, dict[int | None, Witness]]:
+    """The muscle as its interference signal and its units show it, and those units by number.
+
+    A very large recording is filtered only where it is read, so its units would take too long.
+    """
+    signals, span = plan.signals, muscle_model(plan)
+    if span.muscle is None or signals.is_large:
+        return span, {}
+    by_count = sorted(signals.recording.units, key=lambda unit: (-unit.firings.size, unit.number))
+    units = by_count[:_MOST_WITNESSES]
+
+    def witness(unit: MotorUnit) -> Witness | None:
+        key = ("witness", span, unit.firings.tobytes())
+        return signals.remembered(key, lambda: _witness(plan, span, unit.firings))
+
+    def pooled() -> tuple[FibreFit, dict[int | None, Witness]]:
+        found = zip(units, in_parallel(witness, units), strict=True)
+        witnesses: dict[int | None, Witness] = {unit.number: each for unit, each in found if each}
+        return span.with_witnesses(list(witnesses.values())), witnesses
+
+    trains = tuple((unit.number, unit.firings.tobytes()) for unit in units)
+    return signals.remembered(("muscle", span, trains), pooled)
+
+
+def _witness(plan: Plan, span: FibreFit, firings: Ints) -> Witness | None:
+    """From the plain average, which no edit of another unit changes."""
+    offset = potential_offset(plan.signals, firings)
+    windows, _ = potential_windows(plan.signals, firings, offset=offset)
+    if not len(windows):
+        return None
+    windows = evenly(windows, _MOST_FIRINGS_OF_WITNESS)
+    return span.witness(_near_potential(_grid(plan, windows, True)))
 
 
 def span_by_model(

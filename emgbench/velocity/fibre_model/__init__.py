@@ -7,9 +7,10 @@ of `emgbench.physics.bundle`. It is in none of the papers, and is proven on simu
 
 from emgbench.registry import CV_METHODS, CvMethod
 from emgbench.velocity.fibre_model.fit import FibreFit, FibreParameters, fit_fibres
+from emgbench.velocity.fibre_model.muscle import Muscle
 from emgbench.velocity.fibre_model.signals import GridSignals
 
-__all__ = ["FibreFit", "FibreParameters", "GridSignals", "fit_fibres"]
+__all__ = ["FibreFit", "FibreParameters", "GridSignals", "Muscle", "fit_fibres"]
 
 CV_METHODS.add(
     CvMethod(

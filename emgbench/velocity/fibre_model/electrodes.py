@@ -1,8 +1,7 @@
-"""Electrodes that disagree with their neighbours: a poor contact, a wrong gain, a bridge of gel.
+"""Electrodes that disagree with their neighbours in a way that no gain or lag corrects.
 
-The monopolar signal is many times the double differential, so a small error of gain on one
-electrode outweighs the travelling wave there. It passes the checks of signal quality, but it stands
-out in the model's residual, with the pattern (1, −2, 1).
+Such an electrode passes the checks of signal quality, but it stands out in the model's residual,
+with the pattern (1, −2, 1).
 """
 
 import numpy as np
@@ -10,14 +9,15 @@ import numpy as np
 from emgbench.arrays import Complexes
 from emgbench.velocity.fibre_model.signals import Channels
 
+# On fewer channels, one electrode's pattern covers over half of them.
 _FEWEST_CHANNELS = 6
 _ROUNDS = 8
 # A fit bends towards a faulty electrode and so hides part of its error. Chosen on simulated errors
 # of gain and on a real grid; three times more or less changes little.
-_HIDDEN = 6.0
+_ERROR_PER_VISIBLE_ERROR = 6.0
 # The error common to all electrodes is held to that of the model, as more would lean the fit on
 # the broadest patterns, where the tissue is least like the model's.
-_MOST_COMMON = 1.0
+_LARGEST_COMMON_ERROR = 1.0
 
 
 def without_faults(channels: Channels, residual: Complexes) -> Channels:
@@ -40,5 +40,5 @@ def without_faults(channels: Channels, residual: Complexes) -> Channels:
         shared = max(shared * np.sum(inverse * (scatter @ inverse)) / np.trace(inverse), 1e-3)
     sizes = np.sum(patterns**2, axis=0)
     typical = shared + np.median(own * sizes)
-    excess = _HIDDEN * np.maximum(own / typical - 1, 0)
-    return channels.discounting(excess + min(np.median(own) / shared, _MOST_COMMON))
+    excess = _ERROR_PER_VISIBLE_ERROR * np.maximum(own / typical - 1, 0)
+    return channels.discounting(excess + min(np.median(own) / shared, _LARGEST_COMMON_ERROR))

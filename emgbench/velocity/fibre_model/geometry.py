@@ -1,18 +1,18 @@
-"""The model's parameters, what is assumed of them beforehand, and the signal that they give.
+"""The model's parameters, and what is assumed of them beforehand.
 
 The parameters are one vector. A second bundle appends its own `OWN` and shares the rest.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from emgbench.arrays import Complexes, Floats, Ints
-from emgbench.physics.bundle import Bundle, bundle_response, half_responses, shifted_responses
-from emgbench.physics.conductor import ANISOTROPY
+from emgbench.arrays import Floats, Ints
+from emgbench.physics.bundle import (
+    LEAST_STAGGER_MM,
+)
 
-COUNT = 15
+COUNT = 20
 (
     LOG_CV,
     IZ,  # mm from row 1
@@ -27,22 +27,24 @@ COUNT = 15
     LOG_DISPERSION,
     LOG_ANISOTROPY,
     EXPONENT,
+    ARCH,  # rise of the dip along the fibres, per mm: positive where both ends run deeper
+    BEND,  # rise of the angle along the fibres, in radians per mm
+    FAN,  # rise of the angle across a span's sources, in radians per mm
+    BELLY,  # fall of the bend across them, per mm²: positive where they meet at both tendons
+    LOG_STAGGER,  # free only for pennate fibres: see `staggered`
     UNBALANCED,  # 0 or 1, and never free: see `physics.bundle`
     SCATTERED,  # the same: see `sources_of`
 ) = range(COUNT)
 OWN = np.arange(IZ, LOG_HIGH + 1)
 
-FURTHEST_END_PLATE_MM = 60.0
-_NEAREST_MM = 3.0
-_ALONE = np.zeros((3, 1))
+# About the half-length of a long fibre.
+_FURTHEST_END_PLATE_MM = 60.0
+NEAREST_MM = 3.0
+"""No fibre is nearer than this effective distance: skin and the thinnest fat."""
+ALONE = np.zeros((3, 1))
+"""The offsets of a single source."""
+# Four clusters of end plates over 24 mm.
 _OVER_WIDE_ZONE = np.outer([0, 1, 0], [-9.0, -3.0, 3.0, 9.0])
-_OF_BUNDLE = {
-    LOG_LOW: "low_mm",
-    LOG_HIGH: "high_mm",
-    LOG_TAPER: "taper_mm",
-    LOG_SPREAD: "spread_mm",
-    LOG_DISPERSION: "dispersion",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +84,7 @@ def weak_prior(places_mm: Floats, slowest_m_s: float, fastest_m_s: float) -> Pri
     The SDs are wide enough that they matter only where the signal says nothing.
     """
     (first, left), (last, right) = places_mm.min(axis=1), places_mm.max(axis=1)
-    beyond, log = FURTHEST_END_PLATE_MM, np.log
+    beyond, log = _FURTHEST_END_PLATE_MM, np.log
     length = (log(60), 0.7, log(8), log(max(150, last - first + 40)))
     rows = {
         LOG_CV: (log(4), 1.0, log(slowest_m_s), log(fastest_m_s)),
@@ -98,10 +100,29 @@ def weak_prior(places_mm: Floats, slowest_m_s: float, fastest_m_s: float) -> Pri
         LOG_DISPERSION: (log(0.012), 0.8, log(0.002), log(0.15)),
         LOG_ANISOTROPY: (log(2), 0.55, log(0.5), log(10)),
         EXPONENT: (1.3, 0.3, 0.6, 2.5),
+        ARCH: (0, 0.003 if right > left else 0.0015, -0.015, 0.02),
+        BEND: (0, 0.003, -0.015, 0.015),
+        FAN: (0, 0.01, -0.03, 0.03),
+        BELLY: (0, 0.0002, -0.0004, 0.0008),
+        LOG_STAGGER: (log(0.5), 1.0, log(0.5), log(20)),
         UNBALANCED: (0, 0.35, 0, 1),
         SCATTERED: (0, 1, 0, 1),
     }
     return Prior(*np.array([rows[index] for index in range(COUNT)], float).T.copy())
+
+
+def staggered(prior: Prior) -> Prior:
+    """The prior for pennate fibres. They start along an aponeurosis, each a little further on.
+
+    A territory of a few millimetres at 10° is smeared over about 8 mm (SD) along the skin.
+    """
+    prior = prior.knowing({LOG_STAGGER: (np.log(8), 0.6), DIP: (0, 0.4)})
+    prior.low[LOG_STAGGER] = np.log(2 * LEAST_STAGGER_MM)
+    return prior
+
+
+def is_staggered(values: Floats) -> bool:
+    return bool(values[LOG_STAGGER] > np.log(LEAST_STAGGER_MM))
 
 
 def bundles_of(values: Floats) -> list[Ints]:
@@ -118,7 +139,7 @@ def sources_of(values: Floats) -> Floats:
     End plates that lie in clusters over a wide zone give the travelling wave several peaks, and
     the standing wave at the zone only one. No single spectrum serves both.
     """
-    return _OVER_WIDE_ZONE if values[SCATTERED] else _ALONE
+    return _OVER_WIDE_ZONE if values[SCATTERED] else ALONE
 
 
 def spread_mm(values: Floats) -> float:
@@ -171,109 +192,11 @@ def is_another_minimum(start: Floats, fitted: Floats) -> bool:
     return bool(np.abs(start - fitted).max() > 0.15)
 
 
-class _Points:
-    """Each place as each source sees it: places × sources."""
-
-    def __init__(self, values: Floats, places_mm: Floats, offsets: Floats) -> None:
-        self.values = values
-        self.along, self.across = (each[:, None] for each in fibre_frame(values, places_mm))
-        # A dipping fibre passes each electrode at its nearest point, not straight beneath it.
-        self.level = 1 / np.sqrt(1 + values[DIP] ** 2 / ANISOTROPY)
-        self.ahead = self.along - offsets[1]
-        self.beside = self.across - offsets[0]
-        self.end_plate_depth = np.exp(values[LOG_DEPTH] + offsets[2])
-        # A rising fibre levels off under the skin.
-        straight = (self.end_plate_depth + values[DIP] * self.ahead) / _NEAREST_MM - 1
-        rounded = np.sqrt(straight**2 + 1)
-        self.depth = _NEAREST_MM * (1 + (straight + rounded) / 2)
-        self.deepening = self.depth * (1 + straight / rounded)  # of ρ², with the straight depth
-        self.anisotropy = np.exp(values[LOG_ANISOTROPY])
-
-    def arguments(self, hz: Floats) -> tuple[Bundle, Floats, Floats, Floats]:
-        """The bundle, the wavenumbers, and each point's position along the fibres and ρ²."""
-        sizes = {name: float(np.exp(self.values[index])) for index, name in _OF_BUNDLE.items()}
-        return (
-            Bundle(
-                **sizes, exponent=self.values[EXPONENT], is_balanced=not self.values[UNBALANCED]
-            ),
-            2 * np.pi * hz / (1000 * np.exp(self.values[LOG_CV])),
-            (self.level * self.ahead).ravel(),
-            (self.anisotropy * self.beside**2 + self.depth**2).ravel(),
-        )
-
-    def slopes(self, index: int) -> tuple[Floats | float, Floats]:
-        """How a parameter of place changes each point's position along the fibres, and its ρ²."""
-        dip, angle = self.values[DIP], self.values[ANGLE]
-        if index == LOG_DEPTH:
-            return 0.0, self.deepening * self.end_plate_depth
-        if index == LOG_ANISOTROPY:
-            return 0.0, self.anisotropy * self.beside**2
-        if index == DIP:
-            return -self.ahead * self.level**3 * dip / ANISOTROPY, self.deepening * self.ahead
-        further, aside = {
-            IZ: (-np.cos(angle), np.sin(angle)),
-            LATERAL: (-np.sin(angle), -np.cos(angle)),
-            ANGLE: (self.across, -self.along),
-        }[index]
-        wider = 2 * self.anisotropy * self.beside * aside + self.deepening * dip * further
-        return self.level * further, wider
-
-
-def response(
-    values: Floats, places_mm: Floats, hz: Floats, by: Sequence[int] = (), offsets: Floats = _ALONE
-) -> Complexes:
-    """Places × (the signal, then its derivative by each of `by`) × sources × frequencies.
-
-    The sources are copies of the bundle, moved by `offsets`: across the fibres and along them in
-    mm, and in the logarithm of the depth.
-    """
-    points = _Points(values, places_mm, offsets)
-    names = _OF_BUNDLE | {LOG_CV: "log_wavenumber", EXPONENT: "exponent"}
-    wanted = {names.get(index, "along_mm") for index in by}
-    signal, slopes = bundle_response(*points.arguments(hz), wanted)
-    shape = (*points.ahead.shape, hz.size)
-    stack = np.empty((shape[0], 1 + len(by), *shape[1:]), np.complex64)
-    stack[:, 0] = signal.reshape(shape)
-    for layer, index in enumerate(by, 1):
-        if index in names:
-            factor = {LOG_CV: -1, EXPONENT: 1}.get(index) or float(np.exp(values[index]))
-            stack[:, layer] = slopes[names[index]].reshape(shape) * factor
-            continue
-        further, wider = (np.asarray(each, np.float32)[..., None] for each in points.slopes(index))
-        stack[:, layer] = slopes["distance_mm2"].reshape(shape) * wider
-        stack[:, layer] += slopes["along_mm"].reshape(shape) * further
-    return stack
-
-
-def at_velocities(
-    values: Floats, places_mm: Floats, hz: Floats, steps: Floats, offsets: Floats = _ALONE
-) -> Complexes:
-    """Places × sources × steps of log CV × frequencies. A faster wave is one of lower frequency."""
-    signals = response(values, places_mm, np.outer(np.exp(-steps), hz).ravel(), (), offsets)
-    return signals.reshape(places_mm.shape[1], offsets.shape[1], steps.size, hz.size)
-
-
-def other_end_plates(
-    values: Floats, places_mm: Floats, hz: Floats, offsets: Floats = _ALONE
-) -> tuple[Floats, Complexes]:
-    """Shifts of the end plate along the fibres, and places × sources × shifts × frequencies."""
-    shifts_mm, signals = shifted_responses(*_Points(values, places_mm, offsets).arguments(hz))
-    return shifts_mm, signals.reshape(places_mm.shape[1], offsets.shape[1], *signals.shape[1:])
-
-
 def with_end_plate_shifted(values: Floats, shift_mm: float) -> Floats:
     """The same fibres, innervated further along."""
     moved = values.copy()
     moved[[IZ, LATERAL]] = on_skin(values, shift_mm)
     sizes = [LOG_LOW, LOG_HIGH, LOG_DEPTH]
     changes_mm = shift_mm * np.array([1, -1, values[DIP]])
-    moved[sizes] = np.log(np.maximum(np.exp(values[sizes]) + changes_mm, _NEAREST_MM))
+    moved[sizes] = np.log(np.maximum(np.exp(values[sizes]) + changes_mm, NEAREST_MM))
     return moved
-
-
-def halves(
-    values: Floats, places_mm: Floats, hz: Floats, lengths_mm: Floats, offsets: Floats = _ALONE
-) -> list[Complexes]:
-    """The signals of the low and the high half, as places × sources × lengths × frequencies."""
-    both = half_responses(*_Points(values, places_mm, offsets).arguments(hz), lengths_mm)
-    return [half.reshape(places_mm.shape[1], -1, *half.shape[1:]) for half in both]

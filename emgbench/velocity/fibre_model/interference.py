@@ -9,10 +9,13 @@ from emgbench.arrays import Complexes
 from emgbench.velocity.fibre_model.signals import Channels, GridSignals, adjoint, energy, spectra_at
 
 STEP_HZ = 24.0
+"""Three bins of a segment, so that the frequencies are independent under a Hann window."""
 _HZ = np.arange(32.0, 380.0, STEP_HZ)
 # Several times the longest delay, which a shorter window would cut off.
 _SEGMENT_S = 0.125
+# For speed: about 26 s, beyond which bias limits the fit and noise does not.
 _MOST_SEGMENTS = 420
+# Frequencies with less than this share of the peak power are turned up no further.
 _EVENED_BELOW_PEAK = 0.3
 
 
@@ -44,13 +47,20 @@ class Interference:
 
     def _see(self, channels: Channels) -> None:
         self.channels = channels
-        segments = np.ascontiguousarray(channels.from_rows(self._rows).transpose(2, 0, 1))
+        self._corrected = self._rows * channels.factors(self.hz)[:, None]
+        segments = np.ascontiguousarray(channels.from_rows(self._corrected).transpose(2, 0, 1))
         power = energy(segments, (1, 2))
         factors = (power + _EVENED_BELOW_PEAK * power.max()) ** -0.5
         self.weights = factors * np.sqrt(segments.shape[2])
         self.segments = segments * factors.astype(np.float32)[:, None, None]
         self.cross = self.segments @ adjoint(self.segments)
         self.whitening: Complexes | None = None
+
+    def with_rows(self, band: slice) -> Complexes:
+        """Frequencies × channels × rows: the cross-spectra of the channels with their rows."""
+        scale = (self.weights[band] / np.sqrt(self.segments.shape[2])).astype(np.float32)
+        rows = np.ascontiguousarray(self._corrected[..., band].T).conj()
+        return self.segments[band] @ rows * scale[:, None, None]
 
     def whitening_down_to(self, share: float) -> Complexes:
         """Matrices that turn the strong components down to about this share of the strongest.

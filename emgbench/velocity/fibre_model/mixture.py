@@ -12,8 +12,11 @@ import numpy as np
 from emgbench.arrays import Complexes, Floats, Ints
 from emgbench.velocity.fibre_model.signals import adjoint, energy, squared
 
+# Above single precision, so that alike sources do not make the equations singular.
 _RIDGE = 1e-5
+# A further source must explain this share of the misfit.
 _LEAST_GAIN = 0.01
+# Multiplicative updates: enough to rank options, not to converge.
 _QUICK_ROUNDS = 12
 
 
@@ -23,7 +26,8 @@ class Mixture:
 
     `shapes` have unit length, which was `sizes`. `changes` is frequencies × parameters × sources ×
     channels: each shape's derivative times its power. `absorbed` is how the amounts follow each
-    parameter, and `pulls` is `pull` by parameter and source.
+    parameter, and `pulls` is `pull` by parameter and source. `gram` has the products of the
+    matrices whose amounts are in use.
     """
 
     misfit: float
@@ -35,6 +39,7 @@ class Mixture:
     changes: Complexes
     absorbed: Floats
     pulls: Floats
+    gram: Floats
 
 
 class CrossSpectra:
@@ -82,6 +87,7 @@ class CrossSpectra:
             changes,
             absorbed,
             pulls,
+            among,
         )
 
     def residual(self, mixture: Mixture) -> Complexes:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emgbench.arrays import Complexes, Floats
-from emgbench.velocity.fibre_model.geometry import Prior
+from emgbench.velocity.fibre_model.geometry import Prior, is_staggered
 from emgbench.velocity.fibre_model.signals import Channels, GridSignals
 
 
@@ -29,6 +29,10 @@ class Outcome(ABC):
     travel: float
     above_chance: float
     shares: tuple[float, ...]
+
+    @property
+    def is_pennate(self) -> bool:
+        return is_staggered(self.values)
 
     @abstractmethod
     def predicted(self) -> Floats:

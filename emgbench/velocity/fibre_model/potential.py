@@ -15,15 +15,22 @@ from emgbench.velocity.fibre_model.signals import (
 )
 
 LONGEST_S = 0.064
+"""Long enough for a wave at 2 m/s to cross a grid."""
+FEWEST_WINDOWS = 4
+"""Fewer show too little of their noise."""
+# The band of surface potentials. A potential under 50 ms long is fully described at these steps.
 _HZ = np.arange(25.0, 450.0, 20.0)
+# The coarse search needs these. Higher ones count while they hold this share of the peak power.
 _FEWEST_FREQUENCIES = 13
 _FAINTEST_SHARE_OF_PEAK = 0.005
+# For speed: twice a grid's channels.
 _MOST_NOISE_WINDOWS = 128
 
 
 class Potential:
     """`spectra` is frequencies × channels, with an energy of 1. `noises` adds an axis of windows:
     each one's deviation from the mean, scaled so that their products sum to the mean's covariance.
+    `rows` is frequencies × the rows behind the channels.
 
     With `unit`, these are some firings of that unit. They cannot show their own noise, so they
     take its frequencies and its noise.
@@ -50,10 +57,15 @@ class Potential:
 
     def _see(self, channels: Channels) -> None:
         self.channels = channels
-        spectra = channels.from_rows(self._rows).T
+        factors = channels.factors(self.hz)
+        rows = self._rows * factors
+        spectra = channels.from_rows(rows).T
         scale = float(energy(spectra) or 1) ** -0.5
         self.spectra = np.ascontiguousarray(spectra * scale)
-        self.noises = channels.from_rows(self._scatter).swapaxes(0, 1) * scale
+        self.rows = rows.T * scale
+        self.noises = channels.from_rows(self._scatter * (factors * scale)[..., None]).swapaxes(
+            0, 1
+        )
         self.noise_power = energy(self.noises, (1, 2))
 
     def seen_by(self, channels: Channels) -> "Potential":

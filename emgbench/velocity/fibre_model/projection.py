@@ -11,6 +11,7 @@ import numpy as np
 from emgbench.arrays import Complexes, Floats
 from emgbench.velocity.fibre_model import geometry as geo
 from emgbench.velocity.fibre_model.potential import Potential
+from emgbench.velocity.fibre_model.response import response
 from emgbench.velocity.fibre_model.signals import adjoint, energy, smoothed
 
 ALL = slice(None)
@@ -49,6 +50,7 @@ class Projector:
         self._evening = evening[band, None, None].astype(np.float32)
         self._noise = float(np.sum((evening**2 * potential.noise_power)[band]))
         self.data = self._weighted(potential.spectra[band, :, None])
+        self.rows = potential.rows[band] * self._evening[..., 0]
         self._total = float(energy(self.data))
 
     def share_left(self, projection: Projection) -> float:
@@ -60,7 +62,7 @@ class Projector:
         columns, sources = [], geo.sources_of(values)
         for places in geo.bundles_of(values):
             by = [index for index, place in enumerate(places.tolist()) if place in free]
-            stack = geo.response(values[places], self.channels.places_mm, self.hz, by, sources)
+            stack = response(values[places], self.channels.places_mm, self.hz, by, sources)
             stacks.extend(self.channels.from_electrodes(stack).transpose(2, 3, 0, 1))
             columns += [[free.index(place) for place in places[by].tolist()]] * sources.shape[1]
         shapes = np.stack([stack[..., 0] for stack in stacks], axis=2)

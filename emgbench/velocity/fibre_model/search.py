@@ -10,10 +10,12 @@ from emgbench.physics.bundle import Bundle, bundle_response
 from emgbench.velocity.fibre_model import geometry
 from emgbench.velocity.fibre_model.geometry import IZ, LATERAL, LOG_CV, LOG_HIGH, LOG_LOW, Prior
 from emgbench.velocity.fibre_model.projection import Projector
+from emgbench.velocity.fibre_model.response import at_velocities, halves, other_end_plates
 from emgbench.velocity.fibre_model.signals import Channels, adjoint, energy, squared
 
-# An unbalanced source is tried if it explains this share of what the best entry does.
-_NEARLY = 0.97
+# The other kind of source is tried if it explains this share of what the best entry does.
+_LEAST_SHARE_OF_BEST = 0.97
+# The table's steps, fine enough that a fit from its nearest entry does not slip by a cycle.
 _CV_STEP = 0.11
 _PLATE_STEP_MM = 2.5
 _BEYOND_ARRAY_MM = 20.0
@@ -41,8 +43,8 @@ def coarse_starts(channels: Channels, hz: Floats, spectra: Complexes, prior: Pri
     """The best end plate, velocity and length of a table, with the column that shows them.
 
     `spectra` is frequencies × channels × any number of signals. The table's fibres run along the
-    columns, and each column is matched alone, so an angle misleads it little. A start with an
-    unbalanced source follows, if it does nearly as well.
+    columns, and each column is matched alone, so an angle misleads it little. A start with the
+    less likely kind of source follows, if it does nearly as well.
     """
     rows = channels.used.shape[1] + channels.order
     bounds = (float(prior.low[LOG_CV]), float(prior.high[LOG_CV]))
@@ -56,10 +58,12 @@ def coarse_starts(channels: Channels, hz: Floats, spectra: Complexes, prior: Pri
     near = np.abs(columns - columns[strongest]) <= 1
     pooled = scores[near].sum(axis=0)
     pooled *= np.exp(-0.02 * prior.costs(IZ, plates_mm))
-    starts, kinds = [], _SHAPES[:, 3, None, None]
-    for unbalanced in (0, 1):
+    starts: list[Floats] = []
+    kinds = _SHAPES[:, 3, None, None]
+    usual = round(prior.mean[geometry.UNBALANCED])
+    for unbalanced in (usual, 1 - usual):
         own = pooled * (kinds == unbalanced)
-        if unbalanced and own.max() < _NEARLY * pooled.max():
+        if starts and own.max() < _LEAST_SHARE_OF_BEST * pooled.max():
             break
         shape, cv, plate = np.unravel_index(np.argmax(own), own.shape)
         start = prior.mean.copy()
@@ -129,7 +133,7 @@ def with_best_end_plate(values: Floats, problem: Projector, prior: Prior) -> Flo
 
     Where dipping fibres are faint, their end plate makes too little difference to be found sooner.
     """
-    shifts_mm, shapes = geometry.other_end_plates(values, problem.channels.places_mm, problem.hz)
+    shifts_mm, shapes = other_end_plates(values, problem.channels.places_mm, problem.hz)
     costs = _costs(problem, _explained(problem, shapes)) + prior.costs(IZ, values[IZ] + shifts_mm)
     shift_mm = shifts_mm[np.argmin(costs)]
     return geometry.with_end_plate_shifted(values, shift_mm) if abs(shift_mm) > 4 else values
@@ -138,7 +142,7 @@ def with_best_end_plate(values: Floats, problem: Projector, prior: Prior) -> Flo
 def with_best_velocity(values: Floats, problem: Projector) -> Floats:
     """The same anatomy at the velocity that explains most, for its first bundle."""
     places_mm = problem.channels.places_mm
-    shapes = geometry.at_velocities(values[: geometry.COUNT], places_mm, problem.hz, VELOCITY_STEPS)
+    shapes = at_velocities(values[: geometry.COUNT], places_mm, problem.hz, VELOCITY_STEPS)
     costs = _costs(problem, _explained(problem, shapes)) + (VELOCITY_STEPS / 0.1) ** 2
     return geometry.faster(values, VELOCITY_STEPS[np.argmin(costs)])
 
@@ -151,7 +155,7 @@ def with_best_ends(values: Floats, problem: Projector, prior: Prior) -> Floats:
     channels, logs = problem.channels, np.log(LENGTHS_MM)
     low, high = (
         channels.from_electrodes(half[:, 0]).transpose(2, 0, 1)
-        for half in geometry.halves(values, channels.places_mm, problem.hz, LENGTHS_MM)
+        for half in halves(values, channels.places_mm, problem.hz, LENGTHS_MM)
     )
     seen = adjoint(problem.data)
     matched = squared((seen @ low).swapaxes(1, 2) + seen @ high)

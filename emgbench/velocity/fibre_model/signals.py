@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from emgbench.arrays import Bools, Complexes, Floats
 from emgbench.recording.recording import MONTAGES
+from emgbench.velocity.fibre_model.corrections import Corrections
 
+# For speed: seven columns of 13.
 _MOST_ELECTRODES = 96
 
 
@@ -71,9 +73,13 @@ class Channels:
 
     A recorded differential lies at its row, so the electrodes behind it reach past the rows.
     `of_electrodes` is channels × those electrodes, and `of_rows` channels × the used rows.
+    `corrections` are applied to the rows first.
     """
 
-    def __init__(self, used: Bools, ied_mm: float, montage: str) -> None:
+    def __init__(
+        self, used: Bools, ied_mm: float, montage: str, corrections: Corrections | None = None
+    ) -> None:
+        self.corrections = corrections
         self.ied_mm, self.order = ied_mm, MONTAGES.index(montage)
         steps = 2 - self.order
         self.used = used & (used.sum(axis=1, keepdims=True) > steps)
@@ -105,6 +111,25 @@ class Channels:
     def extent_mm(self) -> tuple[float, float]:
         """The first and last electrodes' positions along the columns."""
         return float(self.places_mm[0].min()), float(self.places_mm[0].max())
+
+    @property
+    def errors(self) -> Floats:
+        """`Corrections.errors` of the used rows."""
+        if self.corrections is None:
+            return np.zeros((2, self.row_of_row.size))
+        return self.corrections.errors(self.used)
+
+    def factors(self, hz: Floats) -> Complexes:
+        """Used rows × frequencies: what corrects their spectra."""
+        if self.corrections is None:
+            return np.ones((self.row_of_row.size, hz.size), np.complex64)
+        return self.corrections.factors(self.used, hz)
+
+    def correcting(self, corrections: Corrections) -> "Channels":
+        """The same channels with these corrections, instead of any others."""
+        other = copy(self)
+        other.corrections = corrections
+        return other
 
     def discounting(self, doubts: Floats) -> "Channels":
         """The same channels, whitened for an error on each used row with these relative variances.

@@ -14,6 +14,7 @@ import numpy as np
 from emgbench.arrays import Floats
 from emgbench.velocity.fibre_model.geometry import Prior
 
+# Nearly a Gauss–Newton step, as the searches start close; but none far beyond the prior.
 _FIRST_DAMPING = 3e-3
 _LONGEST_STEP_SDS = 1.5
 
@@ -49,6 +50,14 @@ class Solution(Generic[State]):
     def information(self) -> Floats:
         return self.weight * self.state.curvature + np.diag(self.prior.sd[self.free] ** -2)
 
+    @property
+    def pull(self) -> Floats:
+        """Minus half the slope of the cost."""
+        free, prior = self.free, self.prior
+        return (
+            self.weight * self.state.pull - (self.values - prior.mean)[free] / prior.sd[free] ** 2
+        )
+
     @cached_property
     def covariance(self) -> Floats:
         return np.linalg.inv(self.information)
@@ -75,7 +84,7 @@ def solve(
 ) -> Solution[State]:
     """Minimise observations · log(misfit) + the prior's cost, until a step gains `tolerance`."""
     chosen = list(free)
-    low, high, mean, sd = (each[chosen] for each in (prior.low, prior.high, prior.mean, prior.sd))
+    low, high, sd = (each[chosen] for each in (prior.low, prior.high, prior.sd))
 
     def at(values: Floats) -> Solution[State]:
         state = linearise(values, chosen)
@@ -84,8 +93,7 @@ def solve(
 
     best, damping = at(np.clip(start, prior.low, prior.high)), _FIRST_DAMPING
     for _ in range(steps):
-        now = best.values[chosen]
-        pull = best.weight * best.state.pull - (now - mean) / sd**2
+        now, pull = best.values[chosen], best.pull
         moves = ~(((now <= low) & (pull < 0)) | ((now >= high) & (pull > 0)))
         information = best.information[moves][:, moves]
         step = np.zeros(now.size)

@@ -11,6 +11,7 @@ from emgbench.arrays import Complexes, Floats, Ints
 from emgbench.velocity.fibre_model import geometry as geo
 from emgbench.velocity.fibre_model.interference import Interference
 from emgbench.velocity.fibre_model.mixture import CrossSpectra, Mixture
+from emgbench.velocity.fibre_model.response import at_velocities, halves, other_end_plates, response
 from emgbench.velocity.fibre_model.search import LENGTHS_MM, VELOCITY_STEPS
 from emgbench.velocity.fibre_model.signals import adjoint, energy
 from emgbench.velocity.fibre_model.solver import Solution
@@ -18,18 +19,22 @@ from emgbench.velocity.fibre_model.solver import Solution
 ZONE_MM = 4.0
 """The end plates of a muscle's units mostly lie this near to its zone."""
 
+# The lattice: end plates about the zone, less likely far from it; under a grid, log depths
+# with their steps across the fibres; and the same for fibres that slant under an array.
 _SHIFTS_MM = [0, -2, 2, -4, 4, -8, 8, -12, 12, -16, 16, -21, 21]
 _ODDS_BEYOND_ZONE = 0.3
 _DEPTHS_AND_STEPS_MM = ((-0.5, 3.5), (0.0, 4.5), (0.55, 8.0))
 _ACROSS_ARRAY_MM, _DEPTHS_UNDER_ARRAY = np.arange(-9.0, 10, 3), np.arange(-0.8, 1, 0.4)
+# For speed.
 _MOST_ACROSS = 18
 _MOST_SOURCES = 20
 _MOST_SEARCHED = 6
+# Log CV about the mean: a muscle's units differ by up to a fifth.
 _UNITS_VELOCITIES = np.linspace(-0.18, 0.18, 7)
 
 
 class Sources:
-    """Fits a `band` of a span with the sources at `offsets`; see `geometry.response`.
+    """Fits a `band` of a span with the sources at `offsets`; see `response`.
 
     `observations` is how many independent values the cross-spectra are worth against the prior.
     It is tuned on tests/benchmarks/fibre_cases.py.
@@ -43,18 +48,26 @@ class Sources:
         if self._whitening is not None:
             noise = self._whitening @ noise @ adjoint(self._whitening)
         self.spectra = CrossSpectra(span.cross[band], noise)
+        self.band = band
         self.offsets: Floats = np.zeros((3, 1))
         self.observations = 60.0 + 3 * len(self.channels)
 
     def __call__(self, values: Floats, free: list[int]) -> Mixture:
-        stack = geo.response(values, self.places_mm, self.hz, free, self.offsets)
+        stack = response(values, self.places_mm, self.hz, free, self.offsets)
         return self.spectra.fit(self._of_channels(stack))
 
-    def of_span(self, span: Interference) -> "Sources":
+    def of_span(self, span: Interference, band: slice = slice(None)) -> "Sources":
         """The same sources, for other signals."""
-        other = Sources(span)
+        other = Sources(span, band)
         other.offsets = self.offsets
         return other
+
+    def electrodes(self) -> tuple[Complexes, Complexes]:
+        """Each row's pattern over the channels, and its cross-spectra with them."""
+        patterns: Complexes = self.channels.of_rows.astype(np.complex64)[None]
+        if self._whitening is not None:
+            patterns = self._whitening @ patterns
+        return patterns, self.span.with_rows(self.band)
 
     def lattice(self, values: Floats, is_rough: bool) -> Floats:
         """Where sources may lie, finer near the skin. A rough lattice has them all in the zone."""
@@ -77,7 +90,7 @@ class Sources:
 
     def choose(self, values: Floats, is_rough: bool = False) -> None:
         lattice = self.lattice(values, is_rough)
-        shapes = self._of_channels(geo.response(values, self.places_mm, self.hz, (), lattice)[:, 0])
+        shapes = self._of_channels(response(values, self.places_mm, self.hz, (), lattice)[:, 0])
         odds = np.where(np.abs(lattice[1]) <= ZONE_MM, 1, _ODDS_BEYOND_ZONE)
         most = min(_MOST_SOURCES, len(self.channels))
         self.offsets = lattice[:, self.spectra.select(shapes, odds, most)]
@@ -89,7 +102,7 @@ class Sources:
         along_mm, _ = geo.fibre_frame(values, self.places_mm)
         to_edges_mm = np.maximum([-along_mm.min(), along_mm.max()], 1)
         values[ends] = np.maximum(values[ends], np.log(to_edges_mm))
-        shifts_mm, options = geo.other_end_plates(
+        shifts_mm, options = other_end_plates(
             values, self.places_mm, self.hz, self.offsets[:, main]
         )
         misfits = self.spectra.rough_misfits(self._of_channels(options).swapaxes(2, 3), amounts)
@@ -100,15 +113,13 @@ class Sources:
         """The ends' standing waves turn in phase with the length, so the fit has many minima."""
         values, ends, logs = fitted.values.copy(), [geo.LOG_LOW, geo.LOG_HIGH], np.log(LENGTHS_MM)
         main, amounts = _main_sources(fitted.state)
-        halves = [
+        both = [
             self._of_channels(half).swapaxes(2, 3)
-            for half in geo.halves(
-                values, self.places_mm, self.hz, LENGTHS_MM, self.offsets[:, main]
-            )
+            for half in halves(values, self.places_mm, self.hz, LENGTHS_MM, self.offsets[:, main])
         ]
         best = [int(np.argmin(np.abs(logs - values[end]))) for end in ends]
         for side in (1, 0, 1):
-            options = halves[side] + halves[1 - side][:, :, best[1 - side], None]
+            options = both[side] + both[1 - side][:, :, best[1 - side], None]
             costs = 2 * self.observations * np.log(self.spectra.rough_misfits(options, amounts))
             best[side] = int(np.argmin(costs + fitted.prior.costs(ends[side], logs)))
         values[ends] = logs[best]
@@ -116,7 +127,7 @@ class Sources:
 
     def with_best_velocity(self, values: Floats) -> Floats:
         main, amounts = _main_sources(self(values, []))
-        options = geo.at_velocities(
+        options = at_velocities(
             values, self.places_mm, self.hz, VELOCITY_STEPS, self.offsets[:, main]
         )
         misfits = self.spectra.rough_misfits(self._of_channels(options).swapaxes(2, 3), amounts)
@@ -129,7 +140,7 @@ class Sources:
         in the single differentials.
         """
         offsets = np.c_[self.offsets, self.lattice(values, True)[:, ::2]]
-        stack = geo.at_velocities(values, self.places_mm, self.hz, _UNITS_VELOCITIES, offsets)
+        stack = at_velocities(values, self.places_mm, self.hz, _UNITS_VELOCITIES, offsets)
         stack = stack.reshape(len(stack), -1, self.hz.size)
         shapes = self._of_channels(stack)
         chosen = self.spectra.select(shapes, np.ones(stack.shape[1]), _MOST_SOURCES + 8)

@@ -1,7 +1,6 @@
 """The fit to a span of interference signal.
 
 Units fire independently, so their cross-spectra add, and are fitted as a mixture of sources.
-Searches on a few low frequencies find the right minimum and the faulty electrodes.
 """
 
 from dataclasses import dataclass
@@ -10,42 +9,42 @@ import numpy as np
 
 from emgbench.arrays import Floats
 from emgbench.velocity.fibre_model import geometry as geo
-from emgbench.velocity.fibre_model.electrodes import without_faults
 from emgbench.velocity.fibre_model.geometry import IZ, LATERAL, LOG_CV, Prior
 from emgbench.velocity.fibre_model.interference import STEP_HZ, Interference
 from emgbench.velocity.fibre_model.mixture import Mixture
 from emgbench.velocity.fibre_model.outcome import Outcome, delayed_energy
-from emgbench.velocity.fibre_model.search import coarse_starts
+from emgbench.velocity.fibre_model.response import response
 from emgbench.velocity.fibre_model.signals import Channels, GridSignals, energy
-from emgbench.velocity.fibre_model.solver import Solution, better, solve
+from emgbench.velocity.fibre_model.solver import Solution, solve
 from emgbench.velocity.fibre_model.sources import ZONE_MM, Sources, mean_and_sd
+from emgbench.velocity.fibre_model.span_search import (
+    continued,
+    corrected,
+    searched,
+    share_left,
+    with_slant,
+)
 
-_PLACE = [LOG_CV, IZ, geo.DIP]
-_SHAPE = [
-    geo.LOG_DEPTH, geo.LOG_LOW, geo.LOG_HIGH, geo.LOG_TAPER, geo.LOG_SPREAD, geo.LOG_DISPERSION,
-    geo.EXPONENT,
-]  # fmt: skip
-_LOW_BAND = slice(0, 11, 2)
-_ANGLES = (0.0, -0.15, 0.15, -0.3, 0.3, -0.45, 0.45)
+# For the noise: enough to estimate a variance, and each still several segments long.
 _BLOCKS = 10
+# About how far aside of a shallow unit its double differentials fall to a quarter of their power.
+_SEEN_ASIDE_MM = 8.0
+# Room for each of 20 sources to fire alone.
 _PREDICTED_S = 0.5
 
-# All are tuned on tests/benchmarks/fibre_cases.py. The first two are shares of the cross-spectra
-# left over, at which each remedy is tried.
-_TRY_OTHER_SOURCE = 0.01
-_TRY_FAULTS = 0.12
+# All of these are tuned on tests/benchmarks/fibre_cases.py.
 # The span is whitened down to this share of its strongest component, more where it fits worse.
 _LEAST_WHITENING_FLOOR, _FLOOR_PER_CUBED_MISFIT = 0.02, 16.0
-# An array's fibres slant if that leaves under this share of the misfit; the start is in radians.
-_SLANT_LEAVES, _FIRST_SLANT = 0.8, 0.13
 # Velocities of their own explain up to this share of the misfit even where all units have one.
 _CHANCE_GAIN = 0.15
 # From this share on the units surely differ, and their mean is known to a part of their SD.
 _SURE_GAIN, _ERROR_OF_MEAN_PER_SPREAD = 0.25, 0.3
+# The true errors of CV over those that the misfit implies, there and in the limb's presets.
+_ERROR_PER_IMPLIED_ERROR = 0.8
 # An SD of log CV between blocks of time that counts as a drift, in so many segments or more.
-_DRIFT, _FEWEST_FOR_DRIFT = 0.03, 80
+_LEAST_DRIFT_SD, _FEWEST_SEGMENTS_FOR_DRIFT = 0.03, 80
 # The power over that of the fitted noise, for white noise alone; it is more in a brief signal.
-_CHANCE, _CHANCE_OF_FEW = 1.1, 6.0
+_POWER_BY_CHANCE, _POWER_BY_CHANCE_OF_FEW = 1.1, 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +61,7 @@ class SpanOutcome(Outcome):
     offsets: Floats
     amplitudes: Floats
     to_mean: float
+    zone_mm: Floats
 
     def predicted(self) -> Floats:
         """Every source fires once, at its own time, with the spectrum that the fit gave it."""
@@ -74,7 +74,7 @@ class SpanOutcome(Outcome):
         ranks = np.argsort(np.argsort(np.arange(len(sizes)) * 0.618034 % 1))
         times_s = _PREDICTED_S * (0.08 + 0.8 * (ranks + 0.5) / len(sizes))
         sources = sizes * np.exp(-2j * np.pi * np.outer(times_s, hz[band]))
-        shapes = geo.response(self.values, self.channels.all_places_mm, hz[band], (), self.offsets)
+        shapes = response(self.values, self.channels.all_places_mm, hz[band], (), self.offsets)
         spectra = np.zeros((len(shapes), hz.size), complex)
         spectra[:, band] = np.sum(shapes[:, 0] * sources, axis=1) * np.sqrt(length)
         return self.channels.as_recorded(np.fft.irfft(spectra, length))
@@ -91,54 +91,26 @@ class SpanOutcome(Outcome):
 
 def fit_span(span: Interference, prior: Prior) -> SpanOutcome:
     """The zone is given where it crosses the prior's mean lateral place."""
-    prior = prior.knowing({geo.LOG_DEPTH: (np.log(13), 0.2)})
-    start, *others = coarse_starts(
-        span.channels, span.hz[_LOW_BAND], span.strongest(_LOW_BAND), prior
-    )
-    sources, fitted = _first_fit(span, start, prior)
-    if others and fitted.state.misfit > _TRY_OTHER_SOURCE * sources.spectra.total:
-        start, place = others[0], [IZ, LATERAL, geo.ANGLE]
-        start[place] = fitted.values[place]
-        other = _rough_fit(span, start, prior.for_start(start))
-        sources, fitted = min((sources, fitted), other, key=_cost)
-    if fitted.state.misfit > _TRY_FAULTS * sources.spectra.total:
-        left = sources.spectra.unexplained(fitted.state, span.segments[_LOW_BAND])
-        span = span.seen_by(without_faults(span.channels, left))
-    sources, free, prior = Sources(span), fitted.free, fitted.prior
-    sources.choose(fitted.values)
-    fitted = solve(sources, fitted.values, free, prior, sources.observations, 4, 0.3)
-    start = sources.with_best_ends(fitted)
-    if geo.is_another_minimum(start, fitted.values):
-        fitted = better(fitted, solve(sources, start, free, prior, sources.observations, 3, 0.3))
+    sources, fitted = searched(span, prior)
+    span = sources.span
     # What the model cannot explain must not be turned up.
-    misfit = fitted.state.misfit / sources.spectra.total
-    floor = _LEAST_WHITENING_FLOOR + _FLOOR_PER_CUBED_MISFIT * misfit**3
+    floor = _LEAST_WHITENING_FLOOR + _FLOOR_PER_CUBED_MISFIT * share_left(sources, fitted) ** 3
     sources = Sources(span.whitened(span.whitening_down_to(floor)))
     sources.choose(fitted.values)
-    fitted = solve(sources, fitted.values, free, prior, sources.observations, 6, 0.1)
-    if not span.channels.is_grid:
-        sources, fitted = _with_slant(sources, fitted)
+    fitted = continued(sources, fitted, 3, 0.3)
+    if not span.channels.is_grid and not geo.is_staggered(fitted.values):
+        sources, fitted = with_slant(sources, fitted)
+    span = corrected(span, sources, fitted)
+    sources = sources.of_span(span.whitened(sources.span.whitening))
+    fitted = continued(sources, fitted, 3, 0.1)
+
     mean, spread, gain = _velocities_of_units(span, sources, fitted)
     to_mean = mean * min(max(2 * (gain - _CHANCE_GAIN), 0), 1)
     error = _ERROR_OF_MEAN_PER_SPREAD * spread * min(gain / _SURE_GAIN, 1) ** 0.5
     plain = sources.of_span(span)
-    as_epoch = solve(plain, fitted.values, [LOG_CV], prior, plain.observations, 3, 0.005)
+    as_epoch = solve(plain, fitted.values, [LOG_CV], fitted.prior, plain.observations, 3, 0.005)
     to_mean += fitted.values[LOG_CV] - as_epoch.values[LOG_CV]
     return _outcome(sources, fitted, plain, as_epoch, to_mean, error)
-
-
-def _with_slant(sources: Sources, fitted: Solution[Mixture]) -> tuple[Sources, Solution[Mixture]]:
-    """The fit with the fibres at an angle to a linear array, if that is clearly better."""
-    slanting, prior = Sources(sources.span), fitted.prior
-    values = geo.slanted(fitted.values, prior, _FIRST_SLANT)
-    for _ in range(2):
-        slanting.choose(values)
-        other = solve(
-            slanting, values, [*fitted.free, geo.ANGLE], prior, sources.observations, 6, 0.1
-        )
-        values = other.values
-    is_better = other.state.misfit < _SLANT_LEAVES * fitted.state.misfit
-    return (slanting, other) if is_better else (sources, fitted)
 
 
 def _velocities_of_units(
@@ -146,7 +118,10 @@ def _velocities_of_units(
 ) -> tuple[float, float, float]:
     """`Sources.velocities`. A drift in time, as in fatigue, must not pass for a spread of units."""
     steps = _steps_of_blocks(sources, fitted)[:, 0]
-    if span.segments.shape[2] < _FEWEST_FOR_DRIFT or len(steps) * steps.std() < _DRIFT:
+    if (
+        span.segments.shape[2] < _FEWEST_SEGMENTS_FOR_DRIFT
+        or len(steps) * steps.std() < _LEAST_DRIFT_SD
+    ):
         return sources.velocities(fitted.values)
     middle = sources.of_span(span.middle().whitened(sources.span.whitening))
     free = [LOG_CV, geo.LOG_DISPERSION]
@@ -163,53 +138,21 @@ def _steps_of_blocks(sources: Sources, fitted: Solution[Mixture]) -> Floats:
     return fitted.weight * pulls @ fitted.covariance
 
 
-def _cost(pair: tuple[Sources, Solution[Mixture]]) -> float:
-    return pair[1].cost
-
-
-def _first_fit(
-    span: Interference, start: Floats, prior: Prior
-) -> tuple[Sources, Solution[Mixture]]:
-    if span.channels.is_grid:
-        start = _with_best_angle(Sources(span, _LOW_BAND), start)
-    sources, fitted = _rough_fit(span, start, prior)
-    shift_mm = sources.best_shift_mm(fitted)
-    if abs(shift_mm) <= ZONE_MM:
-        return sources, fitted
-    start = geo.with_end_plate_shifted(fitted.values, shift_mm)
-    return min((sources, fitted), _rough_fit(span, start, prior), key=_cost)
-
-
-def _with_best_angle(sources: Sources, values: Floats) -> Floats:
-    def misfit(turned: Floats) -> float:
-        sources.offsets = sources.lattice(turned, True)[:, ::2]
-        return sources(turned, []).misfit
-
-    is_angle = np.arange(geo.COUNT) == geo.ANGLE
-    return min((np.where(is_angle, angle, values) for angle in _ANGLES), key=misfit)
-
-
-def _rough_fit(
-    span: Interference, start: Floats, prior: Prior
-) -> tuple[Sources, Solution[Mixture]]:
-    sources, is_grid = Sources(span, _LOW_BAND), span.channels.is_grid
-    place, observations = _PLACE + [geo.ANGLE] * is_grid, sources.observations
-    start, _ = geo.at_lateral(start, prior.mean[LATERAL])
-    sources.offsets = sources.lattice(start, True)
-    placed = solve(sources, start, place, prior, observations, 4, 1.0)
-    sources.choose(placed.values, is_rough=True)
-    start = sources.with_best_ends(
-        solve(sources, placed.values, place, prior, observations, 1, 1.0)
-    )
-    free = place + _SHAPE + [geo.LOG_ANISOTROPY] * is_grid
-    return sources, solve(sources, start, free, prior, observations, 5, 1.0)
-
-
 def _zone(plates_mm: Floats, shares: Floats) -> tuple[float, float]:
     """The mean and SD of the end plates in the band that holds most of the power."""
     is_near = np.abs(plates_mm - plates_mm[:, None]) <= 2 * ZONE_MM
     band = is_near[np.argmax(is_near @ shares)]
     return mean_and_sd(plates_mm[band], shares[band])
+
+
+def _zone_course(values: Floats, sources: Sources, mixture: Mixture) -> Floats:
+    """Where the zone crosses each column: the end plates of the sources nearest to it."""
+    channels, powers = sources.channels, mixture.amounts[:, :-1].sum(axis=0) + 1e-30
+    down_mm, aside_mm = np.array([geo.on_skin(values, z, x) for x, z, _ in sources.offsets.T]).T
+    apart_mm = np.arange(len(channels.used))[:, None] * channels.ied_mm - aside_mm
+    weights = powers / (1 + (apart_mm / _SEEN_ASIDE_MM) ** 2) ** 2
+    crossings_mm = down_mm - apart_mm * np.tan(values[geo.ANGLE])
+    return np.array([_zone(*pair)[0] for pair in zip(crossings_mm, weights, strict=True)])
 
 
 def _outcome(
@@ -226,7 +169,9 @@ def _outcome(
     steps = _steps_of_blocks(sources, fitted)
     from_noise = len(steps) * steps.var(axis=0, ddof=1) if len(steps) > 2 else variances
     between_sources = np.sum((fitted.state.pulls.T @ gain) ** 2, axis=0)
-    errors = fitted.scattered(np.maximum(variances, between_sources) + from_noise)
+    from_misfit = np.maximum(variances, between_sources)
+    from_misfit[0] *= _ERROR_PER_IMPLIED_ERROR**2
+    errors = fitted.scattered(from_misfit + from_noise)
     errors[LOG_CV] = np.hypot(errors[LOG_CV], error_of_mean)
 
     shift_mm, width_mm = _zone(sources.offsets[1], mixture.amounts[:, :-1].sum(axis=0) + 1e-30)
@@ -238,7 +183,10 @@ def _outcome(
     noise = mixture.amounts[:, -1, None, None] * spectra.noise
     signal = float(energy(spectra.data - noise)) + 1e-30
     total, of_noise = (float(np.einsum("fcc->", each).real) for each in (spectra.data, noise))
-    by_chance = _CHANCE + _CHANCE_OF_FEW / len(span.channels) / span.segments.shape[2] ** 0.5
+    by_chance = (
+        _POWER_BY_CHANCE
+        + _POWER_BY_CHANCE_OF_FEW / len(span.channels) / span.segments.shape[2] ** 0.5
+    )
     return SpanOutcome(
         channels=span.channels,
         values=values,
@@ -255,4 +203,5 @@ def _outcome(
         offsets=sources.offsets - np.array([[across_mm], [shift_mm], [0]]),
         amplitudes=np.sqrt(plain.powers(mixture)),
         to_mean=to_mean,
+        zone_mm=_zone_course(plain_fit.values, sources, mixture),
     )

@@ -10,6 +10,7 @@ from emgbench.arrays import Complexes, Floats, Ints
 from emgbench.velocity.fibre_model import geometry as geo
 from emgbench.velocity.fibre_model.potential import Potential
 from emgbench.velocity.fibre_model.projection import Projection, fitted_spectra, orthonormal
+from emgbench.velocity.fibre_model.response import response
 from emgbench.velocity.fibre_model.signals import Channels, adjoint, energy, smoothed, squared
 from emgbench.velocity.fibre_model.solver import Solution
 
@@ -27,7 +28,9 @@ _STRAYS = {
 }
 _STRAY_GAIN = 0.1
 _STRAY_IMBALANCE = 0.3
+# A stray may grow to this many times its least SD; beyond that it would not be linear.
 _MOST_STRAYING = 8.0
+# No fit is trusted beyond this share of the power, however little noise there is.
 _LEAST_MISFIT = 1e-3
 _ROUNDS = 3
 
@@ -54,13 +57,13 @@ def error_weights(potential: Potential, noise: Complexes, values: Floats) -> Com
 def _strays(values: Floats, channels: Channels, hz: Floats) -> Complexes:
     """Frequencies × channels × sources × (its shape, then each way in which it strays)."""
     places_mm, sources = channels.places_mm, geo.sources_of(values)
-    stack = geo.response(values, places_mm, hz, list(_STRAYS), sources)
+    stack = response(values, places_mm, hz, list(_STRAYS), sources)
     strays = stack * np.array([_STRAY_GAIN, *_STRAYS.values()], np.float32)[:, None, None]
     side = np.tanh(geo.fibre_frame(values, places_mm)[0] / 10).astype(np.float32)
     parts = [stack[:, :1], strays[:, 1:], side[:, None, None, None] * strays[:, :4]]
     if values[geo.UNBALANCED]:
         balanced = np.where(np.arange(geo.COUNT) == geo.UNBALANCED, 0, values)
-        standing = stack[:, :1] - geo.response(balanced, places_mm, hz, (), sources)
+        standing = stack[:, :1] - response(balanced, places_mm, hz, (), sources)
         parts.append(_STRAY_IMBALANCE * standing)
     return channels.from_electrodes(np.concatenate(parts, axis=1)).transpose(3, 0, 2, 1)
 

@@ -8,10 +8,12 @@ import numpy as np
 from emgbench.arrays import Floats
 from emgbench.physics.conductor import ANISOTROPY
 from emgbench.reasons import Reason, rule
+from emgbench.statistics import Z_95
 from emgbench.velocity.anatomy import Anatomy
 from emgbench.velocity.delay.evidence import OUT_OF_RANGE
 from emgbench.velocity.estimate import Estimate
 from emgbench.velocity.fibre_model import geometry as geo
+from emgbench.velocity.fibre_model.allowances import own_error, shared_error
 from emgbench.velocity.fibre_model.geometry import ANGLE, DIP, IZ, LOG_CV
 from emgbench.velocity.fibre_model.outcome import Outcome
 
@@ -43,30 +45,26 @@ END_PLATE_UNSEEN = rule(
     "The end plate is not under the electrodes, so the fibre model determines the velocity only to "
     "±{share:.0%}. Set the innervation zone, if you know it.",
 )
+PENNATE = rule(
+    "pennate",
+    "The signals look pennate: the fibres dip, and start at staggered places. The CV may then be "
+    "far off, mostly too high. Its change can still be measured, with emgbench change.",
+)
 IMPRECISE = rule("model-imprecise", "The fibre model determines the velocity only to ±{share:.0%}.")
 
-_Z_95 = 1.96
-# By choice. A real grid's units that travel to the eye have over 0.25, and the rest under 0.1.
+# A real grid's units that travel to the eye have over 0.25, and the rest under 0.1.
 _LEAST_TRAVEL = 0.12
-_LEAST_EXPLAINED = 0.5
-_SOUND_EXPLAINED = 0.7
-# Half-widths of the interval as shares of CV, by choice. A span's includes its units' spread.
-_SOUND_MARGIN = 0.06
-_SOUND_MARGIN_OF_SPANS = 0.08
+# Under half, the model describes something else. Real units with clear travel mostly reach 0.7.
+_LEAST_EXPLAINED, _LEAST_EXPLAINED_IF_OK = 0.5, 0.7
+# Half-widths of the interval as shares of CV. ±10% is about how far healthy people differ, so a
+# wider interval says little of this one; ±25% spans the physiological range.
+WIDEST_OK_MARGIN = 0.1
 _WIDEST_MARGIN = 0.25
-# A place with a larger standard error than this is not reported.
-_DETERMINED_MM = 5.0
+# A place with a larger standard error than this is not reported: ±10 mm would span two rows.
+_LARGEST_PLACE_ERROR_MM = 5.0
 
 # Standard errors that the misfit does not show, as the fit absorbs them. All are tuned on seeds 0
-# and 1 of tests/benchmarks/fibre_cases.py. Those of CV are shares of it.
-_LEAST_ERROR = 0.005
-_ERROR_PER_MM_OF_SPREAD = 0.0018
-_ERROR_PER_SQUARED_DIP = 0.15
-# An array sees an angle only in how the amplitude rises and falls along it.
-_ERROR_PER_SQUARED_ANGLE = 0.25
-_ERROR_OF_SHORT_FIBRES, _SHORT_MM = 0.014, 25.0
-# Where clusters of end plates show, a few near fibres prevail, whose CV is not quite the unit's.
-_ERROR_OF_FEW_FIBRES = 0.012
+# and 1 of tests/benchmarks/fibre_cases.py.
 _LEAST_IZ_ERROR_MM = 0.3
 _IZ_ERROR_PER_MM_OF_SPREAD = 0.15
 _LEAST_ANGLE_ERROR_DEG = 0.5
@@ -75,7 +73,8 @@ _ANGLE_ERROR_DEG_PER_DIP = 4.0
 
 def judge(outcome: Outcome, is_potential: bool, is_end_plate_given: bool) -> Estimate:
     """The estimate of a fit. `is_end_plate_given` if the user or another fit has placed it."""
-    cv_m_s, margin = math.exp(outcome.values[LOG_CV]), _Z_95 * _error_of_log_cv(outcome)
+    cv_m_s = math.exp(outcome.values[LOG_CV])
+    margin = Z_95 * math.hypot(own_error(outcome, is_potential), shared_error(outcome))
     if refusal := _refusal(outcome, is_potential, margin):
         return Estimate.refusal(METHOD, refusal)
     is_seen = sees_end_plate(outcome)
@@ -88,13 +87,15 @@ def judge(outcome: Outcome, is_potential: bool, is_end_plate_given: bool) -> Est
         "",
         METHOD,
         derivation="dd",
-        precision_m_s=min(_Z_95 * outcome.noise_error, margin) * cv_m_s,
+        precision_m_s=min(Z_95 * outcome.noise_error, margin) * cv_m_s,
         model_cv_m_s=cv_m_s,
         anatomy=_anatomy(outcome, is_potential),
     )
-    if outcome.explained < _SOUND_EXPLAINED:
+    if outcome.is_pennate:
+        return estimate.doubted(PENNATE)
+    if outcome.explained < _LEAST_EXPLAINED_IF_OK:
         return estimate.doubted(POOR_FIT.about(share=outcome.explained))
-    if margin < (_SOUND_MARGIN if is_potential else _SOUND_MARGIN_OF_SPANS):
+    if margin < WIDEST_OK_MARGIN:
         return estimate
     is_placed = is_seen or is_end_plate_given
     return estimate.doubted((IMPRECISE if is_placed else END_PLATE_UNSEEN).about(share=margin))
@@ -106,20 +107,8 @@ def sees_end_plate(outcome: Outcome) -> bool:
 
 def _is_determined(outcome: Outcome, down_mm: float, error_mm: float, beyond_mm: float) -> bool:
     first_mm, last_mm = outcome.channels.extent_mm
-    return bool(first_mm - beyond_mm < down_mm < last_mm + beyond_mm and error_mm < _DETERMINED_MM)
-
-
-def _error_of_log_cv(outcome: Outcome) -> float:
-    values = outcome.values
-    length_mm = np.exp(values[[geo.LOG_LOW, geo.LOG_HIGH]]).mean()
-    return math.hypot(
-        outcome.errors[LOG_CV],
-        _LEAST_ERROR,
-        _ERROR_PER_MM_OF_SPREAD * geo.spread_mm(values),
-        _ERROR_OF_FEW_FIBRES * values[geo.SCATTERED],
-        _ERROR_PER_SQUARED_DIP * values[DIP] ** 2,
-        _ERROR_PER_SQUARED_ANGLE * values[ANGLE] ** 2 * (not outcome.channels.is_grid),
-        _ERROR_OF_SHORT_FIBRES * (_SHORT_MM / length_mm) ** 2,
+    return bool(
+        first_mm - beyond_mm < down_mm < last_mm + beyond_mm and error_mm < _LARGEST_PLACE_ERROR_MM
     )
 
 
@@ -130,7 +119,11 @@ def _refusal(outcome: Outcome, is_potential: bool, margin: float) -> Reason | No
         return NO_TRAVEL
     slowest, fastest = outcome.prior.low[LOG_CV], outcome.prior.high[LOG_CV]
     if not slowest < outcome.values[LOG_CV] < fastest:
+        if outcome.is_pennate:
+            return PENNATE
         return OUT_OF_RANGE.about(slowest=math.exp(slowest), fastest=math.exp(fastest))
+    if outcome.is_pennate:
+        return PENNATE if outcome.explained < _LEAST_EXPLAINED else None
     if outcome.explained < _LEAST_EXPLAINED:
         return NO_FIT.about(share=outcome.explained)
     return None if margin < _WIDEST_MARGIN else UNDETERMINED
@@ -161,11 +154,11 @@ def _bundle(outcome: Outcome, values: Floats, errors: Floats, is_potential: bool
     back_mm = -values[DIP] * distance_mm / ANISOTROPY
     iz_mm, lateral_mm = geo.on_skin(values, back_mm)
     from_spread_mm = _IZ_ERROR_PER_MM_OF_SPREAD * geo.spread_mm(values)
-    iz_margin = _Z_95 * math.hypot(
+    iz_margin = Z_95 * math.hypot(
         errors[IZ], _LEAST_IZ_ERROR_MM, from_spread_mm, back_mm / 2, slid_mm / 2
     )
     angle_deg = math.degrees(values[ANGLE])
-    angle_margin = _Z_95 * math.hypot(
+    angle_margin = Z_95 * math.hypot(
         math.degrees(errors[ANGLE]), _LEAST_ANGLE_ERROR_DEG, _ANGLE_ERROR_DEG_PER_DIP * values[DIP]
     )
     has_plate = _is_determined(outcome, values[IZ], errors[IZ], 0)
