@@ -7,7 +7,6 @@ import numpy as np
 
 import emgbench
 from emgbench.measure.cv.answer import steadiest_electrodes
-from emgbench.measure.cv.estimators import estimate_stack
 from emgbench.measure.cv.firings import mean_estimate
 from emgbench.measure.cv.spans import measure_span
 from emgbench.measure.cv.unit_signals import signals_for, unit_windows
@@ -37,7 +36,7 @@ MUSCLES = (
     ("fusiform", "a5"),
     ("fat_wave", "a5"),
 )
-SEED, TRIALS, TRIAL_S = 5, 3, 6
+SEED, TRIALS, TRIAL_S = 11, 3, 6
 BICEPS = {"fs_hz": 2048, "ied_mm": 5, "amplitude_unit": "mV", "channels": "14-9,16,15"}
 
 
@@ -76,19 +75,14 @@ def lines_of_largest(name, signals):
 
 def other_firings():
     same = {"spans": [], "units": []}
-    errors = {"mle": [], "ridges": [], "ipe": []}
     for muscle, layout in MUSCLES:
         places = {}
-        for trial, (signals, identities) in enumerate(trials_of(muscle, layout)):
+        for signals, identities in trials_of(muscle, layout):
             at = span_reading(signals).choice
             places.setdefault(None, []).append((at.column, at.electrodes))
             for unit, identity in zip(signals.recording.units, identities, strict=True):
                 if identity % 3 == 0:
                     places.setdefault(identity, []).append(place_of_unit(signals, unit.number))
-            if trial == 0 and muscle != "vastus_lat":
-                stack = signals.column(at.column - 1, "dd", at.rows, slice(0, 4096)).values[None]
-                for method, own in errors.items():
-                    own.append(estimate_stack(stack, 2048, signals.layout.ied_mm, method)[0].cv_m_s)
         for identity, own in places.items():
             same["spans" if identity is None else "units"] += [
                 a == b for a, b in combinations(own, 2)
@@ -96,18 +90,19 @@ def other_firings():
     for kind, own in same.items():
         figure = f"{np.mean(own):.0%} of {len(own)}"
         tell(f"two trials give the same electrodes, {kind}", figure, np.mean(own) >= 0.9)
-    for method, values in errors.items():
-        error_m_s = np.sqrt(np.mean((np.array(values, float) - 4) ** 2))
-        tell(f"RMS error of {method} there, without pennate muscle", f"{error_m_s:.3f} m/s")
 
 
 def trials_of(muscle, layout):
     specification = importlib.util.spec_from_file_location("limb", LIMB)
     limb = importlib.util.module_from_spec(specification)
     specification.loader.exec_module(limb)
+    settings = limb.TISSUE | limb.UNITS | limb.AMPLIFIER | limb.MUSCLES[muscle]
+    settings["layouts"] = (layout,)
+    waves = limb.templates(settings, SEED, 4.0, 0.0)[0][layout]
     for trial in range(TRIALS):
-        samples, firings, _, identities = limb.simulate(
-            limb.MUSCLES[muscle], layout, SEED, trial, seconds=TRIAL_S
+        seed = 1000 * trial + SEED
+        samples, identities, firings = limb.record(
+            settings, layout, waves, seed, TRIAL_S, 0.0, known=15
         )
         units = tuple(MotorUnit(number, each) for number, each in enumerate(firings, 1))
         grid = ElectrodeLayout.regular(*limb.LAYOUTS[layout])

@@ -55,7 +55,7 @@ def test_electrodes_clear_the_zone_where_there_is_room_and_say_how_they_lie(
 
 
 def test_electrodes_end_where_the_wave_speeds_up_towards_the_tendon():
-    distances_mm = np.cumsum([0, 5, 5, 5, 5, 5, 5, 3, 3, 3])
+    distances_mm = np.cumsum([0, 5, 5, 5, 5, 5, 5, 2.7, 2.7])
     choice = choose_for_spans(signals_of(interference(distances_mm)), SECOND, FREE)
     assert choice.electrodes == (1, 7)
 
@@ -77,7 +77,7 @@ def test_a_window_keeps_the_contractions_electrodes_until_the_zone_moves_into_th
         choose_for_spans(signals, [(2048 * start_s, 2048 * (start_s + 1))], FREE, contraction)
         for start_s in (0, 3, 4)
     )
-    assert usual.electrodes == beside.electrodes == (5, 14)
+    assert usual.electrodes == beside.electrodes == (5, 13)
     assert "reach 2 mm across the zone at 22 mm" in beside.reason
     assert moved.electrodes == (1, 9)
 

@@ -38,8 +38,10 @@ _PIECE_S, _MOST_PIECES = 0.125, 64
 _MOST_FIRINGS, _MOST_FIRINGS_IF_LARGE = 300, 100
 _FEWEST_SAMPLES = 4  # for a spectrum from which a delay can be fitted
 # The columns over a uniform muscle differ only by noise, so each step from the middle costs this
-# factor. Tuned with the thresholds of `pairs`.
+# factor. It and the next were tuned with the thresholds of `pairs`.
 _STEADINESS_KEPT_PER_COLUMN = 0.7
+# A unit's size varies less with its firings than its steadiness does, so it counts for more.
+_POWER_OF_ENERGY = 1.5
 
 
 class _Column(NamedTuple):
@@ -226,7 +228,7 @@ class _PotentialSurvey(_Survey):
         return self._examine(column, of_mean=True)
 
     def merit(self, place: _Place) -> float:
-        return place.run.steadiness * place.run.energy
+        return float(place.run.steadiness * place.run.energy**_POWER_OF_ENERGY)
 
     def estimate(self, at: ElectrodeChoice) -> Estimate:
         return self.estimate_at(at)

@@ -15,19 +15,20 @@ from emgbench.measure.electrodes.runs import Extent, Rows, clearance_mm
 from emgbench.velocity.delay.criterion import TINY, spectra_of
 from emgbench.velocity.delay.evidence import LEAST_CORRELATION, fit_pairs
 
-# These were tuned on 28 simulated muscles and the real recordings, for the least error of `mle`
+# These were tuned on 38 simulated muscles and the real recordings, for the least error of `mle`
 # and for the same electrodes from other firings.
 _LEAST_CLEARANCE_MM = 4.0
-_LONGEST_RUN_MM, _MOST_PAIRS = 50.0, 8
+_LONGEST_RUN_MM, _MOST_PAIRS = 50.0, 7
 # Pairs that a run keeps even beside the zone, and even beside the tendon. Two pairs can check each
 # other, and give the three channels that a conduction line needs.
 _FEWEST_PAIRS_AT_ZONE, _FEWEST_PAIRS_AT_TENDON = 3, 2
 # Towards a tendon the wave seems to speed up, so its delay falls below this share of the usual.
-_LEAST_DELAY_SHARE_AT_TENDON = 0.85
+# With 0.85, mean CV erred by 0.3% less, but other firings changed the run one time in five.
+_LEAST_DELAY_SHARE_AT_TENDON = 0.7
 # Beside a zone, the delay is off by more than this share of the usual, at which `mle` doubts too.
 _LARGEST_DELAY_ERROR_AT_ZONE = 0.3
 # A pair whose delay is this many times too long or too short parts a run, as at a poor electrode.
-_LARGEST_DELAY_RATIO = 2.0
+_LARGEST_DELAY_RATIO = 2.5
 # The scatter of the delays, as a share of their mean, that halves a run's steadiness.
 _DELAY_SCATTER = 0.2
 
@@ -139,7 +140,7 @@ class Pairs:
         """Cut to the longest run, and without the last pairs while the wave speeds up in them."""
         most = int(_LONGEST_RUN_MM / self.ied_mm) - self.order
         pairs = pairs[: np.clip(most, _FEWEST_PAIRS_AT_ZONE, _MOST_PAIRS)]
-        usual = np.median(self.slowness[pairs[:_FEWEST_PAIRS_AT_ZONE]])
+        usual = self.slowness[pairs].mean()
         while len(pairs) > _FEWEST_PAIRS_AT_TENDON:
             if self.slowness[pairs[-1]] / usual >= _LEAST_DELAY_SHARE_AT_TENDON:
                 break
