@@ -55,9 +55,10 @@ def test_electrodes_clear_the_zone_where_there_is_room_and_say_how_they_lie(
 
 
 def test_electrodes_end_where_the_wave_speeds_up_towards_the_tendon():
-    distances_mm = np.cumsum([0, 5, 5, 5, 5, 5, 5, 2.7, 2.7])
-    choice = choose_for_spans(signals_of(interference(distances_mm)), SECOND, FREE)
-    assert choice.electrodes == (1, 7)
+    for last_mm, electrodes in ((5, (1, 9)), (2.5, (1, 8))):
+        distances_mm = np.cumsum([0, 5, 5, 5, 5, 5, 5, last_mm, last_mm])
+        choice = choose_for_spans(signals_of(interference(distances_mm)), SECOND, FREE)
+        assert choice.electrodes == electrodes
 
 
 def test_equal_columns_give_the_middle_one_unless_it_fails():

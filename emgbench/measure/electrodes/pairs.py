@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgbench.arrays import Floats, Ints
+from emgbench.arrays import Bools, Floats, Ints
 from emgbench.measure.electrodes.runs import Extent, Rows, clearance_mm
 from emgbench.velocity.delay.criterion import TINY, spectra_of
 from emgbench.velocity.delay.evidence import LEAST_CORRELATION, fit_pairs
@@ -115,7 +115,7 @@ class Pairs:
     def _stretches(self, zone_mm: Extent | None) -> Iterator[Ints]:
         """Neighbouring pairs on one side of the zone with like delays, in the wave's order."""
         directions = self._directions()
-        for pair in np.flatnonzero(directions):
+        for pair in np.flatnonzero(directions).tolist():
             if zone_mm and self._clearance_mm(pair, zone_mm) < -self.ied_mm / 2:
                 directions[pair] = 0
         for one_way in _groups(directions):
@@ -162,7 +162,7 @@ class Pairs:
         return Run(self._electrodes(pairs), len(pairs), float(steadiness), energy)
 
 
-def _groups(kinds: Ints) -> Iterator[Ints]:
+def _groups(kinds: Ints | Bools) -> Iterator[Ints]:
     """The places of each group of equal neighbours that are not zero."""
     for kind, places in groupby(range(len(kinds)), key=kinds.__getitem__):
         if kind:

@@ -55,7 +55,8 @@ def link_rows(rows_s: Sequence[Floats], reach_s: float) -> list[Ints]:
     Points of neighbouring rows share a ridge where each is the other's nearest, within reach.
     """
     ridges: list[Ints] = []
-    count, before_s = 0, np.empty(0)
+    before_s: Floats = np.empty(0)
+    count = 0
     for times_s in rows_s:
         own = count + np.arange(times_s.size)
         count += times_s.size

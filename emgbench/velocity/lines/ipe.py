@@ -184,7 +184,7 @@ def _above_threshold(image: Floats, parameters: IpeParameters) -> Floats:
 
 def _middles(image: Floats, parameters: IpeParameters) -> list[Floats]:
     """For each row, where it crosses the bands: their centres of energy, in pixels."""
-    middles = []
+    middles: list[Floats] = []
     for height in _above_threshold(image, parameters):
         pixels = np.flatnonzero(height > 0)
         band = np.cumsum(np.diff(pixels, prepend=pixels[:1]) > 1)
