@@ -11,6 +11,7 @@ from emgbench.recording.arrangement.likeness import Likeness
 from emgbench.recording.arrangement.shuffling import looks_shuffled
 from emgbench.recording.damage import CLIPPING, MAINS
 from emgbench.recording.detection.levels import MAINS_HZ, active_blocks, quantile
+from emgbench.recording.detection.plateaus import quantum_of
 from emgbench.recording.detection.scan import found_in
 from emgbench.recording.filters import Preprocessing, filter_channel
 from emgbench.recording.intervals import merged, runs_of
@@ -26,6 +27,7 @@ _MOST_MAINS_SHARE = 0.5
 _MOST_CLIPPED_SHARE = 0.01
 # A smooth peak lingers at its top for at most 2.4 times as long as at the next level down.
 _LEAST_PILE_UP_AT_A_LIMIT = 3.0
+_FEWEST_LEVELS = 16  # among fewer, every peak ends on the same one
 _FEWEST_CLIPPED_SAMPLES = 20  # fewer may share an extreme by chance
 
 
@@ -53,6 +55,8 @@ def assess_channels(recording: Recording, preprocessing: Preprocessing) -> Chann
     # Steps between samples show noise best. Medians, so that a brief artefact condemns no channel.
     levels = np.nan_to_num(quantile(np.abs(np.diff(filtered))))
     typical = np.median(levels[levels > 0]) if levels.any() else np.inf
+    # Where most channels seldom leave one level of the converter, one that does is not noisy.
+    typical = max(typical, quantum_of(raw[np.argmax(levels)]) / 4)
     faults |= dict.fromkeys(
         np.flatnonzero(levels > _MOST_STEP_OVER_TYPICAL * typical).tolist(), "noisy"
     )
@@ -134,6 +138,8 @@ def _is_clipped(samples: Floats) -> bool:
 
     The zeros of a silent baseline do not count.
     """
+    if _FEWEST_LEVELS * quantum_of(samples) > np.fmax.reduce(samples) - np.fmin.reduce(samples):
+        return False
     at_limits = 0
     for values in (samples, -samples):
         is_top = values == (top := np.fmax.reduce(values))

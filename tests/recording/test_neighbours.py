@@ -55,6 +55,14 @@ def test_bad_neighbours_do_not_hide_each_other(request, array, bad, fault):
     assert list(quality.faults) == bad and not signals.damage_in()
 
 
+@pytest.mark.parametrize("fault", ["reversed together", "floating together"])
+def test_on_a_wide_grid_the_row_shows_the_fault(fault):
+    recording = emgbench.simulate("grid", duration_s=1, units=10)
+    samples, bad = recording.samples_uv.copy(), [20, 21, 22]
+    samples[bad] = FAULTS[fault](samples[bad])
+    assert list(prepare(replace(recording, samples_uv=samples), Preprocessing())[1].faults) == bad
+
+
 def test_an_electrode_that_lifts_is_blamed_and_not_its_loud_neighbour(grid):
     samples = grid.samples_uv.copy()
     samples[25:27] *= 1.6

@@ -108,9 +108,13 @@ def reversed_in_sign(levels: Levels) -> Bools:
     flags = np.pad(is_opposed[1:] & is_opposed[:-1], ((1, 1), (0, 0)))
     flags[[0, -1]] = is_opposed[[0, -1]] & (likeness[[1, -2]] > LEAST_NEIGHBOUR_CORRELATION)
     # Neighbours that are reversed together are alike. The sign turns at each end of their group.
-    is_turned = np.pad(is_opposed.cumsum(axis=0) % 2 == 1, ((1, 0), (0, 0)))
+    turns = likeness < -MOST_STRANGER_CORRELATION
+    is_turned = np.pad(turns.cumsum(axis=0) % 2 == 1, ((1, 0), (0, 0)))
     is_turned ^= is_turned.mean(axis=0) > 0.5
-    is_clear = np.all(is_opposed | (likeness > MOST_STRANGER_CORRELATION), axis=0)
+    is_clear = np.all(np.abs(likeness) > MOST_STRANGER_CORRELATION, axis=0)
+    is_clear &= quantile(likeness.T) > LEAST_NEIGHBOUR_CORRELATION
+    # Beyond the tendon the sign may turn by itself, though less sharply.
+    is_clear &= ~is_turned[[0, -1]].any(axis=0) | np.all(turns == is_opposed, axis=0)
     return lasting(np.where(is_clear & (is_turned.mean(axis=0) < 0.5), is_turned, flags))
 
 

@@ -5,6 +5,9 @@ hides behind a bad neighbour, and of two that differ the sound one may be blamed
 a link is weak, the channels at its ends are held against all their sound neighbours.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 
 from emgbench.arrays import Bools, Floats, Ints
@@ -34,35 +37,64 @@ _LEAST_LINKED_SHARE = (
 )
 _MOST_DISTANT_WITNESSES = 16  # all of the longest linear array
 _LEAST_POWER_IN_STEPS = 25  # five of the converter's steps; below, a faint channel is mere rounding
+# Along the fibres, nearly all links hold on the real grids, and under half at a simulated 8 mm.
+_LEAST_LINKED_SHARE_OF_A_CLOSE_GRID = 0.75
+_FEWEST_COLUMNS_TO_GO_ACROSS = 3  # so that two of a row can outvote the third
 _FEWEST_WITNESSES = 2  # one alone could be the bad one
 
 
-def outsiders(levels: Levels) -> Bools:
-    """Flags as channels × blocks, for monopolar signals."""
-    flags = np.zeros(levels.power.shape, bool)
-    if len(flags) < FEWEST_CHANNELS:
-        return flags
-    # A link that mains alone makes shows nothing of the contact.
-    is_alike = levels.likeness() > LEAST_NEIGHBOUR_CORRELATION
-    is_linked = is_alike & (levels.mains < LEAST_MAINS_SHARE * levels.power)[1:]
-    is_broken = lasting(~is_alike & (is_linked.mean(axis=0) >= _LEAST_LINKED_SHARE))
-    is_broken &= active_blocks(levels.activity())
-    is_witness = _at_either_end(is_linked)
+def outsiders(levels: Levels, measure: Callable[[Ints], Levels]) -> tuple[Bools, Bools]:
+    """Where monopolar channels are reversed, and where they have poor contact.
+
+    Both are channels × blocks. `measure` gives the levels along another path.
+    """
+    if len(levels.channels) < FEWEST_CHANNELS:
+        return np.zeros(levels.power.shape, bool), np.zeros(levels.power.shape, bool)
+    rows, columns = levels.places.T
+    is_active = active_blocks(levels.activity())
+    is_close = np.mean(_links(levels)[:, is_active]) >= _LEAST_LINKED_SHARE_OF_A_CLOSE_GRID
+    if is_close or np.ptp(columns) + 1 < _FEWEST_COLUMNS_TO_GO_ACROSS:
+        return _outsiders(levels, np.ones(len(rows) - 1, bool))
+    # A wave's delay parts distant neighbours along the fibres, but it reaches a whole row at once.
+    order = np.lexsort((np.where(rows % 2, -columns, columns), rows))
+    across = measure(levels.channels[order])
+    for place, own in enumerate(np.isnan(levels.power[order])):
+        across.forget(place, np.flatnonzero(own))
+    reversed_, lost = _outsiders(across, np.diff(rows[order]) == 0)
+    return reversed_[np.argsort(order)], lost[np.argsort(order)]
+
+
+def _links(levels: Levels) -> Bools:
+    """Where each channel is like the next. A link that mains alone makes shows nothing."""
+    is_quiet = levels.mains < LEAST_MAINS_SHARE * levels.power
+    return (levels.likeness() > LEAST_NEIGHBOUR_CORRELATION) & is_quiet[1:]
+
+
+def _outsiders(levels: Levels, should_hold: Bools) -> tuple[Bools, Bools]:
+    """`should_hold` says which links are expected to be strong."""
+    is_linked, is_weak = _links(levels), ~(levels.likeness() > LEAST_NEIGHBOUR_CORRELATION)
+    is_weak &= should_hold[:, None] & (is_linked.mean(axis=0) >= _LEAST_LINKED_SHARE)
+    is_broken = lasting(is_weak) & active_blocks(levels.activity())
+    is_witness, links = _at_either_end(is_linked), np.pad(is_broken, ((1, 1), (0, 0)))
+    reversed_, lost = np.zeros((2, *levels.power.shape), bool)
     waiting = np.flatnonzero(_at_either_end(is_broken).sum(axis=1) >= LASTING_BLOCKS).tolist()
-    judged, links = set(waiting), np.pad(is_broken, ((1, 1), (0, 0)))
+    judged = set(waiting)
     while waiting:
         place = waiting.pop()
         # Stretches in which other links are weak are judged apart, as the cause may differ too.
         before, after = links[place : place + 2]
-        in_a_group = flags[max(place - 1, 0) : place + 2].any(axis=0) & ~before & ~after
+        in_a_group = lost[max(place - 1, 0) : place + 2].any(axis=0) & ~before & ~after
         stretches = [before & after, before & ~after, after & ~before, in_a_group]
-        flags[place] = _is_outsider(levels, place, is_witness, stretches)
-        if flags[place].any():
+        if (picture := _Picture.around(levels, place, is_witness)) is None:
+            continue
+        reversed_[place] = picture.opposes()
+        lost[place] = picture.lacks(stretches, is_witness) & ~reversed_[place]
+        if lost[place].any():
             # The next along may be of the same bad group, and so have no weak link of its own.
-            further = {place - 1, place + 1}.intersection(range(len(flags))) - judged
+            further = {place - 1, place + 1}.intersection(range(len(lost))) - judged
             waiting += sorted(further)
             judged |= further
-    return flags
+    return lasting(reversed_), lost
 
 
 def _at_either_end(links: Bools) -> Bools:
@@ -70,34 +102,66 @@ def _at_either_end(links: Bools) -> Bools:
     return padded[1:] | padded[:-1]
 
 
-def _is_outsider(levels: Levels, place: int, is_witness: Bools, stretches: list[Bools]) -> Bools:
-    """The blocks of these stretches in which too few of a channel's witnesses are like it."""
-    around = levels.around[place]
-    is_heard = is_witness[around] & np.isfinite(levels.power[place])
-    usual = quantile(np.where(is_heard, levels.power[around], np.nan).T)
-    is_heard &= usual > _LEAST_POWER_IN_STEPS * step_power(levels, place)
-    is_heard &= active_blocks(usual) & _is_enclosed(levels, place, is_heard)
-    is_heard &= is_heard.sum(axis=0) >= _FEWEST_WITNESSES
-    if not is_heard.any():
-        return np.zeros(levels.blocks.count, bool)
-    is_faint = levels.power[place] < _MOST_POWER_SHARE_IF_LIFTED * usual
-    least = np.where(is_faint, LEAST_NEIGHBOUR_CORRELATION, MOST_STRANGER_CORRELATION)
-    like = np.sum((_correlations(levels, place, around) > least) & is_heard, axis=0)
-    shares = running(like / is_heard.sum(axis=0), LASTING_BLOCKS // 2)
-    is_apart = (shares <= _MOST_SHARE_OF_LIKE_NEIGHBOURS) & is_heard.any(axis=0)
-    flags = np.zeros_like(is_apart)
-    for run in (run for each in stretches for run in long_runs(is_apart & each)):
-        own = slice(*run)
-        near = around[2 * is_heard[:, own].sum(axis=1) > is_heard[:, own].any(axis=0).sum()]
-        # A few sound electrodes that a bad group cuts off are still like the rest of the array.
-        every = np.setdiff1d(np.flatnonzero(is_witness[:, own].mean(axis=1) > 0.5), place)
-        spread = every[:: 1 + every.size // _MOST_DISTANT_WITNESSES]
-        flags[own] |= near.size >= _FEWEST_WITNESSES and all(
-            _share_alike(levels, place, witnesses, run, float(np.median(least[own])))
-            <= _MOST_SHARE_OF_LIKE_NEIGHBOURS
-            for witnesses in (near, spread)
-        )
-    return flags
+@dataclass(frozen=True, eq=False)
+class _Picture:
+    """A channel among its neighbours. The arrays of two sides are neighbours × blocks.
+
+    A neighbour `is_heard` where it is a witness in an active muscle. The channel is like one whose
+    correlation exceeds `least`.
+    """
+
+    levels: Levels
+    place: int
+    is_heard: Bools
+    correlations: Floats
+    least: Floats
+
+    @classmethod
+    def around(cls, levels: Levels, place: int, is_witness: Bools) -> "_Picture | None":
+        """None if there are never enough witnesses."""
+        around = levels.around[place]
+        is_heard = is_witness[around] & np.isfinite(levels.power[place])
+        usual = quantile(np.where(is_heard, levels.power[around], np.nan).T)
+        is_heard &= usual > _LEAST_POWER_IN_STEPS * step_power(levels, place)
+        is_heard &= active_blocks(usual) & _is_over_the_muscle(levels, place, is_witness)
+        is_heard &= is_heard.sum(axis=0) >= _FEWEST_WITNESSES
+        if not is_heard.any():
+            return None
+        is_faint = levels.power[place] < _MOST_POWER_SHARE_IF_LIFTED * usual
+        least = np.where(is_faint, LEAST_NEIGHBOUR_CORRELATION, MOST_STRANGER_CORRELATION)
+        correlations = np.where(is_heard, _correlations(levels, place, around), 0)
+        return cls(levels, place, is_heard, correlations, least)
+
+    def opposes(self) -> Bools:
+        """Where it is the opposite of those beside it in its row, which no delay can cause."""
+        rows = self.levels.places[:, 0]
+        is_beside = rows[self.levels.around[self.place]] == rows[self.place]
+        is_opposed = self.correlations[is_beside] < -LEAST_NEIGHBOUR_CORRELATION
+        is_alike = self.correlations[is_beside] > LEAST_NEIGHBOUR_CORRELATION
+        # Of two that oppose each other, the sound one still agrees with most of the rest.
+        balance = np.sum(self.correlations * np.abs(self.correlations), axis=0)
+        return is_opposed.any(axis=0) & ~is_alike.any(axis=0) & (balance < 0)
+
+    def lacks(self, stretches: list[Bools], is_witness: Bools) -> Bools:
+        """The blocks of these stretches in which too few witnesses are like the channel."""
+        levels, place, is_heard = self.levels, self.place, self.is_heard
+        like = np.sum(self.correlations > self.least, axis=0)
+        shares = running(like / is_heard.sum(axis=0), LASTING_BLOCKS // 2)
+        is_apart = (shares <= _MOST_SHARE_OF_LIKE_NEIGHBOURS) & is_heard.any(axis=0)
+        flags = np.zeros_like(is_apart)
+        for run in (run for each in stretches for run in long_runs(is_apart & each)):
+            own = slice(*run)
+            heard = is_heard[:, own]
+            near = levels.around[place][2 * heard.sum(axis=1) > heard.any(axis=0).sum()]
+            # A few sound electrodes that a bad group cuts off are still like the rest of the array.
+            every = np.setdiff1d(np.flatnonzero(is_witness[:, own].mean(axis=1) > 0.5), place)
+            spread = every[:: 1 + every.size // _MOST_DISTANT_WITNESSES]
+            least = float(np.median(self.least[own]))
+            flags[own] |= near.size >= _FEWEST_WITNESSES and all(
+                _share_alike(levels, place, witnesses, run, least) <= _MOST_SHARE_OF_LIKE_NEIGHBOURS
+                for witnesses in (near, spread)
+            )
+        return flags
 
 
 def _share_alike(levels: Levels, place: int, witnesses: Ints, run: Ints, least: float) -> float:
@@ -107,14 +171,14 @@ def _share_alike(levels: Levels, place: int, witnesses: Ints, run: Ints, least: 
     return alike / max(len(others), 1)
 
 
-def _is_enclosed(levels: Levels, place: int, is_heard: Bools) -> Bools:
-    """Whether witnesses lie along the same fibres, or on both sides of them.
+def _is_over_the_muscle(levels: Levels, place: int, is_witness: Bools) -> Bools:
+    """Whether witnesses lie in a channel's column, or on both sides of it.
 
     A column at the edge of a grid may lie beside the muscle, and be sound.
     """
-    columns = levels.places[levels.around[place], 1] - levels.places[place, 1]
-    left, along, right = (is_heard[np.sign(columns) == side].any(axis=0) for side in (-1, 0, 1))
-    return along | (left & right)
+    sides = np.sign(levels.places[:, 1] - levels.places[place, 1])
+    left, along, right = (is_witness[sides == side].sum(axis=0) for side in (-1, 0, 1))
+    return (along >= _FEWEST_WITNESSES) | (np.minimum(left, right) >= _FEWEST_WITNESSES)
 
 
 def _correlations(levels: Levels, place: int, others: Ints) -> Floats:

@@ -1,6 +1,8 @@
 """Runs the detectors of damage over a whole recording, once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -94,7 +96,8 @@ class _Scan:
             for cause, intervals in pulses.items():
                 self._add_to_all(path, cause, intervals)
             levels = measure_levels(self.blocks, path, own, common)
-            self._compare_levels(levels, places, pulses.get(STIMULUS, NO_INTERVALS))
+            along = partial(measure_levels, self.blocks, damage=own, common=common)
+            self._compare_levels(levels, along, places, pulses.get(STIMULUS, NO_INTERVALS))
             activity = levels.activity()
             self._set_whole_faults_apart(active_blocks(activity))
         activity[np.isnan(levels.power).mean(axis=0) > 0.5] = np.nan
@@ -120,14 +123,17 @@ class _Scan:
         samples = self.recording.samples_uv
         return spans[[all(np.ptp(samples[c, slice(*span)]) == 0 for c in live) for span in spans]]
 
-    def _compare_levels(self, levels: Levels, places: Ints, stimuli: Ints) -> None:
+    def _compare_levels(
+        self, levels: Levels, measure: Callable[[Ints], Levels], places: Ints, stimuli: Ints
+    ) -> None:
         self._add_lasting(levels, MAINS, noise.humming(levels))
         is_monopolar = self.recording.montage == "monopolar"
         if is_monopolar and len(levels.channels) >= FEWEST_CHANNELS:
             self._add_lasting(levels, REVERSED, contact.reversed_in_sign(levels))
         noisy = noise.hissing(levels)
         if is_monopolar:
-            self._add_lasting(levels, CONTACT, outsiders(levels))
+            for cause, flags in zip((REVERSED, CONTACT), outsiders(levels, measure), strict=True):
+                self._add_lasting(levels, cause, flags)
         self._add_lasting(levels, CONTACT, contact.unrelated(levels))
         if contact.is_one_array(levels, noisy):
             if is_monopolar:
