@@ -34,6 +34,7 @@ _DENSEST_MARKS = 0.1  # 100 firings a second at 1 kHz, which no motor unit reach
 _SHORTEST_MARKED_TRAIN = 100  # in samples; a shorter matrix of 0 and 1 is more likely a mask
 _POTENTIAL_S = 0.01  # each side of a firing, which holds most of its potential's energy
 _SAME_RATE = 1e-4  # a sample in ten thousand, as from a rate that was rounded
+_LONGEST_S = 3600  # a later time is more likely the time of day
 _MOST_LISTED_LINES = 5
 _NEEDED = "{name} needs a numeric column 'unit', and one 'sample' or 'time_s'."
 
@@ -47,9 +48,9 @@ def read_firings_table(path: Path, file: IO[bytes], fs_hz: float) -> Source:
         raise InputError(f"{path.name} has text in line {table.lines[-1] + 1}, among the numbers.")
     headings = read_headings(table.above, table.values.shape[1], table.text_columns).columns
     columns = [
-        column
-        for place, column in enumerate(zip(headings, table.values.T, strict=True))
-        if place not in table.text_columns
+        (replace(heading, unit="s") if place in table.clock_columns else heading, values)
+        for place, (heading, values) in enumerate(zip(headings, table.values.T, strict=True))
+        if place not in table.text_columns or _is_of_durations(table, place)
     ]
     owners = _owners(table, headings)
     if owners is None:
@@ -70,6 +71,11 @@ def read_firings_table(path: Path, file: IO[bytes], fs_hz: float) -> Source:
         MotorUnit(int(n + shift), firings[known & (owners == n)].round()) for n in numbers
     )
     return firings_alone(path.name, fs_hz, units, notes=notes)
+
+
+def _is_of_durations(table: NumericTable, place: int) -> bool:
+    """Whether a column's text gives times from the start, as "1.25 s" does and a date does not."""
+    return place in table.clock_columns and bool(np.nanmax(table.values[:, place]) < _LONGEST_S)
 
 
 def _owners(table: NumericTable, headings: list[Heading]) -> Floats | None:

@@ -68,7 +68,7 @@ def labels_of(
 
 def max_force_in(labels: Labels) -> float | None:
     """The label `max_force` is also the recording's maximal force, in its force track's unit."""
-    if not filled([text := labels.get("max_force", "")]):
+    if not filled([text := normalize("NFKC", labels.get("max_force", ""))]):
         return None
     # 1,200 could be either of two numbers, and 1,200.5 only one.
     is_ambiguous = re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text)
@@ -208,7 +208,8 @@ def _readings_of(path: Path) -> dict[str, list[str]]:
     if not getattr(text, "encoding", "").startswith("cp") and "\ufffd" not in "".join(lines):
         return {"": lines}
     if not (pages := fitting_code_pages(content)):
-        number, line = next((n, line) for n, line in enumerate(lines, 1) if not line.isascii())
+        odd = [(n, line) for n, line in enumerate(lines, 1) if not line.isascii()]
+        number, line = max(odd, key=lambda row: "\ufffd" in row[1])
         raise InputError(
             f"{path.name} is not UTF-8, and its letters are uncertain, as in row {number}: "
             f"'{_LEGACY_WORD.findall(line)[0]}'. Save it as CSV UTF-8 or .xlsx."

@@ -187,6 +187,7 @@ def openhdemg_table(name, trains):
     [
         rows("source_id\tspike_time", lambda unit, n: f"{unit}\t{n}"),
         rows("spike_time,cluster_id", lambda unit, n: f"{n / FS_HZ},{unit}"),
+        rows("unit,time", lambda unit, n: f"{unit},{n // 2} ms"),
         rows("MU index;Time (ms)", lambda unit, n: f"{unit};{n // 2}"),
         [*rows("unit,spike_sample", lambda unit, n: f"MU_0{unit + 1},{n}"), ",900"],
         openhdemg_table("MUPULSES", FIRINGS),

@@ -45,10 +45,16 @@ def numbered_line(
     """One column in the file's order, but for numbers that were sorted as text or left out."""
     own = [labels[channel] for channel in channels]
     figures = [re.findall(r"\d+", label) for label in own]
-    if len(own) < _FEWEST_ELECTRODES or len(set(map(family_of, own))) > 1 or not figures[0]:
+    if len(own) < 2 or len(set(map(family_of, own))) > 1 or not figures[0]:
         return line_of(np.array(channels))
     numbers, notes = [int(each[-1]) for each in figures], []
-    if own == sorted(set(own)) and numbers != sorted(numbers) and len(set(numbers)) == len(own):
+    is_array = len(own) >= _FEWEST_ELECTRODES
+    if (
+        is_array
+        and own == sorted(set(own))
+        and numbers != sorted(numbers)
+        and len(set(numbers)) == len(own)
+    ):
         channels, numbers = [channels[n] for n in np.argsort(numbers)], sorted(numbers)
         notes.append("The channels were stored in the order of text, and are laid out by number.")
     steps, places = np.diff(numbers), list(channels)
@@ -59,7 +65,7 @@ def numbered_line(
             f"The channels are laid out as stored, from {own[0]} down to {own[-1]}; "
             "--flip-rows counts them from the other end."
         )
-    if steps.min() >= 1 and 4 * (steps - 1).sum() <= len(own):
+    if is_array and steps.min() >= 1 and 4 * (steps - 1).sum() <= len(own):
         for place in np.flatnonzero(steps > 1)[::-1] + 1:
             if are_neighbours(samples, fs_hz, channels, place) is False:
                 places[place:place] = [-1] * (steps[place - 1] - 1)

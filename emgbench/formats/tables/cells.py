@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from datetime import date
 
 from emgbench.errors import InputError
+from emgbench.formats.signals.names import SECONDS_PER
 
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", ".", "?"}
 _MISSING |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?"}
@@ -16,6 +17,7 @@ _CLOCK_TIME = re.compile(
     r"(?:(\d{4}-\d\d-\d\d)[T ]|[\d./]{8,10} )?(?:(\d{1,3}):)?(\d\d?):(\d\d(?:[.,]\d+)?)"
     r"(?:Z|[-+]\d\d:?\d\d)?"
 )
+_TIME_WITH_UNIT = re.compile(r"(\d+(?:[.,]\d+)?) ?(s|sec|ms)")
 _FIRST_DAY = date(2000, 1, 1).toordinal()  # near enough to keep microseconds in a float
 _GROUPING = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys("'’ \u00a0\u202f", ""))
 
@@ -53,7 +55,9 @@ def number_in(cell: str, decimal: str) -> float | None:
 
 
 def seconds_in(cell: str) -> float | None:
-    """Of a time such as 10:00:07.25, perhaps after an ISO date; None for any other text."""
+    """Of a time such as 7.25 s, or 10:00:07.25 perhaps after an ISO date; None for other text."""
+    if match := _TIME_WITH_UNIT.fullmatch(cell):
+        return float(match[1].replace(",", ".")) * SECONDS_PER[match[2]]
     if not (match := _CLOCK_TIME.fullmatch(cell)):
         return None
     day, hours, minutes, seconds = match.groups()

@@ -10,6 +10,7 @@ from emgbench.recording.detection.levels import Levels, active_blocks, quantile,
 from emgbench.recording.detection.neighbours import (
     FEWEST_CHANNELS,
     LASTING_BLOCKS,
+    LEAST_CORRELATION_OF_A_LINK,
     LEAST_NEIGHBOUR_CORRELATION,
     MOST_STRANGER_CORRELATION,
     blamed_channels,
@@ -112,7 +113,7 @@ def reversed_in_sign(levels: Levels) -> Bools:
     is_turned = np.pad(turns.cumsum(axis=0) % 2 == 1, ((1, 0), (0, 0)))
     is_turned ^= is_turned.mean(axis=0) > 0.5
     is_clear = np.all(np.abs(likeness) > MOST_STRANGER_CORRELATION, axis=0)
-    is_clear &= quantile(likeness.T) > LEAST_NEIGHBOUR_CORRELATION
+    is_clear &= quantile(likeness.T) > LEAST_CORRELATION_OF_A_LINK
     # Beyond the tendon the sign may turn by itself, though less sharply.
     is_clear &= ~is_turned[[0, -1]].any(axis=0) | np.all(turns == is_opposed, axis=0)
     return lasting(np.where(is_clear & (is_turned.mean(axis=0) < 0.5), is_turned, flags))

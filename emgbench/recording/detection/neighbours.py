@@ -14,6 +14,7 @@ LASTING_BLOCKS = 4  # half a second, which outlasts any twitch or knock
 # neighbours on the real grids correlate at about 0.9, and a dead electrode with them at 0.1.
 LEAST_NEIGHBOUR_CORRELATION = 0.6
 MOST_STRANGER_CORRELATION = 0.3
+LEAST_CORRELATION_OF_A_LINK = 0.45  # midway, for arrays in which all neighbours are less alike
 _LONGEST_DELAY_S = 0.01  # 30 mm at 3 m/s
 
 

@@ -15,6 +15,7 @@ from emgbench.recording.detection.levels import Levels, active_blocks, quantile,
 from emgbench.recording.detection.neighbours import (
     FEWEST_CHANNELS,
     LASTING_BLOCKS,
+    LEAST_CORRELATION_OF_A_LINK,
     LEAST_NEIGHBOUR_CORRELATION,
     MOST_STRANGER_CORRELATION,
     delayed_correlation,
@@ -40,6 +41,9 @@ _LEAST_POWER_IN_STEPS = 25  # five of the converter's steps; below, a faint chan
 # Along the fibres, nearly all links hold on the real grids, and under half at a simulated 8 mm.
 _LEAST_LINKED_SHARE_OF_A_CLOSE_GRID = 0.75
 _FEWEST_COLUMNS_TO_GO_ACROSS = 3  # so that two of a row can outvote the third
+# Slow or sharp potentials make all links weaker, so the array's own sets what is asked of one.
+_LEAST_SHARE_OF_USUAL_LINK = 0.7
+_LINK_CORRELATIONS = (LEAST_CORRELATION_OF_A_LINK, LEAST_NEIGHBOUR_CORRELATION)
 _FEWEST_WITNESSES = 2  # one alone could be the bad one
 
 
@@ -48,10 +52,10 @@ def outsiders(levels: Levels, measure: Callable[[Ints], Levels]) -> tuple[Bools,
 
     Both are channels × blocks. `measure` gives the levels along another path.
     """
-    if len(levels.channels) < FEWEST_CHANNELS:
+    is_active = active_blocks(levels.activity())
+    if len(levels.channels) < FEWEST_CHANNELS or not is_active.any():
         return np.zeros(levels.power.shape, bool), np.zeros(levels.power.shape, bool)
     rows, columns = levels.places.T
-    is_active = active_blocks(levels.activity())
     is_close = np.mean(_links(levels)[:, is_active]) >= _LEAST_LINKED_SHARE_OF_A_CLOSE_GRID
     if is_close or np.ptp(columns) + 1 < _FEWEST_COLUMNS_TO_GO_ACROSS:
         return _outsiders(levels, np.ones(len(rows) - 1, bool))
@@ -64,15 +68,18 @@ def outsiders(levels: Levels, measure: Callable[[Ints], Levels]) -> tuple[Bools,
     return reversed_[np.argsort(order)], lost[np.argsort(order)]
 
 
-def _links(levels: Levels) -> Bools:
+def _links(levels: Levels, least: float = LEAST_NEIGHBOUR_CORRELATION) -> Bools:
     """Where each channel is like the next. A link that mains alone makes shows nothing."""
     is_quiet = levels.mains < LEAST_MAINS_SHARE * levels.power
-    return (levels.likeness() > LEAST_NEIGHBOUR_CORRELATION) & is_quiet[1:]
+    return (levels.likeness() > least) & is_quiet[1:]
 
 
 def _outsiders(levels: Levels, should_hold: Bools) -> tuple[Bools, Bools]:
     """`should_hold` says which links are expected to be strong."""
-    is_linked, is_weak = _links(levels), ~(levels.likeness() > LEAST_NEIGHBOUR_CORRELATION)
+    likeness = levels.likeness()
+    usual = quantile(likeness[should_hold][:, active_blocks(levels.activity())].ravel(), 0.6)
+    least = float(np.clip(_LEAST_SHARE_OF_USUAL_LINK * usual, *_LINK_CORRELATIONS))
+    is_linked, is_weak = _links(levels, least), ~(likeness > least)
     is_weak &= should_hold[:, None] & (is_linked.mean(axis=0) >= _LEAST_LINKED_SHARE)
     is_broken = lasting(is_weak) & active_blocks(levels.activity())
     is_witness, links = _at_either_end(is_linked), np.pad(is_broken, ((1, 1), (0, 0)))
