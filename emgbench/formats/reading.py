@@ -22,7 +22,7 @@ from emgbench.reasons import Note
 from emgbench.recording.recording import Recording
 from emgbench.registry import READERS, Reader
 
-_PIECE_BYTES = 1 << 23
+_PIECE_BYTES = 1 << 23  # progress and cancelling are checked after each
 
 
 def recording_from(source: Source, options: ReadOptions) -> Recording:

@@ -17,9 +17,9 @@ from emgbench.recording.memory import Answer, Memory
 from emgbench.recording.recording import Recording
 from emgbench.recording.stretch import Stretch
 
-_LEAST_CACHE_BYTES = 250_000_000
-_CACHE_SHARE_OF_SAMPLES = 0.2
-_MOST_REMEMBERED = 400
+_LEAST_CACHE_BYTES = 250_000_000  # all of a grid of 64 channels over eight minutes at 2048 Hz
+_CACHE_SHARE_OF_SAMPLES = 0.2  # so that memory stays near the size of the samples
+_MOST_REMEMBERED = 400  # a few answers for each unit and column
 WHOLE = slice(None)
 
 
@@ -89,7 +89,7 @@ class Signals:
     def damage(self) -> DamageMap:
         def build() -> DamageMap:
             found = found_in(self.recording).damage if self.find_damage else {}
-            return DamageMap(self.recording, found, [MAINS] * bool(self.preprocessing.notch_hz))
+            return DamageMap(self.recording, found, [MAINS] if self.preprocessing.notch_hz else [])
 
         return self._map.get(None, build)
 

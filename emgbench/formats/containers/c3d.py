@@ -20,7 +20,7 @@ INTEL, DEC, MIPS = 84, 85, 86
 _LARGEST_WORD = 0xFFFF
 _TEXT, _BYTE, _WORD, _FLOAT = -1, 1, 2, 4
 _NUMBERS_OF_A_POINT = 4
-_PIECE_BYTES = 1 << 23
+_PIECE_BYTES = 1 << 23  # small beside the samples, and large enough to be fast
 # Where the header's own events stand, in bytes, and how many it has room for.
 _EVENT_COUNT_AT, _EVENT_TIMES_AT, _EVENT_LABELS_AT, _MOST_HEADER_EVENTS = 300, 304, 396, 18
 

@@ -9,7 +9,7 @@ from emgbench.arrays import Floats
 from emgbench.errors import InputError
 from emgbench.formats.limits import check_channels, check_size
 
-_PIECE_VALUES = 1 << 20
+_PIECE_VALUES = 1 << 20  # a piece is turned round while it is still in the processor's cache
 _EXACT_IN_SINGLE_PRECISION = 1 << 24
 
 

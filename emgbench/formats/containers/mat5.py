@@ -23,8 +23,8 @@ _DTYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4"), 1))
 _DTYPES |= {9: "f8", 12: "i8", 13: "u8", _UTF8: "u1", 17: "u2", 18: "u4"}
 _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
 _COMPLEX_FLAG = 0x800
-_MOST_SPARSE_CELLS = 200_000_000
-_PIECE_BYTES, _MOST_COMPRESSION = 1 << 17, 1100
+_MOST_SPARSE_CELLS = 200_000_000  # a few hundred units over ten minutes, once it is made full
+_PIECE_BYTES, _MOST_COMPRESSION = 1 << 17, 1100  # deflate packs by 1032 at most
 Element = tuple[int, memoryview]
 
 

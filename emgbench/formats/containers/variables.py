@@ -20,10 +20,10 @@ from emgbench.formats.recognition import Recogniser, first_bytes, size_of, zip_m
 
 CHECKSUM = "emgbench_crc32"
 """The attribute that guards a project's arrays. HDF5's own is several times as slow."""
-_MOST_NODES = 200_000
-_MOST_COMPRESSION = 2000
-_HARMLESS_BYTES = 100_000_000
-_PIECE_BYTES = 1 << 24
+_MOST_NODES = 200_000  # links can form a tree that never ends
+_MOST_COMPRESSION = 2000  # about twice what deflate can reach
+_HARMLESS_BYTES = 100_000_000  # any computer has room for this, whatever the file claims
+_PIECE_BYTES = 1 << 24  # small beside the samples, and large enough to be fast
 _LOADED: WeakKeyDictionary[IO[bytes], dict[str, Any]] = WeakKeyDictionary()
 
 

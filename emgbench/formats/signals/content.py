@@ -16,14 +16,16 @@ Content = Literal["time", "counter", "trigger", "slow"]
 
 # Means over 30 ms keep what lies below about 15 Hz: nearly all of force, and little of EMG.
 _BLOCK_S, _BLOCK_WITHOUT_RATE = 0.03, 64
-_SLOW_SHARE = 0.8
+_LEAST_SLOW_SHARE_OF_VARIANCE = 0.8
+# The fewest that give a variance, and the most that are needed.
 _FEWEST_BLOCKS, _MOST_BLOCKS = 12, 256
 # Chosen by judgement. Neighbours in an array agree far better, unrelated signals hardly.
-_RELATED, _UNRELATED = 0.25, 0.1
-_SIMILAR_SIZE = 3.0
-_FEWEST_SAMPLES = 20
+_LEAST_AGREEMENT_IF_RELATED, _MOST_AGREEMENT_IF_UNRELATED = 0.25, 0.1
+_MOST_SIZE_RATIO_OF_ELECTRODES = 3.0
+_FEWEST_SAMPLES = 20  # fewer may rise evenly by chance
+# 4 s in all at 2 kHz, and delays of up to 6 ms.
 _PIECE_SAMPLES, _MOST_PIECES, _LONGEST_LAG = 256, 32, 12
-_MOST_CODES = 16
+_MOST_CODES = 16  # four digital lines
 
 
 def clock_in(values: Floats) -> Content | None:
@@ -68,13 +70,18 @@ def strangers_in(samples: Floats, fs_hz: float | None, line: Sequence[int]) -> d
     usual_size = np.median([np.median(np.abs(fast[row])) for row in sound]) or np.inf
     pairs = {(a, b): _agreement(fast[a], fast[b]).max() for a, b in pairwise(line)}
     usual = [value for (a, b), value in pairs.items() if a in sound and b in sound]
-    are_related = bool(usual) and np.median(usual) > _RELATED
+    are_related = bool(usual) and np.median(usual) > _LEAST_AGREEMENT_IF_RELATED
 
     def is_electrode(row: int) -> bool:
-        related = [pair for pair, value in pairs.items() if row in pair and value > _RELATED]
+        related = [
+            pair
+            for pair, value in pairs.items()
+            if row in pair and value > _LEAST_AGREEMENT_IF_RELATED
+        ]
         size = np.median(np.abs(fast[row])) / usual_size
         return any(each in sound for pair in related for each in pair) or (
-            1 / _SIMILAR_SIZE < size < _SIMILAR_SIZE and bool(related or not are_related)
+            1 / _MOST_SIZE_RATIO_OF_ELECTRODES < size < _MOST_SIZE_RATIO_OF_ELECTRODES
+            and bool(related or not are_related)
         )
 
     strangers = {row: look for row, look in looks.items() if not is_electrode(row)}
@@ -98,7 +105,7 @@ def are_neighbours(
     )
     # Waves travel both ways from an innervation zone, so the sign of a lag is left out.
     across = near.pop(place - 1)
-    if len(near) < 2 or np.median(np.max(near, axis=1)) < _RELATED:
+    if len(near) < 2 or np.median(np.max(near, axis=1)) < _LEAST_AGREEMENT_IF_RELATED:
         return None
     as_near, as_far = (
         np.linalg.norm(across + across[::-1] - np.median(each + np.fliplr(each), axis=0))
@@ -110,7 +117,7 @@ def are_neighbours(
 def is_array(samples: Floats, fs_hz: float | None, line: Sequence[int]) -> bool:
     """Whether most of these rows are as like the next as neighbouring electrodes are."""
     fast = (_fast_part(samples[row], fs_hz) for row in line)
-    related = [_agreement(a, b).max() > _RELATED for a, b in pairwise(fast)]
+    related = [_agreement(a, b).max() > _LEAST_AGREEMENT_IF_RELATED for a, b in pairwise(fast)]
     return 2 * sum(related) > len(related)
 
 
@@ -123,7 +130,7 @@ def unrelated_to(
     signs = signs.reshape(len(rows), -1)
     lags = range(-_LONGEST_LAG, _LONGEST_LAG + 1)
     agreement = np.max([signs @ np.roll(signs, lag, axis=1).T for lag in lags], axis=0)
-    is_related = agreement > _RELATED * signs.shape[1]
+    is_related = agreement > _LEAST_AGREEMENT_IF_RELATED * signs.shape[1]
     joined, left = list(range(len(array))), [[rows.index(row) for row in g] for g in groups]
     while near := [group for group in left if is_related[np.ix_(group, joined)].any()]:
         joined += [place for group in near for place in group]
@@ -151,7 +158,10 @@ def side_of_trials(values: object) -> int | None:
         )
 
     first, second = agreement(grid), agreement(grid.swapaxes(0, 1))
-    if min(first, second) > _UNRELATED or max(first, second) < _RELATED:
+    if (
+        min(first, second) > _MOST_AGREEMENT_IF_UNRELATED
+        or max(first, second) < _LEAST_AGREEMENT_IF_RELATED
+    ):
         return None
     return [side for side in range(3) if side != time][second < first]
 
@@ -162,7 +172,11 @@ def _unlike_emg(values: Floats, fs_hz: float | None) -> Content | None:
         return None
     if _is_trigger(values, blocks):
         return "trigger"
-    return "slow" if blocks.mean(axis=1).var() > _SLOW_SHARE * blocks.var() > 0 else None
+    return (
+        "slow"
+        if blocks.mean(axis=1).var() > _LEAST_SLOW_SHARE_OF_VARIANCE * blocks.var() > 0
+        else None
+    )
 
 
 def _is_trigger(values: Floats, blocks: Floats) -> bool:

@@ -86,13 +86,8 @@ def separator_of(name: str, sample: list[str], texts: list[str], decimal: str | 
             )
         return "," if decimal or "," in titles[-1] else " "
     spaced = sum(bool(re.search(r"\d +[-+]?\d", line)) for line in with_commas)
-    return (
-        " "
-        if 2 * spaced > len(with_commas)
-        and '"' not in with_commas[0]
-        and not any("." in line for line in with_commas)
-        else ","
-    )
+    has_decimal_commas = '"' not in with_commas[0] and not any("." in line for line in with_commas)
+    return " " if 2 * spaced > len(with_commas) and has_decimal_commas else ","
 
 
 def decimal_mark(name: str, cells: set[str], separator: str) -> str:

@@ -5,9 +5,9 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 
 import numpy as np
 
@@ -143,6 +143,11 @@ def _sample_of(texts: list[str]) -> list[str]:
     return run[5:] if len(run) >= _SHORTEST_SAMPLE else texts[len(texts) // 2 :][-_SAMPLE_ROWS:]
 
 
+def _counts(rows: list[list[str]], is_counted: Callable[[str], object]) -> Counter[int]:
+    """For each column, how many of its cells are of a kind."""
+    return Counter(n for row in rows for n, cell in enumerate(row) if is_counted(cell))
+
+
 class _Parser:
     """Learns a block's form from its first lines, then turns lines into numbers."""
 
@@ -152,45 +157,34 @@ class _Parser:
         sample = _sample_of(texts)
         self.separator = separator_of(name, sample, texts, decimal)
         rows = [self.split(line) for line in sample]
-        numeric = Counter(n for row in rows for n, cell in enumerate(row) if is_number(cell))
-        held = Counter(n for row in rows for n, cell in enumerate(row) if filled([cell]))
+        numeric, held = _counts(rows, is_number), _counts(rows, lambda cell: filled([cell]))
         self.text_columns = {n for n in held if 2 * numeric[n] <= held[n]}
-        if (
-            len(self.text_columns) == len(held)
-            or 10 * "".join(sample).count("\0") > len(sample)
-            or texts[0].startswith("<")
-        ):
+        is_binary = 10 * "".join(sample).count("\0") > len(sample)
+        if len(self.text_columns) == len(held) or is_binary or texts[0].startswith("<"):
             raise InputError(
                 f"{name} is not a recording that emgbench reads: it holds no table of numbers."
             )
         self.start = self._first_row(texts, len(held) - len(self.text_columns))
-        first = [self.split(line) for line in texts[self.start : self.start + _SAMPLE_ROWS]]
-        first = first[
-            : next((n for n, r in enumerate(first) if n and not any(map(is_number, r))), None)
-        ]
+        first = self._first_rows(texts[self.start :])
         self.width = max(Counter(map(len, first)).most_common(1)[0][0], len(first[0]))
         # Text is a fault only in a column that usually holds numbers; elsewhere it is a marker.
-        early = Counter(n for row in first for n, cell in enumerate(row) if is_number(cell))
+        early = _counts(first, is_number)
         self.numeric = {
             n
-            for n in range(self.width)
-            if n not in self.text_columns
-            and (4 * numeric[n] > len(rows) or 2 * early[n] > len(first))
+            for n in set(range(self.width)) - self.text_columns
+            if 4 * numeric[n] > len(rows) or 2 * early[n] > len(first)
         }
         cells = {cell for row in (*first, *rows) for cell in row if is_number(cell)}
         self.decimal = decimal or decimal_mark(name, cells, self.separator)
-        written = {n for row in (*first, *rows) for n, cell in enumerate(row) if cell}
+        stamped = _counts(rows, lambda cell: seconds_in(cell) is not None)
         self.table = NumericTable(
-            [self.split(line) for line in texts[: self.start]],
-            self.text_columns,
-            set(range(self.width)) - written,
-            (0, self.width),
-            self.width,
+            above=[self.split(line) for line in texts[: self.start]],
+            text_columns=self.text_columns,
+            blank_columns=set(range(self.width)) - _counts([*first, *rows], bool).keys(),
+            shortest=(0, self.width),
+            last_cells=self.width,
+            clock_columns={n for n in self.text_columns if 2 * stamped[n] > len(rows)},
         )
-        stamped = Counter(
-            n for row in rows for n, cell in enumerate(row) if seconds_in(cell) is not None
-        )
-        self.table.clock_columns = {n for n in self.text_columns if 2 * stamped[n] > len(rows)}
         self._last_line, self._last_texts = 0, dict[int, str]()
         self._text_counts = Counter[int]()
         self._text_line: Line | None = None
@@ -305,6 +299,11 @@ class _Parser:
         if self.table.last_cells < self.table.shortest[1]:
             self.table.shortest = (self._last_line, self.table.last_cells)
         self._last_line, self.table.last_cells = number, count
+
+    def _first_rows(self, texts: list[str]) -> list[list[str]]:
+        """The block's first rows, up to one without a number."""
+        first, *further = map(self.split, texts[:_SAMPLE_ROWS])
+        return [first, *takewhile(lambda row: any(map(is_number, row)), further)]
 
     def _first_row(self, texts: list[str], usual: int) -> int:
         """The first row of numbers that is neither a heading nor part of a title."""

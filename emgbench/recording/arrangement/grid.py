@@ -10,17 +10,22 @@ from itertools import pairwise
 import numpy as np
 
 from emgbench.arrays import Ints
-from emgbench.recording.arrangement.likeness import APART, CLEAR_TRAVEL, USUAL_CV_M_S, Likeness
+from emgbench.recording.arrangement.likeness import (
+    LEAST_CLEAR_TRAVEL,
+    LEAST_DISTANCE_RATIO_OF_ARRAYS,
+    USUAL_CV_M_S,
+    Likeness,
+)
 from emgbench.recording.grids import grid_catalogue
 from emgbench.recording.layout import NO_ELECTRODE, ElectrodeLayout
 
 # Two columns would fit a linear array that is folded at its innervation zone.
 _FEWEST_IN_A_LINE = 3
 # Tuned on the real and simulated grids at hand, where the right map leads by 0.2 to 0.5.
-_CLEARLY_LESS = 0.15
+_LEAST_LEAD_IN_MISMATCH = 0.15
 _MOST_MISMATCH = 0.9
 # Rows and columns are exchanged only if waves travel this much more clearly then.
-_CLEARER_TRAVEL = 0.1
+_LEAST_GAIN_IN_TRAVEL = 0.1
 _LEAST_USABLE_SHARE = 0.5  # of the channels; some map or other always fits the few that are left
 _CONNECTOR_CHANNELS = 16  # a grid reaches the amplifier in cables of 16, and one may be missing
 # Sliding a column along the next leaves at least this share of their mismatch in a right map,
@@ -71,7 +76,7 @@ def better_maps(likeness: Likeness, present: ElectrodeLayout) -> list[Candidate]
     # A linear array that is folded at its innervation zone fits between some columns, but not all.
     seams = [_mismatch(likeness, channels[:, c : c + 2])[1] for c in range(channels.shape[1] - 1)]
     worst = np.nanmax([*seams, *_mismatch(likeness, channels)])
-    if worst > _MOST_MISMATCH or np.any(rivals < least + _CLEARLY_LESS):
+    if worst > _MOST_MISMATCH or np.any(rivals < least + _LEAST_LEAD_IN_MISMATCH):
         return []
     if not any(each.ied_mm for each in best) and _has_slid_column(likeness, channels):
         return []
@@ -91,7 +96,7 @@ def maps_of_a_part(likeness: Likeness, present: ElectrodeLayout) -> list[Candida
     steps = likeness.distances[line[1:], line[:-1]]
     if present.columns > 1 or np.any(line == NO_ELECTRODE) or not np.isfinite(steps).any():
         return []
-    breaks = 1 + np.flatnonzero(steps > APART * np.nanquantile(steps, 0.8))
+    breaks = 1 + np.flatnonzero(steps > LEAST_DISTANCE_RATIO_OF_ARRAYS * np.nanquantile(steps, 0.8))
     part = max(np.split(line, breaks[breaks % _CONNECTOR_CHANNELS == 0]), key=len)
     if not _CONNECTOR_CHANNELS < part.size < line.size:
         return []
@@ -155,4 +160,4 @@ def as_text(channels: Ints) -> str:
 
 def travels_across(likeness: Likeness, channels: Ints) -> bool:
     down, across = (likeness.travel(lines)[0] for lines in (channels, channels.T))
-    return across > max(down + _CLEARER_TRAVEL, CLEAR_TRAVEL)
+    return across > max(down + _LEAST_GAIN_IN_TRAVEL, LEAST_CLEAR_TRAVEL)

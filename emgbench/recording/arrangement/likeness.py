@@ -13,9 +13,9 @@ DELAYS_S = np.geomspace(0.00033, 0.006, 17)
 USUAL_CV_M_S = 4.2  # the middle of what healthy muscles give
 # Channels this many times further apart than most neighbours lie on different arrays. Tuned on the
 # real recordings of two arrays.
-APART = 2.5
+LEAST_DISTANCE_RATIO_OF_ARRAYS = 2.5
 # Of `Likeness.travel`. Noise reaches 0.2, and the real arrays at hand 0.7 in their right order.
-CLEAR_TRAVEL = 0.5
+LEAST_CLEAR_TRAVEL = 0.5
 _TOP_HZ = 500.0  # the top of the surface EMG's band
 
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from emgbench.arrays import Floats, Ints
 from emgbench.recording.arrangement.likeness import (
-    APART,
-    CLEAR_TRAVEL,
     DELAYS_S,
+    LEAST_CLEAR_TRAVEL,
+    LEAST_DISTANCE_RATIO_OF_ARRAYS,
     USUAL_CV_M_S,
     Likeness,
 )
@@ -23,11 +23,11 @@ from emgbench.recording.arrangement.likeness import (
 # Tuned on shuffled simulations and on the real linear arrays at hand.
 _DISTANCE_WEIGHT = 0.25
 _LEAST_SAVING = 0.3
-_CLEARER_TRAVEL = 0.08
-_CLEARER_SUM = 0.7  # over all pairs of differentials, which is more to ask of a short array
+_LEAST_GAIN_IN_TRAVEL = 0.08
+_LEAST_SUMMED_GAIN_IN_TRAVEL = 0.7  # over all pairs, which is more to ask of a short array
 _COST_OF_DOUBLE_CV = 0.12
 _LEAST_LEAD, _LEAST_LEAD_IF_FOLDED = 0.1, 0.3
-_CLEAN_TRAVEL, _SHORT_DELAY_S, _FOLDED_CV_M_S = 0.8, 0.0016, 8.0
+_LEAST_TRAVEL_IF_CLEAN, _SHORT_DELAY_S, _FOLDED_CV_M_S = 0.8, 0.0016, 8.0
 _WORST_MISMATCH = 0.7
 _BEAM = 600  # paths kept at each step; the time grows with it
 _FEWEST_CHANNELS = 4  # two pairs of differentials
@@ -115,7 +115,9 @@ def better_line(likeness: Likeness, present: Ints, ied_mm: float) -> Ints | None
         if likeness.is_usable[line].all():
             order, saving, lead = _best_order(likeness, line, ied_mm)
             travel, delay_s = likeness.travel(order[:, None])
-            is_clearer = travel > before + max(_CLEARER_TRAVEL, _CLEARER_SUM / (line.size - 2))
+            is_clearer = travel > before + max(
+                _LEAST_GAIN_IN_TRAVEL, _LEAST_SUMMED_GAIN_IN_TRAVEL / (line.size - 2)
+            )
             if (
                 saving > _LEAST_SAVING
                 and is_clearer
@@ -123,7 +125,7 @@ def better_line(likeness: Likeness, present: Ints, ied_mm: float) -> Ints | None
             ):
                 lines.append((travel, order))
     travel, order = max(lines, key=lambda line: line[0])
-    return None if travel < CLEAR_TRAVEL or np.array_equal(order, present) else order
+    return None if travel < LEAST_CLEAR_TRAVEL or np.array_equal(order, present) else order
 
 
 def _least_lead(travel: float, delay_s: float, ied_mm: float) -> float:
@@ -131,7 +133,7 @@ def _least_lead(travel: float, delay_s: float, ied_mm: float) -> float:
     if ied_mm / 1000 > _FOLDED_CV_M_S * delay_s:
         return _LEAST_LEAD_IF_FOLDED
     # Among close electrodes with a clean wave, the best order is right even by a small lead.
-    return 0.0 if travel > _CLEAN_TRAVEL and delay_s < _SHORT_DELAY_S else _LEAST_LEAD
+    return 0.0 if travel > _LEAST_TRAVEL_IF_CLEAN and delay_s < _SHORT_DELAY_S else _LEAST_LEAD
 
 
 def _array_labels(likeness: Likeness, channels: Ints) -> Ints:
@@ -143,7 +145,9 @@ def _array_labels(likeness: Likeness, channels: Ints) -> Ints:
     steps = np.unique(distances)[1:]
     if not steps.size:
         return np.zeros_like(channels)
-    labels = np.argmax(distances <= APART * np.quantile(steps, 0.8), axis=1)
+    labels = np.argmax(
+        distances <= LEAST_DISTANCE_RATIO_OF_ARRAYS * np.quantile(steps, 0.8), axis=1
+    )
     return labels * (np.unique(labels, return_counts=True)[1].min() >= _FEWEST_CHANNELS)
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from emgbench.arrays import Ints
 from emgbench.recording.arrangement.likeness import Likeness
 
-_FAR_PLACES = 3
-_FEWEST_COMPARISONS = 4
+_FAR_PLACES = 3  # beyond the second, which an innervation zone can make as alike as the first
+_FEWEST_COMPARISONS = 4  # so that one odd electrode decides nothing
 # Tuned on the real recordings at hand and on simulated grids, as they are and shuffled.
 _LEAST_SHARE_OF_NEARER_NEIGHBOURS = 0.75
 _LEAST_CONTRADICTING_DISTANCE_RATIO = 1.1

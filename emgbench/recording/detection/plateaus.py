@@ -12,28 +12,28 @@ from emgbench.recording.intervals import NO_INTERVALS, covers, merged, runs_of, 
 
 # Tuned so that no sound recording at hand, real or simulated, raises an alarm.
 _CONTEXT_S = 0.06
-_LIVELY_QUANTA = 2.5
-_STEEP_QUANTA = 6
-_CLIPPED_QUANTA = 40  # a smooth peak without noise reaches 16
+_LEAST_LIVELY_STEP_IN_QUANTA = 2.5
+_LEAST_STEEP_STEP_IN_QUANTA = 6
+_LEAST_CLIPPED_STEEPNESS_IN_QUANTA = 40  # a smooth peak without noise reaches 16
 _STEEP_SHARE_OF_RANGE = 0.05
 _FEWEST_CLIPPED = 8
 _RECURS_WITHIN_S = 1.0
 _CLIPPING_GAP_S = 0.25
-_DENSE_SHARE = 0.015
+_LEAST_CLIPPED_SHARE_OF_A_STRETCH = 0.015
 _RIM_SHARE_OF_RANGE = 0.07
-_CROWDED_SHARE = 0.08  # in each rim; Gaussian noise has about 0.01
-_CROWDED_SHARE_OF_ONE_RIM = 0.15
+_LEAST_SHARE_IN_EACH_RIM = 0.08  # in each rim; Gaussian noise has about 0.01
+_LEAST_SHARE_IN_ONE_RIM = 0.15
 _SHORTEST_DROPOUT = 6
 _SHORTEST_DROPOUT_S = 0.003
 _SHORTEST_RAMP = 16
 _SHORTEST_RAMP_S = 0.008
-_ROUNDING = 1e-6
+_RELATIVE_ROUNDING_ERROR = 1e-6
 _LEAST_SHARE_OF_RANGE = 0.001
 _CHANCE_OF_A_RUN = 1e-12
 _NEAREST_STEPS = 8
-_LIVELY_SHARE = 0.04
-_LIVELY_IF_ISOLATED = 0.01
-_ABRUPT_SHARE = 0.4
+_LEAST_STEP_SHARE_OF_LARGEST = 0.04
+_LEAST_STEP_SHARE_IF_ISOLATED = 0.01
+_LEAST_JUMP_SHARE_OF_LARGEST = 0.4
 _ISOLATED_S = 0.15
 _SPIKE_OVER_RANGE = 2.0
 _RUNS_AT_ONCE = 4096
@@ -75,7 +75,9 @@ def find_saturation(values: Floats, fs_hz: float) -> Ints:
         np.count_nonzero(f, axis=1) for f in (blocks < lowest + rim, blocks > highest - rim)
     )
     crowding = np.minimum(low, high) / length
-    is_crowded = (crowding > _CROWDED_SHARE) & (np.mean(crowding < _CROWDED_SHARE / 3) >= 0.1)
+    is_crowded = (crowding > _LEAST_SHARE_IN_EACH_RIM) & (
+        np.mean(crowding < _LEAST_SHARE_IN_EACH_RIM / 3) >= 0.1
+    )
     for ends, counts in ((lowest, low), (highest, high)):
         is_crowded |= _at_one_limit(blocks, ends[:, 0], rim[:, 0], counts / length)
     if not is_crowded.any():
@@ -96,7 +98,7 @@ def find_ramps(values: Floats, fs_hz: float) -> Ints:
         return NO_INTERVALS
     bends, step = np.abs(np.diff(values, 2)), 1 + values.size // 1024
     some = np.nan_to_num(values[::step], posinf=0, neginf=0)
-    tolerance = max(2.1 * quantum_of(values), _ROUNDING * np.abs(some).max())
+    tolerance = max(2.1 * quantum_of(values), _RELATIVE_ROUNDING_ERROR * np.abs(some).max())
     least = _LEAST_SHARE_OF_RANGE * np.ptp(some)
     usual = np.median(np.nan_to_num(bends[::step]))
     # A smooth or coarsely digitised signal is often straight by itself.
@@ -116,8 +118,8 @@ def find_ramps(values: Floats, fs_hz: float) -> Ints:
 
 def _at_one_limit(blocks: Floats, ends: Floats, rim: Floats, crowding: Floats) -> Bools:
     """The blocks that crowd at one end, which keeps its level and is not the baseline."""
-    is_crowded = crowding > _CROWDED_SHARE_OF_ONE_RIM
-    if not is_crowded.any() or np.mean(crowding < _CROWDED_SHARE / 2) < 0.1:
+    is_crowded = crowding > _LEAST_SHARE_IN_ONE_RIM
+    if not is_crowded.any() or np.mean(crowding < _LEAST_SHARE_IN_EACH_RIM / 2) < 0.1:
         return np.zeros(len(blocks), bool)
     is_crowded &= np.abs(ends - np.median(ends[is_crowded])) < rim / 2
     # Sparse potentials of one sign leave many samples at the end where they start.
@@ -141,12 +143,14 @@ def _clipped(values: Floats, runs: Ints, fs_hz: float, quantum: float) -> Ints:
     flanks = np.abs(values.take(runs - np.array([1, 0]), mode="clip") - levels[:, None])
     # The flanks of a smooth peak are the flatter, the longer its top is.
     steepness = flanks.sum(axis=1) * np.diff(runs)[:, 0].clip(max=6)
-    is_steep = (steepness > _CLIPPED_QUANTA * quantum) & (flanks.min(axis=1) > 1.5 * quantum)
+    is_steep = (steepness > _LEAST_CLIPPED_STEEPNESS_IN_QUANTA * quantum) & (
+        flanks.min(axis=1) > 1.5 * quantum
+    )
     is_steep[is_steep] = _recur(runs[is_steep], levels[is_steep], fs_hz)
     if not is_steep.any():
         return NO_INTERVALS
     baseline = np.median(np.nan_to_num(values[:: 1 + values.size // 1024]))
-    is_steep &= np.abs(levels - baseline) > _CLIPPED_QUANTA / 2 * quantum
+    is_steep &= np.abs(levels - baseline) > _LEAST_CLIPPED_STEEPNESS_IN_QUANTA / 2 * quantum
     runs, levels, steepness = runs[is_steep], levels[is_steep], steepness[is_steep]
     lowest, highest = _range_around(values, runs, fs_hz)
     is_limit = (levels == lowest) | (levels == highest)
@@ -166,7 +170,7 @@ def _clipped(values: Floats, runs: Ints, fs_hz: float, quantum: float) -> Ints:
     # Where many peaks are cut off, what lies between them is no fair sample of the signal.
     joined = merged(peaks, gap)
     held = np.append(0, np.diff(peaks).cumsum())[np.searchsorted(peaks[:, 0], joined)]
-    is_dense = np.diff(held)[:, 0] >= _DENSE_SHARE * np.diff(joined)[:, 0]
+    is_dense = np.diff(held)[:, 0] >= _LEAST_CLIPPED_SHARE_OF_A_STRETCH * np.diff(joined)[:, 0]
     return merged(np.concatenate([peaks, joined[is_dense]]))
 
 
@@ -222,13 +226,23 @@ def _judged(values: Floats, runs: Ints, is_isolated: Bools, fs_hz: float, quantu
     is_noisy = np.count_nonzero(near[..., 1:] * near[..., :-1] < 0, axis=-1) >= 3
     chance_of_equal = quantum / np.maximum(2 * usual, max(quantum, 1e-30))
     is_lively = chance_of_equal ** (stops - starts - 1) < _CHANCE_OF_A_RUN
-    is_lively &= is_noisy | (usual > _LIVELY_QUANTA * quantum)
-    is_lively &= usual > np.where(is_isolated, _LIVELY_IF_ISOLATED, _LIVELY_SHARE) * largest
-    is_abrupt = jump > np.maximum(_ABRUPT_SHARE * largest, _STEEP_QUANTA * quantum)
+    is_lively &= is_noisy | (usual > _LEAST_LIVELY_STEP_IN_QUANTA * quantum)
+    is_lively &= (
+        usual
+        > np.where(is_isolated, _LEAST_STEP_SHARE_IF_ISOLATED, _LEAST_STEP_SHARE_OF_LARGEST)
+        * largest
+    )
+    is_abrupt = jump > np.maximum(
+        _LEAST_JUMP_SHARE_OF_LARGEST * largest, _LEAST_STEEP_STEP_IN_QUANTA * quantum
+    )
     # A signal that glides into a run does so with its smallest step.
-    is_cut = (jump > np.maximum(usual / 2, _LIVELY_QUANTA * quantum)) & is_isolated
+    is_cut = (jump > np.maximum(usual / 2, _LEAST_LIVELY_STEP_IN_QUANTA * quantum)) & is_isolated
     is_stuck = (is_lively | ~has_side).all(axis=0) & (is_abrupt | is_cut).any(axis=0)
-    is_certain = (usual > _STEEP_QUANTA * quantum).all(axis=0) & has_side.all(axis=0) & is_isolated
+    is_certain = (
+        (usual > _LEAST_STEEP_STEP_IN_QUANTA * quantum).all(axis=0)
+        & has_side.all(axis=0)
+        & is_isolated
+    )
     is_far = (jump > _SPIKE_OVER_RANGE * np.ptp(sides[..., 1:], axis=-1)).all(axis=0)
     is_spike = is_far & (sides[0, :, 0] != 0) & (stops - starts < outwards.size)
     return np.array([is_stuck, is_certain, is_spike])

@@ -18,17 +18,18 @@ _PULSE_S = 0.0025
 _CONTEXT_S = 0.012
 _BACKGROUND_S = 0.125
 _RISE_OVER_BACKGROUND = 5.0
-_SIMULTANEOUS = 0.9  # the correlation between channels
-_SIMULTANEOUS_IF_BROAD = 0.98
-_SHARP = 0.8  # second difference over height: 2 for an impulse, 1 for a step, under 0.5 for a wave
-_QUIET_BEFORE = 0.5
-_SILENT_BEFORE = 0.12
-_SILENT_AFTER = 0.06
-_BARE_SHARP = 0.95
+_LEAST_CHANNEL_CORRELATION = 0.9  # the correlation between channels
+_LEAST_CHANNEL_CORRELATION_IF_BROAD = 0.98
+# Second difference over height: 2 for an impulse, 1 for a step, under 0.5 for a wave.
+_LEAST_SHARPNESS = 0.8
+_MOST_SHARE_BEFORE = 0.5
+_MOST_SHARE_BEFORE_IF_ABRUPT = 0.12
+_MOST_SHARE_AFTER_IF_BARE = 0.06
+_LEAST_SHARPNESS_IF_BARE = 0.95
 # Heights of a pulse outside a train, over the range that the signal reaches in its louder blocks.
-_HEIGHT = 1.5
-_HEIGHT_IF_BARE = 0.5
-_HEIGHT_AMONG_SHARP_POTENTIALS = 3.0
+_LEAST_HEIGHT = 1.5
+_LEAST_HEIGHT_IF_BARE = 0.5
+_LEAST_HEIGHT_AMONG_SHARP_POTENTIALS = 3.0
 _JITTER_S = 0.0006
 _LONGEST_INTERVAL_S = 2.5
 _FEWEST_IN_A_TRAIN = 5
@@ -48,18 +49,22 @@ def find_pulses(rows: Rows, fs_hz: float, shows_travel: bool) -> dict[str, Ints]
     A broad pulse is told from an M-wave only on an array that `shows_travel` along the fibres.
     """
     step, reach = max(1, round(_STEP_S * fs_hz)), max(2, round(_PULSE_S * fs_hz))
-    peaks, (is_possible, is_abrupt, is_bare) = _candidates(rows, fs_hz, step, reach, _SIMULTANEOUS)
+    peaks, (is_possible, is_abrupt, is_bare) = _candidates(
+        rows, fs_hz, step, reach, _LEAST_CHANNEL_CORRELATION
+    )
     if (stimuli := _train(rows, peaks, is_possible, fs_hz, step)).size:
         return {STIMULUS: merged(stimuli[:, None] + _extent(rows, stimuli, fs_hz, reach))}
     if shows_travel:
-        broad, judged = _candidates(rows, fs_hz, 4 * step, 2 * reach, _SIMULTANEOUS_IF_BROAD)
+        broad, judged = _candidates(
+            rows, fs_hz, 4 * step, 2 * reach, _LEAST_CHANNEL_CORRELATION_IF_BROAD
+        )
         if (stimuli := _train(rows, broad, judged[0], fs_hz, 4 * step)).size:
             return {STIMULUS: merged(stimuli[:, None] + _extent(rows, stimuli, fs_hz, 2 * reach))}
     if len(rows) < _FEWEST_CHANNELS_WITHOUT_A_TRAIN or not is_abrupt.any():
         return {}
-    least = np.where(is_bare, _HEIGHT_IF_BARE, _HEIGHT)[is_abrupt]
+    least = np.where(is_bare, _LEAST_HEIGHT_IF_BARE, _LEAST_HEIGHT)[is_abrupt]
     if np.sum(is_possible & ~is_bare) > max(float(is_bare.sum()), rows[0].size / fs_hz):
-        least[:] = _HEIGHT_AMONG_SHARP_POTENTIALS
+        least[:] = _LEAST_HEIGHT_AMONG_SHARP_POTENTIALS
     is_abrupt[is_abrupt] = _relative_heights(rows, peaks[is_abrupt], fs_hz, reach) > least
     if np.count_nonzero(is_abrupt) >= 2 * _FEWEST_IN_A_TRAIN:
         # Stimuli at uneven intervals.
@@ -134,9 +139,9 @@ def _judged(
     pulse, before, after = (_from_first(windows) for windows in (pulse, before, after))
     curvature = _curvature(pulse, step)
     sharpest, height = np.abs(curvature).max(axis=-1) + 1e-20, np.ptp(pulse, axis=-1) + 1e-20
-    is_sharp = np.median(sharpest / height, axis=1) > _SHARP
+    is_sharp = np.median(sharpest / height, axis=1) > _LEAST_SHARPNESS
     earlier = np.median(np.abs(_curvature(before, step)).max(axis=-1) / sharpest, axis=1)
-    is_higher = np.median(np.ptp(before, axis=-1) / height, axis=1) < _QUIET_BEFORE
+    is_higher = np.median(np.ptp(before, axis=-1) / height, axis=1) < _MOST_SHARE_BEFORE
     # Each channel counts alike, so that a spike on one of them does not pass for all.
     shapes = curvature / sharpest[..., None]
     shapes /= np.linalg.norm(shapes, axis=-1, keepdims=True) + 1e-20
@@ -145,10 +150,12 @@ def _judged(
     if len(rows) < _FEWEST_CHANNELS_WITHOUT_A_TRAIN:
         is_shared &= is_sharp
     is_shared &= ~_swells(rows, peaks, fs_hz)
-    is_possible = is_shared & (earlier < _QUIET_BEFORE) & (is_sharp | is_higher)
-    is_abrupt = is_shared & is_sharp & is_higher & (earlier < _SILENT_BEFORE)
+    is_possible = is_shared & (earlier < _MOST_SHARE_BEFORE) & (is_sharp | is_higher)
+    is_abrupt = is_shared & is_sharp & is_higher & (earlier < _MOST_SHARE_BEFORE_IF_ABRUPT)
     later = np.median(np.abs(_curvature(after, step)).max(axis=-1) / sharpest, axis=1)
-    is_bare = (later < _SILENT_AFTER) & (np.median(sharpest / height, axis=1) > _BARE_SHARP)
+    is_bare = (later < _MOST_SHARE_AFTER_IF_BARE) & (
+        np.median(sharpest / height, axis=1) > _LEAST_SHARPNESS_IF_BARE
+    )
     return np.array([is_possible, is_abrupt, is_bare])
 
 
@@ -159,7 +166,9 @@ def _swells(rows: Rows, peaks: Ints, fs_hz: float) -> Bools:
     soon, then = windows[..., early - before], windows[..., -1]
     sizes = np.linalg.norm(windows[..., : early - before + 1], axis=1).max(axis=-1)
     lengths = np.linalg.norm(soon, axis=1), np.linalg.norm(then, axis=1)
-    is_alike = np.sum(soon * then, axis=1) > _SIMULTANEOUS_IF_BROAD * lengths[0] * lengths[1]
+    is_alike = (
+        np.sum(soon * then, axis=1) > _LEAST_CHANNEL_CORRELATION_IF_BROAD * lengths[0] * lengths[1]
+    )
     return is_alike & (lengths[1] > _LEAST_SWELLING * sizes)
 
 

@@ -8,9 +8,9 @@ from emgbench.recording.detection.neighbours import LASTING_BLOCKS
 from emgbench.recording.intervals import NO_INTERVALS, covers, merged, runs_of
 
 # Tuned so that no sound recording at hand, real or simulated, raises an alarm.
-_RARE_SHARE = 0.9
-_RISE_ON_ALL = 3.0
-_RISE_ON_ONE = 10.0
+_USUAL_POWER_QUANTILE = 0.9
+_LEAST_RISE_ON_ALL = 3.0
+_LEAST_RISE_ON_ONE = 10.0
 _PEAK_OVER_MEDIAN = 7.0
 _EDGE_OVER_MEDIAN = 5.0
 _EDGE_SHARE_OF_PEAK = 0.02
@@ -19,9 +19,9 @@ _JOINED_WITHIN_S = 0.015
 _RESPONSE_S = 0.04
 _MARGIN_S = 0.001
 _MARGIN_SHARE = 0.15
-_ABRUPT_SHARE = 0.7
+_LEAST_STEP_SHARE_OF_RANGE = 0.7
 _MOST_RESIDUAL_RISE = 3.0
-_NEGLIGIBLE_RESIDUAL = 0.002
+_NEGLIGIBLE_RESIDUAL_SHARE = 0.002
 
 
 def spikes_beside_neighbours(
@@ -55,7 +55,7 @@ def spikes_on_all(levels: Levels, places: Ints, known: dict[int, Ints]) -> Ints:
     neighbours = levels.channels[np.abs(places - 1)]
     for is_differential in (False, True):
         power = levels.differences() if is_differential else levels.power
-        for run in _rare(quantile(power.T), _RISE_ON_ALL):
+        for run in _rare(quantile(power.T), _LEAST_RISE_ON_ALL):
             start, stop = _with_context(blocks, run)
             damage = merged(np.concatenate([known[c] for c in (*channels, *neighbours)]))
             rows = np.array([blocks.changes(c, damage, start, stop) for c in channels], float)
@@ -80,7 +80,7 @@ def spikes_alone(levels: Levels, known: dict[int, Ints]) -> dict[int, Ints]:
     blocks = levels.blocks
     found: dict[int, Ints] = {}
     for channel, power in zip(levels.channels.tolist(), levels.power, strict=True):
-        for run in _rare(power, _RISE_ON_ONE):
+        for run in _rare(power, _LEAST_RISE_ON_ONE):
             start, stop = _with_context(blocks, run)
             size = np.abs(blocks.changes(channel, known[channel], start, stop))
             for span in _extents(blocks, size, start, run):
@@ -98,7 +98,7 @@ def without_responses(spikes: Ints, stimuli: Ints, fs_hz: float) -> Ints:
 
 def _rare(power: Floats, rise: float) -> Ints:
     """Short runs of blocks that stand far above most of the recording and above those near them."""
-    is_high = power > rise * quantile(power, _RARE_SHARE)
+    is_high = power > rise * quantile(power, _USUAL_POWER_QUANTILE)
     if not is_high.any():
         return NO_INTERVALS
     return runs_of(is_high & (power > rise * running(power, 2 * LASTING_BLOCKS, 0.6)))
@@ -129,7 +129,9 @@ def _is_abrupt(blocks: Blocks, channel: int, span: Ints, known: Ints) -> bool:
     values = blocks.recording.samples_uv[channel, slice(*span)]
     is_sound = ~covers(known, np.arange(*span))
     steps = np.abs(np.diff(values))[is_sound[1:] & is_sound[:-1]]
-    return steps.size > 0 and bool(steps.max() > _ABRUPT_SHARE * np.ptp(values[is_sound]))
+    return steps.size > 0 and bool(
+        steps.max() > _LEAST_STEP_SHARE_OF_RANGE * np.ptp(values[is_sound])
+    )
 
 
 def _stands_still(rows: Floats, inside: Bools) -> bool:
@@ -140,4 +142,6 @@ def _stands_still(rows: Floats, inside: Bools) -> bool:
     pattern = np.linalg.eigh(event @ event.T)[1][:, -1]
     left = ((rows - np.outer(pattern, pattern @ rows)) ** 2).sum(axis=0)
     allowed = _MOST_RESIDUAL_RISE * left[~inside].mean()
-    return bool(left[inside].mean() < max(allowed, _NEGLIGIBLE_RESIDUAL * (event**2).sum(0).mean()))
+    return bool(
+        left[inside].mean() < max(allowed, _NEGLIGIBLE_RESIDUAL_SHARE * (event**2).sum(0).mean())
+    )

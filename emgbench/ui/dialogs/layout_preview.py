@@ -17,7 +17,7 @@ from emgbench.ui.core import theme
 from emgbench.ui.views.plot import Canvas
 from emgbench.ui.widgets import configured, in_a_row, plain_label
 
-_SHOWN_SAMPLES, _JUDGED_SAMPLES = 400, 2048
+_SHOWN_SAMPLES, _JUDGED_SAMPLES = 400, 2048  # at 2 kHz, a few potentials, and a second
 
 
 class LayoutPreview(QWidget):

@@ -19,9 +19,9 @@ from emgbench.ui.core.lanes import PROPOSAL
 from emgbench.ui.core.worker import Worker
 from emgbench.ui.widgets import button, heading, in_a_row, plain_label
 
-_TYPING_PAUSE_MS = 250
-_MOST_PROPOSALS = 3
-_MOST_VALUES = 20_000_000
+_TYPING_PAUSE_MS = 250  # longer than the gap between two keys
+_MOST_PROPOSALS = 3  # as many as fit in the dialog
+_MOST_VALUES = 20_000_000  # keeps the search to about a second
 # A grid's map does not depend on the spacing, and its model may be what supplies it.
 _STAND_IN_IED_MM = 8.0
 
