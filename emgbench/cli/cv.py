@@ -15,6 +15,7 @@ from emgbench.measure.questions import is_series
 from emgbench.measure.resolve import check
 from emgbench.measure.results import BurstsResult, EvokedResult, Result, SpanResult, as_span
 from emgbench.measure.unit_table import Difference, compare_units
+from emgbench.output.change_wording import describe_course
 from emgbench.output.experiments.wording import (
     describe_against_force,
     describe_stimuli,
@@ -111,6 +112,8 @@ def _of_span(result: SpanResult, has_series: bool) -> dict[str, Any]:
         answer["fatigue"] = result.fatigue and result.fatigue.as_dict()
         fit = result.against_force
         answer["against_force"] = fit and against_force_as_dict(fit)
+        fit = result.change_against_force
+        answer["change_against_force"] = fit and against_force_as_dict(fit, "percent")
     if isinstance(result, EvokedResult):
         waves = result.m_waves
         answer |= waves.as_dict()
@@ -145,7 +148,8 @@ def _print_span(result: SpanResult) -> None:
     if result.fatigue:
         print_table(FATIGUE_HEADERS, fatigue_rows(result.fatigue) + m_wave_trend_rows(result))
     if result.change:
-        print(f"Change of CV, from the whole grid's patterns: {result.change}")
-    for sentence in (describe_stimuli(result), describe_against_force(result.against_force)):
+        print(describe_course(result))
+    on_force = map(describe_against_force, (result.against_force, result.change_against_force))
+    for sentence in (describe_stimuli(result), *on_force):
         if sentence:
             print(sentence)

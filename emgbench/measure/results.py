@@ -69,7 +69,7 @@ class SpanResult(Result):
     amplitudes, and `against_force` is the line against a force that varies. On a grid, `columns`
     has the estimate on each usable column, and `pooled` their pooled value. `lines` and `curve` are
     what the methods for images and for one channel rest on. `change` is the course of CV in per
-    cent, measured as a change.
+    cent, measured as a change, and `change_against_force` its line against force.
     """
 
     trend: Trend | None = None
@@ -80,6 +80,13 @@ class SpanResult(Result):
     lines: ConductionLines | None = None
     curve: Curve | None = None
     change: ChangeCourse | None = None
+    change_against_force: Regression | None = None
+
+    @property
+    def leading_against_force(self) -> Regression | None:
+        """CV against force, by the more precise of its two courses."""
+        fits = (self.change_against_force, self.against_force)
+        return next(filter(None, fits if self.leads_with_change else fits[::-1]), None)
 
     @property
     def leads_with_change(self) -> bool:

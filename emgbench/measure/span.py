@@ -8,7 +8,7 @@ from emgbench.measure.cv.fatigue import measure_fatigue
 from emgbench.measure.cv.movement import minding_movement
 from emgbench.measure.cv.notes import damage_notes, rest_notes
 from emgbench.measure.cv.trend import fit_trend
-from emgbench.measure.experiments.force import against_force
+from emgbench.measure.experiments.force import against_force, change_against_force
 from emgbench.measure.plan import Plan
 from emgbench.measure.questions import SpanQuestion
 from emgbench.measure.resolve import Resolved
@@ -43,4 +43,5 @@ def follow_in_time(plan: Plan, progress: Progress, quick: bool) -> SpanResult:
             plan.signals, result.choice, parts, progress_part(progress, 0.95, 1), is_moving
         ),
         against_force=against_force(plan.signals.recording, parts),
+        change_against_force=change_against_force(plan.signals.recording, parts, result.change),
     )

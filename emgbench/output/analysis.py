@@ -2,18 +2,21 @@
 
 from functools import cached_property
 
+from emgbench.innervation.angle import FibreAngle
 from emgbench.innervation.zone import Zone
+from emgbench.measure.change import LabelledChange, measure_change
 from emgbench.measure.experiments.recruitment import Recruitment
 from emgbench.measure.questions import SpanQuestion, ZoneQuestion, is_series
 from emgbench.measure.resolve import checked_span, with_defaults
 from emgbench.measure.results import EvokedResult, Result, SpanResult, UnitResult
 from emgbench.measure.run import measure
 from emgbench.measure.unit_table import UnitSummary, summarise_unit
-from emgbench.measure.zones import locate_zones
+from emgbench.measure.zones import locate_zones, measure_angle
 from emgbench.motor_units.editing.corrections import duplicates
 from emgbench.motor_units.finders.diagnosis import why_no_units
 from emgbench.parallel import in_parallel
 from emgbench.progress import Progress, no_progress
+from emgbench.project.comparisons import window_pairs
 from emgbench.project.recipe import Window, add_fatigue_window, compute_awaited
 from emgbench.project.rows import add_all_units, unit_question
 from emgbench.project.unit_activity import recruitment_of
@@ -89,15 +92,29 @@ class Analysis:
         return places
 
     @cached_property
-    def zone_marks(self) -> list[tuple[int, float]]:
-        """Columns and positions to draw. A zone set by hand takes the fitted one's place."""
-        by_hand = {column for column, _ in self.zones_set_by_hand}
-        fitted = [
-            (column, zone.position_mm)
-            for column, zone in enumerate(self.fitted_zones, 1)
-            if zone.position_mm is not None and column not in by_hand
-        ]
-        return [*self.zones_set_by_hand, *fitted]
+    def mapped_zones(self) -> list[Zone]:
+        """Those that a map shows: in each column the ones set by hand, or else the fitted one."""
+        by_hand = [Zone(mm, None, "ok", "", "", column=n) for n, mm in self.zones_set_by_hand]
+        taken = {zone.column for zone in by_hand}
+        return by_hand + [zone for zone in self.fitted_zones if zone.column not in taken]
+
+    @cached_property
+    def fibre_angle(self) -> FibreAngle | None:
+        """Of a grid."""
+        is_grid = self.signals.layout.columns > 1
+        return measure_angle(self.signals, ZoneQuestion()) if is_grid else None
+
+    @cached_property
+    def window_changes(self) -> dict[int, tuple[str, list[LabelledChange]]]:
+        """By each later window's id, a title and its changes: the muscle's, then the units'."""
+        signals, units = self.signals, tuple(self.units)
+        return {
+            pair.later.id: (
+                pair.title,
+                measure_change(signals, signals, pair.question(units)).labelled(1),
+            )
+            for pair in window_pairs(self.workspace)
+        }
 
     @cached_property
     def damage(self) -> tuple[Stretch, ...]:

@@ -10,12 +10,10 @@ from typing import Any
 
 from emgbench.formats.writers.atomic import atomic_write
 from emgbench.formats.writers.writing import check_extension
+from emgbench.output.charts.chart import COLOURS
 from emgbench.output.sketch import Sketch
 
 FIGURE_FORMATS = {".png": "PNG image", ".svg": "SVG drawing", ".pdf": "PDF"}
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#b8860b", "#56b4e9", "#8a6fd1", "#7f7f7f")
-"""Safe for colour-blind eyes (after Okabe and Ito), on white and on black."""
-FITTED, ZONE = "#e69f00", "#c0569a"
 # The text of a journal's page, over both columns.
 PAGE_WIDTH_IN = 7.0
 MARGINS_IN = (0.7, 0.45, 0.15, 0.28)

@@ -5,15 +5,20 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from emgbench.output import wording
+from emgbench.output import change_report, wording
 from emgbench.output.analysis import Analysis
+from emgbench.output.charts.muscle import mapped_estimates
 from emgbench.output.experiments.report import experiment_pictures
 from emgbench.output.plots.damage import damage_figure
 from emgbench.output.plots.fatigue import fatigue_figure, normalised_figure
 from emgbench.output.plots.layout import layout_figure
 from emgbench.output.plots.lines import IMAGE_S, lines_figure
-from emgbench.output.plots.muscle_map import mapped_estimates, muscle_figure
-from emgbench.output.plots.units import unit_figure, velocities_figure
+from emgbench.output.plots.units import (
+    mapped_results,
+    muscle_figure,
+    unit_figure,
+    velocities_figure,
+)
 from emgbench.recording.damage import describe_damage
 from emgbench.recording.force.calibrated import calibrated_force
 
@@ -60,7 +65,7 @@ def _of_recording(analysis: Analysis) -> dict[str, Picture]:
 
 
 def _map_caption(analysis: Analysis, zone: str) -> str:
-    estimates, layout = mapped_estimates(analysis), analysis.signals.layout
+    estimates, layout = mapped_estimates(mapped_results(analysis)), analysis.signals.layout
     if not estimates:
         fibres = "The fibre model fits no fibres here."
     elif estimates[0].unit is None:
@@ -71,24 +76,38 @@ def _map_caption(analysis: Analysis, zone: str) -> str:
         fibres = (
             f"Lines are the fibres of the units that the model fits ({len(estimates)} of "
             f"{len(analysis.recording.units)}), with a dot at the end plate and a tick at each "
-            "end that it finds; a thin line is a second bundle."
-        ) + " A linear array cannot place them sideways." * (layout.columns == 1)
-    fibres += " A grey line's fit is doubtful." * any(each.status != "ok" for each in estimates)
-    return f"Muscle map. {fibres} Grey dots are electrodes, and bars the innervation {zone}."
+            "end that it finds."
+        )
+        if layout.columns == 1:
+            fibres += " A linear array cannot place them sideways."
+    if any(each.status != "ok" for each in estimates):
+        fibres += " A grey line's fit is doubtful."
+    return (
+        f"Muscle map. {fibres} Grey dots are electrodes, and bars the innervation {zone}. A ring "
+        "marks an electrode whose gain or lag the model corrects."
+    )
 
 
 def _of_windows(analysis: Analysis) -> dict[str, Picture]:
     pictures, force = {}, calibrated_force(analysis.recording)
-    tracked = [(row, r, r.fatigue) for row, r in analysis.windows if r.fatigue]
-    for number, (row, result, fatigue) in enumerate(tracked, 1):
+    tracked = [(row, r) for row, r in analysis.windows if r.fatigue]
+    for number, (row, result) in enumerate(tracked, 1):
         ending = f"-{number}" if number > 1 else ""
         pictures[f"fatigue{ending}"] = Picture(
             f"window {row.id}",
-            f"{row.label}: each variable with its regression line. Bars on CV are the precision "
-            "(95%, noise alone); hollow marks are doubtful, and refused epochs are gaps.",
+            f"{row.label}: each variable with its regression line, led by the more precise course "
+            "of CV. Bars are the precision (95%, noise alone); hollow marks are doubtful, and "
+            "refused epochs are gaps.",
             partial(fatigue_figure, result, force),
         )
-        pictures[f"normalised{ending}"] = Picture("", "", partial(normalised_figure, fatigue))
+        pictures[f"normalised{ending}"] = Picture("", "", partial(normalised_figure, result))
+    for number, (id, (title, changes)) in enumerate(analysis.window_changes.items(), 1):
+        if any(change.percent is not None for change in changes):
+            pictures[f"change-{number}" if number > 1 else "change"] = Picture(
+                f"change {id}",
+                f"{title}. {change_report.CAPTION}",
+                partial(change_report.change_figure, changes),
+            )
     return pictures
 
 
@@ -98,7 +117,7 @@ def _of_units(analysis: Analysis) -> dict[str, Picture]:
     if len(measured) > 1:
         pictures["velocities"] = Picture(
             "velocities",
-            "Left: each unit's CV with its 95% interval. Right: their distribution.",
+            "Above: each unit's CV with its 95% interval. Below: their distribution.",
             partial(velocities_figure, measured),
         )
 

@@ -13,6 +13,7 @@ from emgbench.measure.questions import (
     epoch_of,
 )
 from emgbench.measure.results import EvokedResult, Result, SpanResult
+from emgbench.output import change_wording
 from emgbench.output.analysis import Analysis
 from emgbench.output.experiments.report import experiment_sentences
 from emgbench.recording.damage import describe_damage
@@ -131,6 +132,8 @@ class _Writer:
                 "the bias common to the muscle, and corrected for multiple comparisons "
                 f"{self.cite(citations.HOLM_1979)}."
             )
+        if self.analysis.window_changes or any(r.change for _, r in self.analysis.windows):
+            yield change_wording.METHOD
         if any(r.fatigue and not isinstance(r, EvokedResult) for _, r in self.analysis.windows):
             yield (
                 "Mean and median frequency (Hamming periodogram), RMS and average rectified value "

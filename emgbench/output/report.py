@@ -7,12 +7,11 @@ from pathlib import Path
 
 from emgbench.formats.writers.atomic import atomic_write
 from emgbench.formats.writers.writing import check_extension, check_target
-from emgbench.measure.questions import ZoneQuestion
 from emgbench.measure.results import SpanResult
 from emgbench.measure.unit_table import compare_units
-from emgbench.measure.zones import measure_angle
-from emgbench.output import html, wording
+from emgbench.output import change_report, html, wording
 from emgbench.output.analysis import NOT_COMPUTED, Analysis, complete
+from emgbench.output.change_wording import describe_course
 from emgbench.output.drawing import figure_bytes, write_figure
 from emgbench.output.experiments.report import recruitment_html, window_html
 from emgbench.output.experiments.tracking import tracking_html
@@ -70,13 +69,17 @@ def write_report(
         if not (as_it_is or workspace is project.active):
             complete(workspace, standing_at(progress, 0))
     tracks = tracking_html(project, standing_at(progress, 0))
-    page = report_page(*map(Analysis, project.workspaces), tracks=tracks, progress=progress)
+    changes = change_report.recordings_html(project, standing_at(progress, 0))
+    analyses = map(Analysis, project.workspaces)
+    page = report_page(*analyses, tracks=tracks, changes=changes, progress=progress)
     with atomic_write(path) as file:
         file.write(page)
 
 
-def report_page(*analyses: Analysis, tracks: str = "", progress: Progress = no_progress) -> bytes:
-    """The report as HTML. Several recordings get a part each, after the summaries and `tracks`."""
+def report_page(
+    *analyses: Analysis, tracks: str = "", changes: str = "", progress: Progress = no_progress
+) -> bytes:
+    """The report as HTML. Several recordings get a part each, after `changes` and `tracks`."""
     count = len(analyses)
     parts = [
         _sections(analysis, progress_part(progress, place / count, (place + 1) / count))
@@ -90,7 +93,7 @@ def report_page(*analyses: Analysis, tracks: str = "", progress: Progress = no_p
         html.heading(title) + html.facts(summary_facts(analysis))
         for title, analysis in zip(titles, analyses, strict=True)
     )
-    sections = {"Summary": "".join(summaries), "Tracked units": tracks}
+    sections = {"Summary": "".join(summaries), "Change of CV": changes, "Tracked units": tracks}
     return html.page(f"{count} recordings", sections, dict(zip(titles, parts, strict=True)))
 
 
@@ -113,6 +116,7 @@ def _sections(analysis: Analysis, progress: Progress) -> dict[str, str]:
     return {
         "Summary": html.beside(html.facts(summary_facts(analysis)) + warnings, figures["map"]),
         "Mean CV": _windows(analysis, figures),
+        "Change of CV": _changes(analysis, figures),
         "Motor units": _units(analysis, figures),
         "Recruitment": recruitment_html(analysis.recruitment, figures["recruitment"]),
         "Picked potentials": _estimates(analysis, (r for r in analysis.rows if r.firings)),
@@ -157,6 +161,13 @@ def _windows(analysis: Analysis, figures: Figures) -> str:
     return page
 
 
+def _changes(analysis: Analysis, figures: Figures) -> str:
+    return "".join(
+        change_report.comparison_html(title, changes, figures[f"change {id}"])
+        for id, (title, changes) in analysis.window_changes.items()
+    )
+
+
 def _window(result: SpanResult, figures: str) -> str:
     headers = wording.ESTIMATE_HEADERS[1:]
     page = html.paragraphs([*result.notes, wording.describe_model(result.estimate, result.model)])
@@ -168,6 +179,7 @@ def _window(result: SpanResult, figures: str) -> str:
     if result.fatigue:
         epochs = html.table(headers, (wording.estimate_cells(e)[1:] for e in result.parts))
         trends = wording.fatigue_rows(result.fatigue) + m_wave_trend_rows(result)
+        page += html.paragraphs([describe_course(result)])
         page += html.table(wording.FATIGUE_HEADERS, trends)
         page += html.paragraphs([wording.describe_parts(result), _ON_TRENDS]) + window_html(result)
         if wording.parts_noun(result) == "epochs":
@@ -211,8 +223,8 @@ def _units(analysis: Analysis, figures: Figures) -> str:
             html.table(wording.DIFFERENCE_HEADERS, map(wording.difference_cells, tests)),
         )
         + html.folded(
-            "Each unit's potentials (black), the fitted model (orange), the measured wave (blue) "
-            "and its single firings (red if weak)",
+            "Each unit's potentials (in colour), the fitted model (black), the measured wave "
+            "(orange) and its single firings (red if weak)",
             figures["units"],
         )
     )
@@ -228,8 +240,7 @@ def _quality(analysis: Analysis, quality: ChannelQuality) -> str:
 def _zones(analysis: Analysis) -> str:
     rows = (wording.zone_cells(zone)[1:] for zone in analysis.fitted_zones)
     fitted = html.table(wording.ZONE_HEADERS[1:], rows)
-    if analysis.signals.layout.columns > 1:
-        angle = measure_angle(analysis.signals, ZoneQuestion())
+    if angle := analysis.fibre_angle:
         fitted += html.paragraphs([wording.describe_angle(angle)])
     if not analysis.zones_set_by_hand:
         return fitted

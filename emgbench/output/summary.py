@@ -6,6 +6,7 @@ from statistics import median
 from emgbench.measure.results import SpanResult
 from emgbench.output import wording
 from emgbench.output.analysis import Analysis
+from emgbench.output.change_wording import describe_course
 from emgbench.recording.damage import describe_damage
 from emgbench.velocity.estimate import Estimate
 
@@ -27,6 +28,8 @@ def summary_facts(analysis: Analysis) -> list[tuple[str, str]]:
         facts += _window_facts("Mean CV" if len(analysis.windows) == 1 else row.label, result)
     if more := analysis.windows[_MOST_WINDOWS:]:
         facts.append(("Other windows", f"{len(more)}, listed under Mean CV"))
+    for title, changes in list(analysis.window_changes.values())[:_MOST_WINDOWS]:
+        facts.append(("Change of CV", f"{title}: {changes[0]}"))
     facts += [("Innervation zone", _zone(analysis)), ("Motor units", _units(analysis))]
     facts.append(
         (
@@ -41,22 +44,16 @@ def summary_facts(analysis: Analysis) -> list[tuple[str, str]]:
 
 
 def _window_facts(name: str, result: SpanResult) -> list[tuple[str, str]]:
-    estimate, trend = result.estimate, ""
+    estimate = result.estimate
     place = f"From {estimate.start_s:.1f} to {estimate.end_s:.1f} s"
     if result.columns:
         place += f", column {estimate.column}"
-    if line := result.trend:
-        trend = "{:+.4f} m/s per s ({:+.4f} to {:+.4f}), {:+.2f}% per s".format(
-            line.slope_m_s_per_s, *line.slope_ci95_m_s_per_s, line.slope_percent_per_s
-        )
-        if line.doubtful_epochs:
-            trend += ", from doubtful epochs"
     model = result.model.estimate if result.model else estimate
     return [
         (name, f"{place}: {estimate}"),
         ("Columns pooled", str(result.pooled or "")),
         ("By the fibre model", str(model) if model.method != estimate.method else ""),
-        ("Trend in CV", trend),
+        ("Trend in CV", describe_course(result)),
     ]
 
 

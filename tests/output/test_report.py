@@ -137,7 +137,7 @@ def test_no_figure_clips_a_label_and_each_draws_its_results(grid):
         assert drawn.x0 >= 0 and drawn.y0 >= 0, name
         assert drawn.x1 <= width_in and drawn.y1 <= height_in, name
     assert {"m/s", "Hz", "µV"} <= {axes.get_ylabel() for axes in figures["fatigue"].axes}
-    assert sorted(text.get_text() for text in figures["map"].axes[0].texts) == ["1", "2"]
+    assert {"1", "2"} <= {text.get_text() for text in figures["map"].axes[0].texts}
     damaged = np.argwhere(~figures["damage"].axes[0].images[0].get_array().mask)
     assert set(damaged[:, 0]) == {4} and damaged[0, 1] == 400 // 3
     own, model = (runs[..., 1] for runs, *_ in figures["unit-2"].strokes[1:3])

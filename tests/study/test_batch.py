@@ -123,6 +123,15 @@ def test_a_version_2_recipe_opens_whole():
     assert recipe.list_firings and parse_recipe(recipe.as_toml()) == recipe
 
 
+def test_a_version_3_recipe_opens_whole():
+    recipe = load_recipe(Path(__file__).with_name("recipe_version_3.toml"))
+    assert (recipe.zones.method, dict(recipe.zones.settings)) == ("nom", {"stages": 2})
+    assert dict(recipe.read.reader_settings) == {"gain": 2.5}
+    first, second, evoked = (window.question for window in recipe.windows)
+    assert (first.end_s, second.start_s, evoked.m_wave_ms) == (4, 6, (3, 25))
+    assert parse_recipe(recipe.as_toml()) == recipe
+
+
 def test_a_recipe_keeps_the_choice_of_force_and_reads_each_files_own_rest(tmp_path):
     ramp = np.r_[np.zeros(10), np.full(20, 50.0)]
     aux = (AuxTrack("Force", "N", 20, ramp, True), AuxTrack("Grip", "N", 20, ramp + 2))

@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt
 
 import emgbench
 from tests.stimulation import protocol, stimulated
-from tests.ui.user import CTRL, LEFT, cell
+from tests.ui.user import CTRL, LEFT, cell, drawn
 
 
 def test_force_is_set_up_and_the_raster_and_regressions_select_units(newcomer):
@@ -38,10 +38,10 @@ def test_force_is_set_up_and_the_raster_and_regressions_select_units(newcomer):
     user.click(page.raster, (0.01, 2))
     assert user.selection.unit_number == 1 + np.argmax(true)
     plot = page.on_threshold[2]
-    user.click(plot, (plot.dots.x_values[np.argmin(true)], plot.dots.y_values[np.argmin(true)]))
+    user.click(plot, np.array(drawn(plot))[:, np.argmin(true)])
     assert user.selection.unit_number == 1 + np.argmin(true)
     user.accept(page.unmeasured)
-    assert page.on_force.dots.x_values.max() == pytest.approx(50, abs=0.5)
+    assert drawn(page.on_force)[0].max() == pytest.approx(50, abs=0.5)
 
 
 def test_tracks_are_matched_rejected_relinked_and_undone(newcomer, tmp_path):
@@ -69,8 +69,7 @@ def test_tracks_are_matched_rejected_relinked_and_undone(newcomer, tmp_path):
     user.key(Qt.Key.Key_Y)
     assert column("Status") == ["ok", "rejected", "accepted"]
     assert cell(page.changes, 0, "Units") == "2"
-    dots = page.paired[0].dots
-    user.click(page.paired[0], (dots.x_values[0], dots.y_values[0]))
+    user.click(page.paired[0], np.array(drawn(page.paired[0]))[:, 0, 0])
     user.menu("Relink track")
     user.qtbot.keyClick(user.window.dialogs.current.boxes[1], Qt.Key.Key_End)
     user.press("OK")
@@ -89,14 +88,14 @@ def test_a_click_on_the_waterfall_selects_that_m_wave(newcomer):
         user.click(page.waterfall, (40, place))
         assert user.result.estimate.start_s == pytest.approx(stimuli_s[place], abs=0.001)
         assert user.result.estimate.cv_m_s == pytest.approx(cv_m_s[place], rel=0.02)
-        assert page.table.currentRow() == place and len(page.waterfall.waves.y_values) == 16
+        assert page.table.currentRow() == place and len(drawn(page.waterfall, "waves")[1]) == 16
     assert sum(row.label.startswith("M-wave at") for row in user.selection.measurements) == 1
     user.click_row(page.table, 11)
     user.qtbot.keyClick(page.table, Qt.Key.Key_Down)
     assert user.result.estimate.start_s == pytest.approx(stimuli_s[12], abs=0.001)
     user.choose(page.variable, "Latency")
     latency_ms = page.series.result.m_waves.series["latency_ms"].values
-    assert np.array_equal(page.other.dots.y_values, latency_ms)
+    assert np.array_equal(drawn(page.other)[1], latency_ms)
     user.qtbot.mouseClick(page.whole, LEFT)
     assert len(user.result.parts) == 16
 
@@ -106,7 +105,7 @@ def test_the_m_waves_window_is_dragged_typed_and_undone(newcomer):
     user.open(protocol(0.1 + 0.2 * np.arange(5), m_uv=500, reflex_uv=1000))
     page = user.page("M-waves")
     user.accept(page.empty)
-    first_ms, last_ms = page.waterfall.m_window.rows[0, :2]
+    first_ms, last_ms = drawn(page.waterfall, "window")[0]
     assert first_ms == 0 and 20 < last_ms < 32 and "such as a reflex" in page.note.text()
     assert float(cell(page.table, 0, "Reflex (µV)")) == pytest.approx(1268, rel=0.03)
     user.drag(page.waterfall, (last_ms, 2), (65, 2))
@@ -127,7 +126,7 @@ def test_bursts_are_drawn_and_picked_and_their_absence_is_explained(newcomer):
     user.open(emgbench.simulate("movement", duration_s=4, units=8))
     user.menu("Measure bursts")
     page = user.page("Bursts")
-    assert page.bursts.boxes.rows[:, 0] == pytest.approx(np.arange(4) + 0.4, abs=0.04)
+    assert drawn(page.bursts, "bursts")[0][:, 0] == pytest.approx(np.arange(4) + 0.4, abs=0.04)
     user.click(page.bursts, (2.5, 50))
     assert user.result.estimate.start_s == pytest.approx(2.4, abs=0.04)
     user.step(page.track)

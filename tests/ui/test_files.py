@@ -19,7 +19,7 @@ from emgbench.ui.core import faults, preferences, theme
 from emgbench.ui.document.recovery import Copy
 from emgbench.ui.main_window import MainWindow
 from tests.formats import samples
-from tests.ui.user import CTRL, LEFT, PLAIN, SHIFT
+from tests.ui.user import CTRL, LEFT, PLAIN, SHIFT, drawn
 
 Key = Qt.Key
 EDIT_AND_HANG = """
@@ -199,10 +199,13 @@ def test_fatigue_is_one_key_away_and_makes_no_second_window_on_the_plateau(user)
     page, fatigue = user.page("Fatigue"), user.result.fatigue
     assert page.isVisible() and page.table.rowCount() == 5 and page.force.isVisible()
     expected = 100 * fatigue.series["cv_m_s"].values / fatigue.series["cv_m_s"].line.initial
-    assert page.plot.dots.y_values == pytest.approx(expected)
+    if user.result.leads_with_change:
+        expected = 100 + user.result.change.percent
+    assert drawn(page.plot)[1] == pytest.approx(expected) and "more precise" in page.slope.text()
     user.click_row(page.table, 1)
-    assert np.array_equal(page.plot.dots.y_values, fatigue.series["mnf_hz"].values)
-    assert page.plot.getPlotItem().getAxis("left").labelText == "Mean frequency (Hz)"
+    assert np.array_equal(drawn(page.plot)[1], fatigue.series["mnf_hz"].values)
+    assert page.plot.getPlotItem().getAxis("left").labelText == "Hz"
+    assert page.plot.chart.title.startswith("Mean frequency")
 
 
 def test_a_batch_of_three_files_and_a_second_as_the_first_ends(user, tmp_path, qtbot):

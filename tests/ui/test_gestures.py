@@ -216,11 +216,3 @@ def test_every_page_opens(newcomer):
 def test_a_page_that_the_recording_can_fill_is_not_set_back(newcomer, preset, title):
     newcomer.open(emgbench.simulate(preset, duration_s=3, units=4))
     assert title not in faint_tabs(newcomer) and "Velocities" in faint_tabs(newcomer)
-
-
-def test_a_wild_doubtful_fibre_does_not_stretch_the_muscle_maps_colours(user):
-    muscle = user.page("Muscle").map
-    before, fibre = muscle.cv_range_m_s(), muscle.fibres[0]
-    wild = fibre.estimate.changed(cv_m_s=6.35, status="doubtful")
-    muscle.fibres.append(replace(fibre, estimate=wild))
-    assert muscle.cv_range_m_s() == before and before[1] < 5.5

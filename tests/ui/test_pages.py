@@ -9,13 +9,14 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QImage
 
+from emgbench.output.charts.muscle import fibres_of, mapped_estimates
 from emgbench.recording import signals
 from emgbench.recording.signals import Signals
 from emgbench.ui.core import display, theme
 from emgbench.ui.panels.tables import RowTable
 from emgbench.ui.text_table import TextTable
 from emgbench.ui.views.saving import save_plot
-from tests.ui.user import CTRL, LEFT, cell
+from tests.ui.user import CTRL, LEFT, cell, drawn
 
 Key = Qt.Key
 
@@ -63,7 +64,7 @@ def test_the_method_panel_and_the_row_name_the_same_method(user):
 def test_the_muscle_map_draws_each_fibre_where_it_is_and_a_click_selects_it(newcomer, grid):
     newcomer.open(grid)
     page = newcomer.page("Muscle")
-    fibres = [fibre for fibre in page.map.fibres if not fibre.is_second_bundle]
+    fibres = fibres_of(mapped_estimates(page.map.results()), grid.layout)
     assert [fibre.estimate.unit for fibre in fibres] == [1, 2, 3]
     for fibre, true in zip(fibres, grid.truth.units, strict=True):
         across_mm, down_mm = np.diff(fibre.ends_mm, axis=0)[0]
@@ -73,13 +74,12 @@ def test_the_muscle_map_draws_each_fibre_where_it_is_and_a_click_selects_it(newc
         assert fibre.end_plate_mm == (anatomy.lateral_mm, anatomy.iz_mm)
     newcomer.click(page.map, fibres[1].end_plate_mm)
     assert newcomer.selection.unit.number == 2
-    own, model = (
-        c.y_values - c.y_values.mean(1, keepdims=True) for c in (page.muap.curves, page.muap.model)
-    )
+    own, model = (drawn(page.muap, name)[1] for name in ("potential", "model"))
+    own, model = (each - each.mean(axis=-1, keepdims=True) for each in (own, model))
     assert np.corrcoef(own.ravel(), model.ravel())[0, 1] > 0.9
-    assert page.map.zones.y_values[:, 0] == pytest.approx(fibres[1].end_plate_mm[1], abs=6)
-    assert page.map.zones.y_values.size
-    lean = np.diff(page.map.direction.x_values) / np.diff(page.map.direction.y_values)
+    assert drawn(page.map, "zones")[1][:, 0] == pytest.approx(fibres[1].end_plate_mm[1], abs=6)
+    assert drawn(page.map, "zones")[1].size
+    lean = np.divide(*np.diff(drawn(page.map, "direction")))
     assert np.degrees(np.arctan(lean.item())) == pytest.approx(10, abs=3)
 
 

@@ -12,7 +12,7 @@ from emgbench.cli.main import main
 from emgbench.formats.writers.writing import write_recording
 from emgbench.motor_units.editing.scores import scored
 from emgbench.ui.core import theme
-from tests.ui.user import CTRL, SHIFT, cell
+from tests.ui.user import CTRL, SHIFT, cell, drawn
 
 Key = Qt.Key
 
@@ -152,8 +152,8 @@ def test_the_window_and_the_command_line_agree(user, biceps, tmp_path, capsys):
     plots = user.page("Velocities")
     main(["cv", path, "--unit", "1", "--per-firing", "--json"])
     printed = [e["cv_m_s"] for e in json.loads(capsys.readouterr().out)["estimates"]]
-    assert plots.in_time.dots.y_values.tolist() == [cv for cv in printed if cv]
-    assert plots.tests.rowCount() == 4 and plots.spread.means.getData()[0].size == 5
+    assert drawn(plots.in_time)[1].tolist() == [cv for cv in printed if cv]
+    assert plots.tests.rowCount() == 4 and len(drawn(plots.spread, "intervals")[0]) == 5
     difference_m_s = float(cell(plots.tests, 0, "Difference (m/s)"))
     user.click(plots.spread, (1, 4))
     assert cell(plots.tests, 0, "Units") == "2 − 1"

@@ -182,3 +182,9 @@ def cell(table, row, header):
     """A table's text, under the header as `output.wording` names it."""
     shown = [table.horizontalHeaderItem(n).text() for n in range(table.columnCount())]
     return table.item(row, getattr(table, "columns", shown).index(header)).text()
+
+
+def drawn(plot, name="values"):
+    """The x and y of a mark of the chart on screen."""
+    plot.bring_up_to_date()
+    return plot.chart.mark(name).places()

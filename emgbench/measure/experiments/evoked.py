@@ -18,7 +18,7 @@ from emgbench.measure.electrodes.choice import choose_for_spans
 from emgbench.measure.electrodes.placement import placed
 from emgbench.measure.electrodes.runs import ElectrodeChoice
 from emgbench.measure.experiments import evoked_doubts as doubts
-from emgbench.measure.experiments.force import against_force
+from emgbench.measure.experiments.force import against_force, change_against_force
 from emgbench.measure.experiments.m_waves import (
     M_WAVE_VARIABLES,
     SHORTEST_WINDOW_MS,
@@ -180,6 +180,7 @@ class _Series:
             change=change,
             fatigue=Fatigue(float(spans_s[0, 0]), float(spans_s[-1, 1]), spans_s.mean(1), usual),
             against_force=against_force(resolved.signals.recording, parts),
+            change_against_force=change_against_force(resolved.signals.recording, parts, change),
             columns=tuple(judged(each, self.whole, resolved.span) for each in result.columns),
             pooled=result.pooled and judged(result.pooled, self.whole, resolved.span),
             lines=result.lines,

@@ -13,6 +13,7 @@ from emgbench.measure.cv.regression import FOLLOWS_TIME, Regression, correlation
 from emgbench.measure.cv.trend import fit_line, fitted_epochs
 from emgbench.recording.force.calibrated import calibrated_force, resting_level
 from emgbench.recording.recording import AuxTrack, Recording
+from emgbench.velocity.change.result import ChangeCourse
 from emgbench.velocity.estimate import Estimate
 
 STEADY_FORCE = "The force hardly varies, so this slope says little about force."
@@ -74,25 +75,44 @@ def with_force(
 
 def against_force(recording: Recording, epochs: Sequence[Estimate]) -> Regression | None:
     """Each epoch's CV against its mean force; None without a force that varies."""
+    cv_m_s = np.array([epoch.cv_m_s for epoch in epochs], float)
+    return _on_force(
+        recording, epochs, np.where(fitted_epochs(epochs), cv_m_s, np.nan), ("CV", "m/s")
+    )
+
+
+def change_against_force(
+    recording: Recording, epochs: Sequence[Estimate], change: ChangeCourse | None
+) -> Regression | None:
+    """Each epoch's change of CV against its mean force, which needs no absolute CV."""
+    if change is None:
+        return None
+    return _on_force(recording, epochs, change.percent, ("Change of CV", "%"))
+
+
+def _on_force(
+    recording: Recording, epochs: Sequence[Estimate], values: Floats, label: tuple[str, str]
+) -> Regression | None:
     if (track := calibrated_force(recording)) is None or len(epochs) < 3:
         return None
     spans_s = np.array([(epoch.start_s, epoch.end_s) for epoch in epochs], float)
     courses = track.at(np.linspace(spans_s[:, 0], spans_s[:, 1], _POINTS_PER_EPOCH, axis=1))
-    cv_m_s = np.where(fitted_epochs(epochs), np.array([e.cv_m_s for e in epochs], float), np.nan)
-    force, labels = courses.mean(axis=1), (("Force", track.unit), ("CV", "m/s"))
-    if (regression := regress(force.round(9), cv_m_s, *labels, in_time_order=True)) is None:
+    force = courses.mean(axis=1)
+    regression = regress(force.round(9), values, ("Force", track.unit), label, in_time_order=True)
+    if regression is None:
         return None
-    used = np.isfinite(force + cv_m_s)
-    cautions = _cautions(force[used], cv_m_s[used], spans_s.mean(axis=1)[used])
+    used = np.isfinite(force + values)
+    cautions = _cautions(force[used], values[used], spans_s.mean(axis=1)[used], label[1])
     return replace(regression, cautions=(*cautions, *track.warnings))
 
 
-def against_force_as_dict(regression: Regression) -> dict[str, Any]:
+def against_force_as_dict(regression: Regression, unit: str = "m_s") -> dict[str, Any]:
+    """`unit` is that of the CV, or of its change, as the fields' names spell it."""
     line = regression.line
     return {
-        "slope_m_s_per_force": line.slope,
-        "slope_ci95_m_s_per_force": list(line.slope_ci95),
-        "intercept_m_s": line.initial,
+        f"slope_{unit}_per_force": line.slope,
+        f"slope_ci95_{unit}_per_force": list(line.slope_ci95),
+        f"intercept_{unit}": line.initial,
         "r_squared": regression.r_squared,
         "epochs": regression.count,
         "force": [None if math.isnan(value) else value for value in regression.x.tolist()],
@@ -109,7 +129,7 @@ def _number(value: float | str) -> float:
         return math.nan
 
 
-def _cautions(force: Floats, cv_m_s: Floats, time_s: Floats) -> tuple[str, ...]:
+def _cautions(force: Floats, cv: Floats, time_s: Floats, unit: str) -> tuple[str, ...]:
     if np.ptp(force) < _LEAST_RANGE_SHARE * np.abs(force).max():
         return (STEADY_FORCE,)
     with_time = correlation(force, time_s)
@@ -117,12 +137,12 @@ def _cautions(force: Floats, cv_m_s: Floats, time_s: Floats) -> tuple[str, ...]:
         way, effect = ("rises", "lower") if with_time > 0 else ("falls", "raise")
         return (f"The force {way} with time, so fatigue would {effect} this slope.",)
     # The partial regression of CV on time, with force held equal.
-    time_left, cv_left = (y - np.polyval(np.polyfit(force, y, 1), force) for y in (time_s, cv_m_s))
+    time_left, cv_left = (y - np.polyval(np.polyfit(force, y, 1), force) for y in (time_s, cv))
     drift = fit_line(time_left, cv_left)
     if drift is None or drift.slope_ci95[0] <= 0 <= drift.slope_ci95[1]:
         return ()
-    adjusted = np.polyfit(force, cv_m_s - drift.slope * time_s, 1)[0]
+    adjusted = np.polyfit(force, cv - drift.slope * time_s, 1)[0]
     return (
-        f"At equal force CV changes by {drift.slope:+.2g} m/s each second, so fatigue or the "
+        f"At equal force CV changes by {drift.slope:+.2g} {unit} each second, so fatigue or the "
         f"direction of the ramp confounds this slope. Allowing for time, it is {adjusted:+.2g}.",
     )

@@ -42,7 +42,7 @@ def experiment_pictures(analysis: Analysis) -> dict[str, Drawing]:
                 "bursts",
                 topic,
                 caption,
-                partial(plots.bursts_figure, result, recording.layout.ied_mm),
+                partial(plots.bursts_figure, result, recording.layout),
             )
     if any(unit.firings.size for unit in recording.units):
         caption = "Firings in the order of recruitment, and discharge rates smoothed over 1 s."
@@ -131,7 +131,7 @@ def _of_stimuli(
 
 def varying_force(result: SpanResult) -> Regression | None:
     """CV against force, unless the force was held: a plateau's slope is not worth showing."""
-    fit = result.against_force
+    fit = result.leading_against_force
     return fit if fit and STEADY_FORCE not in fit.cautions else None
 
 

@@ -13,6 +13,7 @@ from emgbench.measure.results import BurstsResult, EvokedResult, SpanResult
 from emgbench.motor_units.tracking.matches import Alignment, Link
 from emgbench.output.wording import fatigue_rows, marked_cv
 from emgbench.recording.force.calibrated import Force
+from emgbench.velocity.change.result import Change
 
 ACTIVITY_HEADERS = (
     *("Unit", "Recruited", "Derecruited", "Steady from", "Rate at recruitment", "On the plateau"),
@@ -96,9 +97,9 @@ def describe_against_force(fit: Regression | None) -> str:
         return ""
     low, high = fit.line.slope_ci95
     return (
-        f"Against force: {fit.line.slope:+.3g} m/s per {fit.x_unit or 'unit'} ({low:+.3g} to "
-        f"{high:+.3g}), from {fit.line.initial:.2f} m/s, R² {fit.r_squared:.2f}. "
-        + " ".join(fit.cautions)
+        f"Against force: {fit.line.slope:+.3g} {fit.y_unit} per {fit.x_unit or 'unit'} "
+        f"({low:+.3g} to {high:+.3g}), from {fit.line.initial:.2f} {fit.y_unit},"
+        f" R² {fit.r_squared:.2f}. " + " ".join(fit.cautions)
     ).strip()
 
 
@@ -193,16 +194,24 @@ def link_cells(number: int, link: Link) -> list[str]:
 
 def track_headers(tracks: Tracks | None = None) -> tuple[str, ...]:
     labels = [tracks.label(key) if tracks else name for key, (name, _) in TRACKED.items()]
-    return ("Track", "Units", "Similarity", "Status", *labels, "Reason")
+    return ("Track", "Units", "Similarity", "Status", "CV change (%)", *labels, "Reason")
 
 
 def track_rows(tracks: Tracks) -> list[list[str]]:
     """A row of `track_headers` for each link, with its values from recording to recording."""
-    values = zip(*(tracks.values(key) for key in TRACKED), strict=True)
-    return [
-        [*link_cells(number, link), *map(_course, own, (".2f", _FORCE_STYLE, ".1f")), link.reason]
-        for number, (link, own) in enumerate(zip(tracks.links, values, strict=True), 1)
-    ]
+    rows, values = [], zip(*(tracks.values(key) for key in TRACKED), strict=True)
+    for place, (link, own) in enumerate(zip(tracks.links, values, strict=True)):
+        changes = tracks.cv_changes[place][1:] if tracks.cv_changes else ()
+        percents = ", ".join(_marked_percent(change) for change in changes if change)
+        courses = map(_course, own, (".2f", _FORCE_STYLE, ".1f"))
+        rows.append([*link_cells(place + 1, link), percents, *courses, link.reason])
+    return rows
+
+
+def _marked_percent(change: Change) -> str:
+    if change.percent is None:
+        return "–"
+    return f"{change.percent:+.1f}" if change.status == "ok" else f"{change.percent:+.1f}?"
 
 
 def change_rows(tracks: Tracks) -> list[list[str]]:

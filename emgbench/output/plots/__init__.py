@@ -1,1 +1,1 @@
-"""The printed figures, one to a file. Each is a matplotlib figure or a `Sketch`."""
+"""The printed figures: charts put together on a page, and the images that only print has."""

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from emgbench.output.analysis import Analysis
-from emgbench.output.drawing import COLOURS, new_figure
+from emgbench.output.charts.chart import COLOURS
+from emgbench.output.drawing import new_figure
 from emgbench.recording.damage import MARKED
 
 # Wide enough for one damaged sample to show.

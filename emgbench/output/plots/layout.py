@@ -7,7 +7,8 @@ import numpy as np
 
 from emgbench.measure.zones import locate_zones
 from emgbench.output.analysis import Analysis
-from emgbench.output.drawing import COLOURS, FITTED, MARGINS_IN, ZONE, new_figure
+from emgbench.output.charts.chart import COLOURS, FITTED, ZONE
+from emgbench.output.drawing import MARGINS_IN, new_figure
 from emgbench.recording.quality import electrode_rms_uv
 
 # The epochs of the window's own zone track, and no more dots than the plot has room for.
@@ -37,10 +38,10 @@ def _draw_grid(axes: Any, analysis: Analysis) -> Any:
     axes.add_patch(
         Rectangle(corner, 1, height, fill=False, color=FITTED, linewidth=2, clip_on=False, zorder=3)
     )
-    for column, position_mm in analysis.zone_marks:
-        axes.hlines(
-            1 + position_mm / layout.ied_mm, column - 0.4, column + 0.4, ZONE, linewidth=2.5
-        )
+    for zone in analysis.mapped_zones:
+        if zone.column and zone.position_mm is not None:
+            row = 1 + zone.position_mm / layout.ied_mm
+            axes.hlines(row, zone.column - 0.4, zone.column + 0.4, ZONE, linewidth=2.5)
     axes.set(xlabel="Column", ylabel="Electrode", xlim=extent[:2], ylim=extent[2:])
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -7,7 +7,9 @@ import numpy as np
 from emgbench.measure.questions import SpanQuestion
 from emgbench.measure.results import Result
 from emgbench.measure.run import measure
-from emgbench.output.drawing import ZONE, new_figure
+from emgbench.output.charts.chart import LINE_SPEEDS, ZONE
+from emgbench.output.charts.printing import add_colour_scale
+from emgbench.output.drawing import new_figure
 from emgbench.recording.signals import Signals
 
 # As the Signal page opens, in which single potentials and their slopes can be seen.
@@ -36,7 +38,7 @@ def lines_figure(signals: Signals, main: Result) -> Any:
     values, half_mm = np.nan_to_num(column.values), signals.layout.ied_mm / 2
     peak_uv = float(np.percentile(np.abs(values), 99.5)) or 1.0
     extent = (*span_s, column.positions_mm[-1] + half_mm, column.positions_mm[0] - half_mm)
-    with new_figure(2.2, margins_in=(0.7, 0.45, 0.5, 0.1)) as figure:
+    with new_figure(2.2, margins_in=(0.7, 0.45, 0.7, 0.1)) as figure:
         axes = figure.subplots()
         axes.imshow(
             values,
@@ -50,13 +52,9 @@ def lines_figure(signals: Signals, main: Result) -> Any:
         )
         if lines is not None:
             kept = lines.where(lines.rejection == 0)
-            drawn = LineCollection(
-                list(np.stack(kept.ends(), axis=-1)),
-                array=np.abs(kept.velocity_m_s),
-                clim=(2, 6),
-                linewidth=1.6,
-            )
-            figure.colorbar(axes.add_collection(drawn), label="CV (m/s)", pad=0.02, fraction=0.03)
+            colours = add_colour_scale(axes, LINE_SPEEDS).to_rgba(np.abs(kept.velocity_m_s))
+            ends = list(np.stack(kept.ends(), axis=-1))
+            axes.add_collection(LineCollection(ends, colors=colours, linewidth=1.6))
         if main.choice.zone_mm is not None:
             axes.axhline(main.choice.zone_mm, color=ZONE, linestyle="--")
         axes.set(xlabel="Time (s)", ylabel="Position (mm)", xlim=extent[:2], ylim=extent[2:])

@@ -2,22 +2,21 @@
 
 from functools import lru_cache
 
-import pyqtgraph as pg
 from PySide6.QtGui import QColor, QPalette
 from PySide6.QtWidgets import QApplication
 
-from emgbench.output.drawing import COLOURS
+from emgbench.output.charts import chart
+from emgbench.output.charts.chart import COLOURS, INK, LINE_SPEEDS, ColourScale
 
 THEMES = ("system", "light", "dark")
 STATUS = {"ok": "#009e73", "doubtful": "#c98500", "refused": "#d55e00"}
 WINDOW = "#3d8fd1"
-FITTED_LINE = "#e69f00"
+FITTED_LINE = chart.FITTED
 EVENT = "#8a6fd1"
 TRUTH = "#009e73"
-ZONE = "#c0569a"
+ZONE = chart.ZONE
 FORCE = WEAK = DAMAGE = "#d55e00"
 NEGATIVE, POSITIVE = "#1f7fd0", "#e0452b"
-SPEED_RANGE_M_S = (2.0, 6.0)
 _system_palette: QPalette | None = None
 
 
@@ -65,24 +64,26 @@ def status_ink(status: str) -> QColor:
 
 def unit_colour(number: int | None) -> QColor:
     """A unit's colour, or that of windows for no unit."""
-    colour = QColor(COLOURS[(number - 1) % len(COLOURS)] if number else WINDOW)
-    return colour.lighter(130) if _is_dark() and colour.value() < 200 else colour
+    return chart_colour(chart.unit_colour(number)) if number else QColor(WINDOW)
+
+
+def chart_colour(colour: str) -> QColor:
+    """A chart's colour in this theme: its ink, and its dark colours lighter on dark paper."""
+    if colour == INK:
+        return ink()
+    own = QColor(colour)
+    return own.lighter(130) if colour in COLOURS and _is_dark() and own.value() < 200 else own
 
 
 @lru_cache(maxsize=256)
-def speed_colour(cv_m_s: float, range_m_s: tuple[float, float] = SPEED_RANGE_M_S) -> QColor:
-    """Viridis without its ends, which would vanish on dark or on white."""
-    low, high = range_m_s
-    share = min(max((cv_m_s - low) / (high - low), 0), 1)
-    return QColor(pg.colormap.get("viridis").mapToQColor(float(0.1 + 0.82 * share)))
+def speed_colour(cv_m_s: float) -> QColor:
+    return QColor(LINE_SPEEDS.colour(cv_m_s))
 
 
-def speed_legend(range_m_s: tuple[float, float] = SPEED_RANGE_M_S) -> str:
+def scale_legend(scale: ColourScale = LINE_SPEEDS) -> str:
     """The colour bar, as rich text."""
-    low, high = range_m_s
-    colours = (speed_colour(low + (high - low) * step / 9, range_m_s) for step in range(10))
-    swatches = "".join(f'<span style="color:{colour.name()}">█</span>' for colour in colours)
-    return f"{low:.1f} {swatches} {high:.1f} m/s"
+    swatches = "".join(f'<span style="color:{colour}">█</span>' for colour in scale.colours(10))
+    return f"{scale.low:.1f} {swatches} {scale.high:.1f} {scale.unit}"
 
 
 def ink(alpha: int = 255) -> QColor:

@@ -98,17 +98,24 @@ class Tracking(QObject):
             (each.signals, [unit_question(each, u.number) for u in each.state.recording.units])
             for each in project.workspaces
         ]
-        linked = {member for link in self.links for member in enumerate(link.units)}
         quick = self._core.lookup("thresholds").get(
             inputs, lambda progress: links.tracks_of(copy, progress, with_cv=False)
         )
         whole = self._core.lookup("tracks", "Measuring the tracked units").get(
-            (inputs, linked), lambda progress: links.tracks_of(copy, progress)
+            (inputs, self.links), lambda progress: links.tracks_of(copy, progress)
         )
         if whole or self._last[0] != inputs:
             self._last = (inputs, whole)
         known = self._last[1] or quick
-        return known and replace(known, links=self.links)
+        return known and _with_links(known, self.links)
+
+
+def _with_links(tracks: Tracks, links: tuple[Link, ...]) -> Tracks:
+    """What is known of these links. One that was edited meanwhile has no change of CV yet."""
+    measured = dict(zip(tracks.links, tracks.cv_changes, strict=False))
+    unknown = (None,) * len(tracks.names)
+    changes = tuple(measured.get(link, unknown) for link in links)
+    return replace(tracks, links=links, cv_changes=changes)
 
 
 def _units(project: Project) -> list[object]:

@@ -6,6 +6,7 @@ from importlib import import_module
 from typing import NamedTuple
 
 from emgbench.measure.questions import BurstsQuestion, EvokedQuestion
+from emgbench.project.comparisons import window_pairs
 from emgbench.project.part_picking import series_row
 from emgbench.project.workspace import Workspace
 from emgbench.recording.bursts import find_bursts
@@ -42,6 +43,10 @@ def _has_bursts(core: Core, workspace: Workspace) -> bool:
         return False
     signals, count = display.whole, display.whole.recording.sample_count
     return bool(core.lookup("bursts").get(signals, lambda _: len(find_bursts(signals, 0, count))))
+
+
+def _has_comparison(core: Core, workspace: Workspace) -> bool:
+    return _has_another_recording(core, workspace) or bool(window_pairs(workspace))
 
 
 @dataclass(frozen=True)
@@ -134,6 +139,13 @@ PAGES = (
         "The same units in several recordings",
         "tracking.TrackingPage",
         need=Need("a second recording", _has_another_recording),
+    ),
+    PageEntry(
+        "Change",
+        "Shift+C",
+        "By how much CV changed between two recordings or windows",
+        "change.ChangePage",
+        need=Need("two windows, or a second recording", _has_comparison),
     ),
     PageEntry(
         "M-waves",

@@ -121,7 +121,9 @@ class ForcePage(Page):
         selection = self.selection
         _, is_awaited = selection.shown(selection.current)
         results = map(selection.result, (selection.current, *selection.measurements[::-1]))
-        fits = [result.against_force for result in results if isinstance(result, SpanResult)]
+        fits = [
+            result.leading_against_force for result in results if isinstance(result, SpanResult)
+        ]
         for fit in filter(None, fits):
             if STEADY_FORCE not in fit.cautions:
                 return fit

@@ -6,14 +6,13 @@ from weakref import ref
 import numpy as np
 
 from emgbench.measure.unit_table import UnitSummary
+from emgbench.output.charts.units import active_part, derived
 from emgbench.project.workspace import Workspace
 from emgbench.recording.recording import Recording
 from emgbench.ui.core.assembly import Core
 from emgbench.ui.pages.page import Page
 from emgbench.ui.panels.player import Player
-from emgbench.ui.views.grid_muap import derived
 from emgbench.ui.views.grid_traces import GridSignals, GridTracesView
-from emgbench.ui.views.muap import active_part
 from emgbench.ui.views.overview import OverviewView
 from emgbench.ui.views.potential_map import Film
 from emgbench.ui.widgets import ACROSS, action_buttons, fill_with, split, stack

@@ -11,6 +11,7 @@ from emgbench.measure.cv.fatigue import VARIABLES
 from emgbench.measure.experiments.m_waves import SHORTEST_WINDOW_MS
 from emgbench.measure.questions import BurstsQuestion, EvokedQuestion, WindowQuestion
 from emgbench.measure.results import SpanResult
+from emgbench.output.charts.fatigue import CHANGE, CV, LABELS, REFLEX_LABELS
 from emgbench.output.experiments import wording
 from emgbench.output.wording import describe_parts
 from emgbench.ui.core.assembly import Core
@@ -19,8 +20,6 @@ from emgbench.ui.panels.method import MethodPanel
 from emgbench.ui.panels.result import ResultPanel
 from emgbench.ui.text_table import TextTable
 from emgbench.ui.views.series import (
-    LABELS,
-    REFLEX_LABELS,
     BurstsView,
     CourseView,
     PartSeries,
@@ -65,7 +64,7 @@ class _SeriesPage(Page):
         super().__init__(core)
         self.series = PartSeries(core.selection, kind)
         self._rows_of, self._listed = rows_of, object()
-        self.cv, self.other = (CourseView(self.series, key) for key in ("cv_m_s", variables[0]))
+        self.cv, self.other = (CourseView(self.series, key) for key in (None, variables[0]))
         self.table, self.note = TextTable(headers, True), configured(plain_label(), margin=3)
         self.table.setToolTip("Click a row to select it")
         self.table.chosen.connect(self.series.pick)
@@ -137,6 +136,8 @@ class MWavesPage(_SeriesPage):
             "latency_ms",
             *list(VARIABLES)[1:],
             *REFLEX_LABELS,
+            CV,
+            CHANGE,
         ]
         super().__init__(
             core, EvokedQuestion, wording.M_WAVE_HEADERS, wording.m_wave_rows, variables
@@ -183,7 +184,7 @@ class BurstsPage(_SeriesPage):
     advice = "Find each burst of activity, locate its innervation zone, and measure its CV."
 
     def __init__(self, core: Core) -> None:
-        variables = list(VARIABLES)[1:]
+        variables = [*list(VARIABLES)[1:], CV, CHANGE]
         super().__init__(core, BurstsQuestion, wording.BURST_HEADERS, wording.burst_rows, variables)
         self.bursts = BurstsView(self.series)
         table = stack(self.table, fixed=(self.note,))

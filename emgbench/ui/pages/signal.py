@@ -10,6 +10,7 @@ from emgbench.ui.panels.method import MethodPanel
 from emgbench.ui.panels.result import ResultPanel
 from emgbench.ui.panels.tables import WindowsTable
 from emgbench.ui.panels.unit_tables import BRIEF, UnitTable
+from emgbench.ui.panels.window_change import WindowChangePanel
 from emgbench.ui.views.cv_course import CvView
 from emgbench.ui.views.electrode_map import ElectrodeMap
 from emgbench.ui.views.evidence import EvidenceView
@@ -58,7 +59,10 @@ class SignalPage(Page):
         lists = stack(self.units_table, self.no_units, fixed=(self.windows_table,))
         left = split(DOWN, (self.electrode_map, 360), (lists, 270))
         plots = split(DOWN, (stack(self.marks, self.traces), 280), (self.image, 175), (self.cv, 90))
-        self._under_result = stack(self.muap, self.evidence, self.columns)
+        self.change_panel = WindowChangePanel(core)
+        self._under_result = stack(
+            self.muap, self.evidence, self.columns, fixed=(self.change_panel,)
+        )
         right = split(
             DOWN,
             (scrolling(self.result_panel), _RESULT_HEIGHT),
@@ -93,10 +97,12 @@ class SignalPage(Page):
         has_evidence = isinstance(result, SpanResult) and bool(result.lines or result.curve)
         is_grid = bool(self.selection.recording and self.selection.recording.layout.columns > 1)
         has_columns = is_grid and self.selection.is_window and not has_evidence
-        self.muap.setVisible(not (has_evidence or has_columns))
         self.columns.setVisible(has_columns)
         is_window = self.selection.current is not None and self.selection.is_window
-        self._under_result.setVisible(has_evidence or has_columns or not is_window)
+        self.muap.setVisible(not (has_evidence or has_columns or is_window))
+        self.change_panel.refresh()
+        has_change = not self.change_panel.isHidden()
+        self._under_result.setVisible(has_evidence or has_columns or has_change or not is_window)
         self.evidence.setVisible(has_evidence)
         self.units_table.setVisible(bool(self.selection.units))
         windows = sum(row.is_window for row in self.selection.measurements)

@@ -49,7 +49,7 @@ class TrackingPage(Page):
     def refresh(self) -> None:
         tracks, links, project = self.tracking.tracks(), self.tracking.links, self.selection.project
         rows = [
-            [*wording.link_cells(number, link), *[""] * len(TRACKED), link.reason]
+            [*wording.link_cells(number, link), *[""] * (1 + len(TRACKED)), link.reason]
             for number, link in enumerate(links, 1)
         ]
         self.table.setHorizontalHeaderLabels(list(wording.track_headers(tracks)))

@@ -11,13 +11,13 @@ from PySide6.QtGui import QColor
 from emgbench.arrays import Bools, Floats
 from emgbench.measure.results import Result, SpanResult
 from emgbench.motor_units.quality import rate_of_agreement
+from emgbench.output.charts.chart import round_number_below
 from emgbench.recording.truth import TrueUnit, Truth
 from emgbench.recording.units import MotorUnit
 from emgbench.ui.core import theme
 from emgbench.ui.core.overlays import Overlays
 from emgbench.ui.core.selection import Selection
 from emgbench.ui.core.tools import Tools
-from emgbench.ui.views.plot import round_number_below
 from emgbench.ui.views.time_plot import TimePlot
 from emgbench.velocity.estimate import Estimate
 

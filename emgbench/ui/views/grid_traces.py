@@ -10,6 +10,7 @@ from PySide6.QtCore import QPointF
 from PySide6.QtGui import QMouseEvent
 
 from emgbench.arrays import Floats
+from emgbench.output.charts.chart import round_number_below
 from emgbench.progress import Progress
 from emgbench.project.workspace import Workspace
 from emgbench.recording.signals import Signals
@@ -22,7 +23,6 @@ from emgbench.ui.core.shown import ShownSignal
 from emgbench.ui.core.tools import Tools
 from emgbench.ui.views.advice import NO_RECORDING
 from emgbench.ui.views.outlines import Outlines, trace_under
-from emgbench.ui.views.plot import round_number_below
 from emgbench.ui.views.time_plot import TimePlot
 
 _COLUMN_WIDTH, _ROWS_PER_USUAL_PEAK = 0.92, 0.7

@@ -6,6 +6,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QPen
 
 from emgbench.arrays import Ints
+from emgbench.output.charts.chart import LINE_SPEEDS
 from emgbench.ui.core import theme
 from emgbench.ui.views.items import Curves
 from emgbench.ui.views.plot import Plot
@@ -19,10 +20,10 @@ class LineItems:
     """One curve item for each colour, since an item for each line would be slow."""
 
     def __init__(self, plot: Plot, with_colour_bar: bool) -> None:
-        self._speeds_m_s = np.linspace(*theme.SPEED_RANGE_M_S, _COLOUR_STEPS)
+        self._speeds_m_s = np.linspace(LINE_SPEEDS.low, LINE_SPEEDS.high, _COLOUR_STEPS)
         self._plot, self.curves = plot, dict[str, Curves]()
         self._edges = plot.add_curve(z=3.9, pen=pg.mkPen(theme.paper(), width=4))
-        html = f'<span style="color:{theme.ink().name()}">{theme.speed_legend()}</span>'
+        html = f'<span style="color:{theme.ink().name()}">{theme.scale_legend()}</span>'
         self.colour_bar = pg.TextItem(html=html, fill=theme.faded(theme.paper(), 225))
         if with_colour_bar:
             self.colour_bar.setParentItem(plot.box)

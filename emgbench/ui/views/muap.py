@@ -3,16 +3,15 @@
 import numpy as np
 import pyqtgraph as pg
 
-from emgbench.arrays import Floats
 from emgbench.measure.results import as_unit
 from emgbench.motor_units.potentials.averaging import finite_mean
+from emgbench.output.charts.units import active_part
 from emgbench.project.picking import delays_s, line_offset_s
 from emgbench.ui.core import theme
 from emgbench.ui.core.selection import Selection
 from emgbench.ui.views.plot import Plot
 
 _MOST_FIRINGS_DRAWN = 20
-_QUIET_SHARE = 0.05
 
 
 class MuapView(Plot):
@@ -55,14 +54,3 @@ class MuapView(Plot):
         shown_ms = time_ms[active_part(mean)][[0, -1]]
         self.scale.set_texts(shown_ms[1], ends_mm[0], [f"peak {peak_uv:.3g} µV"])
         self.box.setRange(xRange=shown_ms, yRange=ends_mm, padding=0)
-
-
-def active_part(potential: Floats) -> slice:
-    """The samples of … × samples that hold the potential, with a margin of quiet on each side."""
-    length = potential.shape[-1]
-    energy = np.nansum(np.square(potential).reshape(-1, length), axis=0)
-    if not energy.any():
-        return slice(0, length)
-    first, last = np.flatnonzero(energy >= _QUIET_SHARE * energy.max())[[0, -1]].tolist()
-    margin = max(length // 10, (length // 2 - (last - first)) // 2, 1)
-    return slice(max(first - margin, 0), min(last + margin + 1, length))

@@ -210,9 +210,3 @@ class Plot(Canvas):
         if (inputs := self.inputs() if self.isVisible() else object()) != self._inputs:
             self._inputs = inputs
             self.outdate()
-
-
-def round_number_below(most: float) -> float:
-    """The largest of 1, 2 or 5 times a power of ten, for scale bars and ticks."""
-    decade = 10 ** np.floor(np.log10(most))
-    return float(max(step * decade for step in (1, 2, 5) if step == 1 or step * decade <= most))

@@ -9,6 +9,7 @@ from PySide6.QtGui import QMouseEvent
 
 from emgbench.arrays import Floats
 from emgbench.measure.results import Result, SpanResult, UnitResult
+from emgbench.output.charts.chart import round_number_below
 from emgbench.project.picking import aligned_sum, delays_s, line_offset_s
 from emgbench.project.workspace import Workspace
 from emgbench.recording.derivations import ColumnSignals, differences_needed
@@ -22,7 +23,6 @@ from emgbench.ui.views.advice import NO_RECORDING
 from emgbench.ui.views.event_items import EventItems
 from emgbench.ui.views.line_items import LineItems
 from emgbench.ui.views.outlines import Outlines, fence, trace_under
-from emgbench.ui.views.plot import round_number_below
 from emgbench.ui.views.time_plot import TimePlot
 from emgbench.velocity.lines.conduction_lines import ConductionLines
 

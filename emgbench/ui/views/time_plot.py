@@ -9,6 +9,7 @@ from PySide6.QtGui import QMouseEvent, QShowEvent, QWheelEvent
 from PySide6.QtWidgets import QApplication, QRubberBand
 
 from emgbench.motor_units.potentials.attribution import AIM_S
+from emgbench.output.charts.chart import round_number_below
 from emgbench.project.rows import add_window
 from emgbench.project.unit_edits import Heights
 from emgbench.project.workspace import Workspace
@@ -17,7 +18,7 @@ from emgbench.ui.core import theme
 from emgbench.ui.core.overlays import WIDEST_VIEW_S
 from emgbench.ui.core.pointer import Place
 from emgbench.ui.core.tools import EDITING_TOOLS, Tools
-from emgbench.ui.views.plot import Plot, round_number_below
+from emgbench.ui.views.plot import Plot
 
 AXIS_WIDTH = 56
 _GRIP_PIXELS, _TREMOR_PIXELS, _AIM_PIXELS = 6, 3, 2
