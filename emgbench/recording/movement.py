@@ -22,7 +22,7 @@ _ENOUGH_RATE_HZ, _STEPS_AT_ONCE = 2048.0, 2000
 _STEP_S = 0.01
 # Two cycles of a knock, and the time over which weak, lasting noise is judged.
 _BRIEF_STEPS, _LASTING_STEPS = 11, 101
-# The rest are ratios of power, tuned on the real recordings and on 50 simulated muscles.
+# The rest are ratios of power, tuned on the real recordings and on 150 simulated muscles.
 # Slow double over slow single differentials: 3 for unrelated electrodes, under 1 for a wave.
 _LEAST_ROUGHNESS = 1.5
 # Slow over fast double differentials where they are that rough: briefly, for long, and in a tail.
@@ -32,8 +32,11 @@ _MOST_TRAVEL_CORRELATION = 0.35
 # A wave's slow part is delayed from channel to channel as its fast part is; an artefact is not.
 _MOST_SQUARED_DELAY_SHARE = 0.2
 # Slow over fast single differentials: without that delay, without that correlation, and where one
-# channel can show neither. Deep, slow units reached 1.3.
-_LEAST_UNDELAYED_EXCESS, _LEAST_STANDING_EXCESS, _LEAST_EXCESS_ALONE = 0.6, 1.3, 2.5
+# channel can show neither. Deep, slow units reached 2.4.
+_LEAST_UNDELAYED_EXCESS, _LEAST_STANDING_EXCESS, _SURE_EXCESS = 0.6, 1.3, 3.0
+# Below that, it must also rise this far over its lower quartile in the contraction. Such units are
+# slow all the time, and rose up to 7 times.
+_LEAST_RISE_OVER_USUAL = 10.0
 # Less than this share of the contraction's power moves its mean frequency by under 2%.
 _HARMLESS_SHARE = 0.025
 _CONTRACTION_PERCENTILE = 90
@@ -98,7 +101,7 @@ class _Powers(NamedTuple):
         slow, fast = self.slow_across * self.fast_in_time, self.fast_across * self.slow_in_time
         excess = np.select(
             [self.fast_across <= 0, slow < _MOST_SQUARED_DELAY_SHARE * fast, ~self.travels()],
-            [_LEAST_EXCESS_ALONE, _LEAST_UNDELAYED_EXCESS, _LEAST_STANDING_EXCESS],
+            [_SURE_EXCESS, _LEAST_UNDELAYED_EXCESS, _LEAST_STANDING_EXCESS],
             np.inf,
         )
         return self.slow / excess > share_of_excess * self.fast
@@ -191,10 +194,15 @@ def _moving_steps(powers: _Powers) -> Ints:
     """The runs of steps in which the slow band is surely artefact, each with its tails."""
     brief = powers.averaged(_BRIEF_STEPS)
     is_sure = (brief.is_rough(_LEAST_BRIEF_EXCESS) & ~brief.travels()) | brief.stands()
+    contraction = np.percentile(brief.fast, _CONTRACTION_PERCENTILE)
+    is_active = brief.fast > contraction / 4
+    if is_active.any():
+        usual = np.percentile(brief.slow[is_active] / brief.fast[is_active], 25)
+        is_sure &= brief.slow > min(_LEAST_RISE_OVER_USUAL * usual, _SURE_EXCESS) * brief.fast
     if powers.slow.size >= _LASTING_STEPS:
         is_sure |= powers.averaged(_LASTING_STEPS).is_rough(_LEAST_LASTING_EXCESS)
     is_likely = brief.is_rough(_LEAST_EXCESS_IN_TAIL) | brief.stands(1 / 4)
-    matters = brief.slow > _HARMLESS_SHARE * np.percentile(brief.fast, _CONTRACTION_PERCENTILE)
+    matters = brief.slow > _HARMLESS_SHARE * contraction
     runs = runs_of(is_likely & matters)
     runs = runs[np.diff(runs)[:, 0] > _BRIEF_STEPS // 2]
     runs = runs[[is_sure[start:stop].any() for start, stop in runs.tolist()]]

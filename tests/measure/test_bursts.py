@@ -11,6 +11,7 @@ from emgbench.measure.questions import BurstsQuestion, SpanQuestion
 from emgbench.measure.run import measure
 from emgbench.recording.bursts import find_bursts
 from emgbench.recording.filters import Preprocessing
+from emgbench.recording.movement import find_movement
 from emgbench.recording.recording import AuxTrack
 from emgbench.recording.signals import Signals
 from tests.movement import knocked, swaying, with_cable_noise
@@ -131,6 +132,11 @@ def test_cable_noise_leaves_no_spectrum_and_a_higher_band_leaves_it_out(steady):
     assert all("Movement artefact" in part.reason for part in result.parts)
     assert np.isnan(frequencies_hz(result)).all()
     assert not measure(Signals(noisy, Preprocessing((60, 500))), question, quick=True).notes
+
+
+def test_a_deep_slow_unit_is_no_movement():
+    deep = {"units": 1, "depth_mm": 18, "cv_m_s": 2.6, "rows": 4, "ied_mm": 10, "snr_db": 40}
+    assert not find_movement(Signals(emgbench.simulate(duration_s=3, **deep)), 0).intervals.size
 
 
 def test_slow_movement_is_no_fault_of_an_electrode(cycling):

@@ -93,7 +93,12 @@ def test_a_trigger_marks_stimuli_that_left_no_artefact():
 
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"units": 1, "snr_db": None}, {"units": 1, "depth_mm": 15, "semi_length_high_mm": 30}],
+    [
+        {},
+        {"units": 1, "snr_db": None},
+        {"units": 1, "depth_mm": 15, "semi_length_high_mm": 30},
+        {"units": 1, "depth_mm": 18, "fat_mm": 1, "snr_db": 40},
+    ],
 )
 def test_a_voluntary_contraction_has_no_stimuli(settings):
     assert not stimuli_from_artefact(emgbench.simulate("biceps", duration_s=2, **settings)).size

@@ -134,7 +134,7 @@ def test_a_latency_that_cannot_be_known_is_null(recording):
         (lambda: with_trigger(bare(doubled(10)), doubled(10)), {}, "paired-pulses"),
         (lambda: clipped(protocol(SLOW_S, 1e5, decay_ms=1), 4000), {}, "artefact-saturates"),
         (lambda: clipped(protocol(SLOW_S, 1e6, decay_ms=5), 4000), {}, "artefact-saturates"),
-        (lambda: clipped(protocol(SLOW_S, m_uv=5000), 4000), {}, "m-wave-clipped"),
+        (lambda: clipped(protocol(SLOW_S, 3000, m_uv=5000), 4000), {}, "m-wave-clipped"),
         (lambda: with_trigger(blanked(bare(), SLOW_S, 7), SLOW_S), {}, "m-wave-blanked"),
         (lambda: blanked(bare(), SLOW_S, 7), {}, "m-wave-blanked"),
         (lambda: protocol(SLOW_S), {"m_wave_ms": (8, 40)}, "m-wave-beyond-window"),

@@ -30,11 +30,13 @@ _LEAST_SHARE_OF_SHARPEST_NEARBY = 0.3
 _LEAST_PATTERN_COSINE = 0.9
 _LEAST_SHARPNESS_OVER_EMG = 1.5
 _MOST_SHARPNESS_SHARE_BEFORE = 0.1
+# A motor unit fires faster than 3 Hz, at intervals that vary by over 5%.
+_LONGEST_FIRING_INTERVAL_S, _LEAST_FIRING_COV, _FEWEST_FIRINGS = 0.3, 0.05, 5
 _REGULAR_WITHIN_S, _LEAST_REGULAR_SHARE, _FEWEST_REGULAR_INTERVALS = 0.0011, 0.6, 8
 _ONSET_SHARE_OF_JUMP = 0.25
 # The jump in half a millisecond over the wave's size. A potential's start stays below the first,
 # and its end, which follows a wave, below the second.
-_LEAST_JUMP_OVER_RESPONSE, _SURE_JUMP_OVER_RESPONSE = 1.0, 2.5
+_LEAST_JUMP_OVER_RESPONSE, _SURE_JUMP_OVER_RESPONSE = 1.3, 2.5
 # A smaller pulse must come out of quiet, in power of the differentials, and be on its way back.
 _MOST_POWER_SHARE_BEFORE, _MOST_HEIGHT_SHARE_AFTER = 0.1, 0.8
 # A trigger rests or is at its level. Noise, or a slow signal, is often between them.
@@ -154,42 +156,67 @@ def _are_sharpest(curvature: Floats, peaks: Ints, pulse: int, blind: int, fs_hz:
     around *= ~covers(pulses, windows)
     if np.median(around.max(axis=-1) / own) * _LEAST_SHARPNESS_OVER_EMG > 1:
         return False
-    intervals, within = np.diff(peaks), max(1, _REGULAR_WITHIN_S * fs_hz)
-    if intervals.size >= _FEWEST_REGULAR_INTERVALS:
-        # In a train of pairs, each interval is like the one before the last.
-        changes = (np.diff(intervals), intervals[2:] - intervals[:-2])
-        if max(np.mean(np.abs(each) <= within) for each in changes) > _LEAST_REGULAR_SHARE:
-            return True
+    if _are_regular(peaks, fs_hz):
+        return True
     earlier = around[..., lags < 0].max(axis=(0, 2), initial=0)
     return bool(np.median(earlier / own.max(axis=0)) < _MOST_SHARPNESS_SHARE_BEFORE)
 
 
+def _are_regular(pulses: Ints, fs_hz: float) -> bool:
+    intervals, within = np.diff(pulses), max(1, _REGULAR_WITHIN_S * fs_hz)
+    if intervals.size < _FEWEST_REGULAR_INTERVALS:
+        return False
+    # In a train of pairs, it is two intervals together that stay the same.
+    changes = (np.diff(intervals), np.diff(pulses[::2], 2))
+    return bool(max(np.mean(np.abs(each) <= within) for each in changes) > _LEAST_REGULAR_SHARE)
+
+
+def _could_be_firings(pulses: Ints, fs_hz: float) -> bool:
+    intervals = np.diff(pulses)
+    if pulses.size < _FEWEST_FIRINGS or _are_regular(pulses, fs_hz):
+        return False
+    usual = np.median(intervals)
+    is_uneven = np.abs(intervals - usual).mean() > _LEAST_FIRING_COV * usual
+    return bool(is_uneven and usual < _LONGEST_FIRING_INTERVAL_S * fs_hz)
+
+
 def _belong_to_a_potential(responses: Responses, raw: Floats, onsets: Ints, blind: int) -> bool:
-    """Whether the pulses are an M-wave's own start or end, which are sharp and simultaneous too."""
+    """Whether the pulses are a potential's start or end, which are sharp and simultaneous too."""
     fs_hz = responses.recording.fs_hz
-    step, pulse = (max(1, round(s * fs_hz)) for s in (_SHARPNESS_STEP_S, _LONGEST_PULSE_S))
-    is_first = np.diff(onsets, prepend=-np.inf) > PAIRED_WITHIN_S * fs_hz
-    firsts = onsets[is_first] if is_first.sum() > 1 else onsets
-    firsts = firsts[:: 1 + firsts.size // _MOST_PEAKS]
-    period_s = np.median(np.diff(onsets[is_first])) / fs_hz if is_first.sum() > 1 else np.inf
-    reach_s = min(_RESPONSE_S, period_s / 2)
+    firsts = onsets[np.diff(onsets, prepend=-np.inf) > PAIRED_WITHIN_S * fs_hz]
+    reach_s = _RESPONSE_S
+    if firsts.size > 1:
+        reach_s = min(reach_s, np.median(np.diff(firsts)) / fs_hz / 2)
     before, after = (
-        np.mean(responses.mean(firsts, *times_s) ** 2)
+        np.mean(responses.mean(firsts if firsts.size > 1 else onsets, *times_s) ** 2)
         for times_s in ((-reach_s, -2 * _LONGEST_PULSE_S), (0, reach_s))
     )
-    windows = firsts[:, None] + np.arange(-2 * step, round(_RESPONSE_S * fs_hz) + 2 * pulse)
-    sweeps = np.nan_to_num(raw.take(windows, axis=1, mode="clip"), posinf=0, neginf=0)
-    sizes = np.abs(sweeps - sweeps[..., :1])
-    early, late = sizes[..., : 2 * step + pulse], sizes[..., 2 * step + 2 * pulse :]
-    jump = np.abs(sweeps[..., step:] - sweeps[..., :-step])[..., : step + pulse].max(axis=(0, 2))
-    until_next = usual_room(np.diff(onsets, append=raw.shape[1])) + step
-    between = sweeps[..., 2 * step + 2 * pulse : max(until_next, 2 * step + 2 * pulse + 1)]
-    response = np.ptp(between, axis=-1).max(axis=0)
-    least = _LEAST_JUMP_OVER_RESPONSE if before < after else _SURE_JUMP_OVER_RESPONSE
-    if blind or np.median(jump / (response + 1e-9)) > least:
+    is_after_quiet = before <= _MOST_POWER_SHARE_BEFORE * after
+    jump, height_left = _shape_of_pulses(raw, onsets, fs_hz)
+    if blind or (is_after_quiet and jump > _LEAST_JUMP_OVER_RESPONSE):
         return False
-    returns = np.median(late[..., 0] / (early.max(axis=-1) + 1e-9)) < _MOST_HEIGHT_SHARE_AFTER
-    return not (returns and before <= _MOST_POWER_SHARE_BEFORE * after)
+    if _could_be_firings(firsts, fs_hz):
+        return True
+    # In a fast train, the response to the last stimulus may be under way.
+    if jump > (_LEAST_JUMP_OVER_RESPONSE if before < after else _SURE_JUMP_OVER_RESPONSE):
+        return False
+    return not (is_after_quiet and height_left < _MOST_HEIGHT_SHARE_AFTER)
+
+
+def _shape_of_pulses(raw: Floats, onsets: Ints, fs_hz: float) -> tuple[float, float]:
+    """A pulse's jump over the changes that follow it, and the share of its height 4 ms later."""
+    step, pulse = (max(1, round(s * fs_hz)) for s in (_SHARPNESS_STEP_S, _LONGEST_PULSE_S))
+    room = usual_room(np.diff(onsets, append=raw.shape[1])) - step
+    lags = np.arange(-2 * step, max(min(round(_RESPONSE_S * fs_hz), room), 3 * pulse + 1))
+    windows = onsets[:: 1 + onsets.size // _MOST_PEAKS, None] + lags
+    sweeps = np.nan_to_num(raw.take(windows, axis=1, mode="clip"), posinf=0, neginf=0)
+    sweeps = sweeps - sweeps[..., :1]
+    early, late = sweeps[..., lags < pulse], sweeps[..., lags >= 2 * pulse]
+    jumps = np.abs(early[..., step:] - early[..., :-step]).max(axis=(0, 2))
+    # Changes over 2 ms keep a wave, and little of a slow tail.
+    changes = np.ptp(late[..., pulse:] - late[..., :-pulse], axis=-1).max(axis=0)
+    left = np.abs(late[..., 0]) / (np.abs(early).max(axis=-1) + 1e-9)
+    return float(np.median(jumps / (changes + 1e-9))), float(np.median(left))
 
 
 def _onsets(raw: Floats, peaks: Ints, reach: int) -> Ints:
