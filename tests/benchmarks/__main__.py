@@ -22,6 +22,7 @@ PARTS = (
     "accuracy",
     "default_method",
     "electrodes",
+    "change",
     "fibre_model",
     "anatomy",
     "single_firings",

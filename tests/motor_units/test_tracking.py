@@ -13,6 +13,7 @@ from emgbench.motor_units.tracking.fingerprints import fingerprints
 from emgbench.motor_units.tracking.matches import match_units
 from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.signals import Signals
+from tests import line_sources
 
 
 def trial(number, seed=0, **settings):
@@ -51,6 +52,29 @@ def test_a_third_trial_at_another_rate_joins_the_tracks(trials):
     assert {link.units.count(None) for link in links} == {0, 1}
 
 
+@pytest.mark.parametrize("is_turned", [False, True])
+def test_a_grid_moved_by_a_whole_row_or_turned_too(is_turned):
+    moved = line_sources.samples(1, units=range(4), cv_m_s=3.8, shift_mm=(7, 0))
+    both = line_sources.samples(0, units=range(4)), moved[::-1, ::-1] if is_turned else moved
+    found = matching(*(line_sources.recording(each, n, range(4)) for n, each in enumerate(both)))
+    assert [(link.units, link.status) for link in found.links] == [
+        ((n, n), "ok") for n in (1, 2, 3, 4)
+    ]
+    assert found.alignments[0].shift_mm == pytest.approx((7, 0), abs=1)
+    assert found.alignments[0].is_turned == is_turned
+
+
+@pytest.mark.parametrize(
+    ("own", "look_alikes"), [([0.02, 0.07, 0.09, 0.12], 0.6), ([0.01, 0.012, *[0.03] * 5], 0.04)]
+)
+def test_a_few_units_are_matched_though_noisy_or_two_look_alike(own, look_alikes):
+    distances = np.full((len(own), len(own)), 0.6)
+    np.fill_diagonal(distances, own)
+    distances[0, 1] = distances[1, 0] = look_alikes
+    found = tracking._by_potentials(distances)
+    assert [(i, j, doubt) for i, j, _, doubt in found] == [(n, n, None) for n in range(len(own))]
+
+
 def test_two_muscles_share_no_sure_unit(trials):
     found = matching(trials[0], trial(1, seed=1))
     assert [link.status for link in found.links] in ([], ["doubtful"])
@@ -75,7 +99,7 @@ def test_two_grids_at_once_are_matched_by_their_firings(trials):
         (0.02, 0.025, 0.01, [None] * 4 + ["track-close-rival"]),
         (0.07, 0.3, 0.01, [None] * 4 + ["track-weak-match"]),
         (0.12, 0.3, 0.01, [None] * 4),
-        (0.01, 0.3, 0.1, ["track-few-alike"]),
+        (0.01, 0.3, 0.15, ["track-few-alike"]),
     ],
 )
 def test_what_makes_a_pair_doubtful(own, rival, others, codes):

@@ -18,22 +18,30 @@ from emgbench.motor_units.potentials.joint import unit_potentials
 from emgbench.motor_units.tracking.grid_shift import across_matrix, shifted_along
 from emgbench.progress import Progress, no_progress
 from emgbench.recording.signals import Signals
+from emgbench.velocity.change.spectra import Grid, Spectra, pooled, spectra_of
 
+# A potential lasts up to about 30 ms.
 _HALF_WINDOW_S = 0.018
+# The band of surface EMG, in steps that such a window just tells apart.
 _HZ = np.arange(40.0, 520.0, 25.0)
+# Centring by energy leaves a few milliseconds. A step is 4% of a cycle at 200 Hz.
 _LAGS_S = np.arange(-0.006, 0.00601, 0.0002)
-_FIRINGS_FOR_NOISE = 40
-_FEWEST_ROWS_TO_SHIFT = 4
+# Enough firings to size a mean's noise, and segments for a cross-spectrum of 64 channels.
+_FIRINGS_FOR_NOISE, _SEGMENTS = 40, 400
+# Six seconds of signal place a grid to the nearest half electrode.
+_STRETCHES_OF_SIGNAL, _STRETCH_S = 20, 0.3
+# Fewer rows cannot be interpolated, and fewer firings get no potential from the joint fit.
+_FEWEST_ROWS_TO_SHIFT, _FEWEST_FIRINGS = 4, 5
+# The correction for noise may at most double a potential's likeness to itself.
 _LEAST_RELIABILITY = 0.5
-_SEGMENTS = 400
-_FEWEST_FIRINGS = 5
+# Three quarters of a spacing, beyond which other electrodes are paired, and a quarter of CV.
+_SHIFTS = np.arange(-6, 7) / 8
+_STRETCHES = np.geomspace(1 / 1.25, 1.25, 19)
 # Tuned on simulated trials with the grid moved, and on pairs of different muscles.
-_REGULARISATION = 2.0
+_WHITENING_FLOOR = 2.0
 _SIZE_PENALTY, _NOISE_PENALTY = 0.25, 0.05
 _MERIT_POWER = 20
 _OWN_STRETCH_STEPS, _OWN_STRETCH_PENALTY = 3, 0.012
-_SHIFTS = np.arange(-6, 7) / 8
-_STRETCHES = np.geomspace(1 / 1.25, 1.25, 19)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +50,7 @@ class Fingerprints:
 
     `potentials_uv` is units × columns × rows × samples, centred in time, as recorded; NaN marks a
     bad electrode. `noise_uv` is a sample of the noise in each. `segments` holds spectra of the
-    whole signal, as n × columns × rows × frequency.
+    whole signal, as n × columns × rows × frequency, and `spectra` its patterns.
     """
 
     numbers: tuple[int, ...]
@@ -53,6 +61,7 @@ class Fingerprints:
     fs_hz: float
     ied_mm: float
     montage: str
+    spectra: Spectra
 
     @property
     def order(self) -> int:
@@ -68,13 +77,16 @@ class Fingerprints:
 class Likeness:
     """`scores` is first × second units, from 0 to 1.
 
-    The second grid lies `shift_mm` from the first, towards higher (rows, columns), and its
-    potentials last `stretch` times as long.
+    The second grid lies `shift_mm` from the first, towards higher (rows, columns), once it is
+    turned back if it `is_turned`. Its potentials last `stretch` times as long. `merit` is high
+    where many units have a close partner.
     """
 
     scores: Floats
     shift_mm: tuple[float, float]
     stretch: float
+    merit: float = 0.0
+    is_turned: bool = False
 
 
 def fingerprints(signals: Signals) -> Fingerprints:
@@ -93,7 +105,15 @@ def fingerprints(signals: Signals) -> Fingerprints:
     segments = _spectra(np.stack([column.values for column in columns], axis=1), fs_hz)
     numbers, ied_mm = tuple(unit.number for unit in recording.units), recording.layout.ied_mm
     return Fingerprints(
-        numbers, firings, potentials_uv, noise_uv, segments, fs_hz, ied_mm, recording.montage
+        numbers,
+        firings,
+        potentials_uv,
+        noise_uv,
+        segments,
+        fs_hz,
+        ied_mm,
+        recording.montage,
+        _patterns(signals, middles),
     )
 
 
@@ -127,7 +147,8 @@ def likeness(
         for step in range(len(_STRETCHES))
         if abs(step - best[2]) <= _OWN_STRETCH_STEPS
     ]
-    return Likeness(np.max(own, axis=0), tuple(shift_mm.tolist()), float(_STRETCHES[best[2]]))
+    stretch, merit = float(_STRETCHES[best[2]]), comparison.merit(best)
+    return Likeness(np.max(own, axis=0), tuple(shift_mm.tolist()), stretch, merit)
 
 
 class _Comparison:
@@ -190,6 +211,18 @@ def _shared_channels(*sides: Fingerprints) -> Bools:
     return np.all([np.isfinite(each).any(axis=(0, 3)) for each in seen], axis=0)
 
 
+def _patterns(signals: Signals, firings: Ints) -> Spectra:
+    """Of stretches about some of these firings."""
+    recording, layout = signals.recording, signals.layout
+    length = min(round(_STRETCH_S * signals.fs_hz), recording.sample_count)
+    starts = evenly(firings, _STRETCHES_OF_SIGNAL).clip(0, recording.sample_count - length)
+    windows = starts[:, None] + np.arange(length)
+    columns = [signals.column(c, recording.montage, samples=windows) for c in range(layout.columns)]
+    grid = Grid(layout.columns, layout.rows, layout.ied_mm, recording.montage)
+    stretches = np.stack([column.values for column in columns], axis=1)
+    return pooled([spectra_of(stretch, signals.fs_hz, grid) for stretch in stretches])
+
+
 def _noise(signals: Signals, firings: Ints, half: int) -> Floats:
     """What the rest of the signal leaves in a mean over these firings: one with alternate signs."""
     chosen, residual = (
@@ -234,7 +267,7 @@ def _whitening(segments: list[Complexes]) -> Complexes:
         for each in segments
     )
     powers, vectors = np.linalg.eigh(pooled)
-    floor = _REGULARISATION * (powers.mean(axis=1, keepdims=True) + powers.mean()) + 1e-20
+    floor = _WHITENING_FLOOR * (powers.mean(axis=1, keepdims=True) + powers.mean()) + 1e-20
     return (vectors / np.sqrt(np.maximum(powers, 0) + floor)[:, None]).astype(np.complex64)
 
 

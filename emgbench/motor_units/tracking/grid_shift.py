@@ -9,6 +9,7 @@ import numpy as np
 
 from emgbench.arrays import Complexes, Floats
 
+# The CVs of muscle, the band in which travel shows best, and all that a potential holds.
 _VELOCITIES_M_S = np.geomspace(2.5, 7, 16)
 _TRAVELLING_HZ = (60.0, 400.0)
 _HIGHEST_HZ = 800.0

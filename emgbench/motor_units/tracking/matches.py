@@ -10,7 +10,8 @@ import numpy as np
 from emgbench.arrays import Floats, Ints
 from emgbench.errors import InputError
 from emgbench.motor_units.quality import DUPLICATE_SHARE, shared_fractions
-from emgbench.motor_units.tracking.fingerprints import Fingerprints, likeness
+from emgbench.motor_units.tracking.fingerprints import Fingerprints
+from emgbench.motor_units.tracking.placing import likeness_wherever_placed
 from emgbench.parallel import one_blas_thread
 from emgbench.progress import Progress, no_progress, progress_part
 from emgbench.reasons import Reason, rule
@@ -31,7 +32,12 @@ _LEAST_TYPICAL = 0.006
 _SURE_TIMES_TYPICAL, _OFFERED_TIMES_TYPICAL = 5.0, 8.0
 _SURE_SHARE_OF_RIVAL, _OFFERED_SHARE_OF_RIVAL = 0.7, 0.9
 _LONE_SHARE_OF_RIVAL = 0.06
-_LEAST_MARGIN = 1.5
+_LEAST_RIVAL_TIMES_DISTANCE = 1.5
+# Among a few units, two that look alike or a noisy one set those quartiles. So units are also
+# shared if most of them are this much nearer to a partner than to any rival. Tuned on sets of four
+# and seven units, where most of the strangers had over 0.5.
+_MOST_SHARE_OF_OWN_RIVAL = 0.35
+# Fewer firings than this coincide by chance in short trains.
 _FEWEST_COMMON_FIRINGS = 20
 
 
@@ -55,8 +61,9 @@ class Link:
 class Alignment:
     """How the recording of index `second` differs from `first`.
 
-    Its grid lies `shift_mm` towards higher (rows, columns), and its potentials last `stretch` times
-    as long. Both are None where the recordings were made at once, or hardly share a unit.
+    Its grid lies `shift_mm` towards higher (rows, columns), once it is turned back by 180° if it
+    `is_turned`, and its potentials last `stretch` times as long.
+    Both are None where the recordings were made at once, or hardly share a unit.
     """
 
     first: int
@@ -64,6 +71,7 @@ class Alignment:
     is_simultaneous: bool = False
     shift_mm: tuple[float, float] | None = None
     stretch: float | None = None
+    is_turned: bool = False
 
 
 @dataclass(frozen=True)
@@ -99,10 +107,12 @@ def match_units(recordings: Sequence[Fingerprints], progress: Progress = no_prog
                     "their rows, columns, spacing or montage, so their units cannot be compared."
                 )
             with one_blas_thread():
-                alike = likeness(one, other, step)
+                alike = likeness_wherever_placed(one, other, step)
             found, alignment = _by_potentials(1 - alike.scores), Alignment(first, second)
             if any(doubt != FEW_ALIKE for *_, doubt in found):
-                alignment = Alignment(first, second, False, alike.shift_mm, alike.stretch)
+                alignment = Alignment(
+                    first, second, False, alike.shift_mm, alike.stretch, alike.is_turned
+                )
         alignments.append(alignment)
         pairs += [
             _Pair(((first, one.numbers[i]), (second, other.numbers[j])), similarity, doubt)
@@ -135,18 +145,32 @@ def _by_potentials(distances: Floats) -> _Found:
     typical, rival = np.sort(of_fewer[:, :2], axis=0)[quartile].tolist()
     rival = min(rival, _FARTHEST_RIVAL)
     if typical > _MOST_TYPICAL_SHARE_OF_RIVAL * rival:
-        lone = _closest_first(distances, _LONE_SHARE_OF_RIVAL * rival)
-        return [(i, j, float(1 - distances[i, j]), FEW_ALIKE) for i, j in lone]
+        if _count_clear_pairs(distances) <= max(1, len(of_fewer) / 2):
+            lone = _closest_first(distances, _LONE_SHARE_OF_RIVAL * rival)
+            return [(i, j, float(1 - distances[i, j]), FEW_ALIKE) for i, j in lone]
+        rival = min(float(np.median(of_fewer[:, 1])), _FARTHEST_RIVAL)
     typical = max(typical, _LEAST_TYPICAL)
     sure = min(_SURE_TIMES_TYPICAL * typical, _SURE_SHARE_OF_RIVAL * rival)
     offered = min(_OFFERED_TIMES_TYPICAL * typical, _OFFERED_SHARE_OF_RIVAL * rival)
     found: _Found = []
     for i, j in _closest_first(distances, offered):
-        rivals = np.r_[np.delete(distances[i], j), np.delete(distances[:, j], i), 1]
         doubt = WEAK_MATCH if distances[i, j] > sure else None
-        doubt = CLOSE_RIVAL if rivals.min() < _LEAST_MARGIN * distances[i, j] else doubt
+        if _nearest_rival(distances, i, j) < _LEAST_RIVAL_TIMES_DISTANCE * distances[i, j]:
+            doubt = CLOSE_RIVAL
         found.append((i, j, float(1 - distances[i, j]), doubt))
     return found
+
+
+def _nearest_rival(distances: Floats, i: int, j: int) -> float:
+    """The least distance from either unit of a pair to any other."""
+    return float(np.r_[np.delete(distances[i], j), np.delete(distances[:, j], i), 1].min())
+
+
+def _count_clear_pairs(distances: Floats) -> int:
+    return sum(
+        distances[i, j] <= _MOST_SHARE_OF_OWN_RIVAL * _nearest_rival(distances, i, j)
+        for i, j in _closest_first(distances, _SURE_SHARE_OF_RIVAL * _FARTHEST_RIVAL)
+    )
 
 
 def _closest_first(distances: Floats, farthest: float) -> list[tuple[int, int]]:

@@ -244,9 +244,14 @@ def describe_alignment(alignment: Alignment) -> str:
     if alignment.shift_mm is None or alignment.stretch is None:
         return f"{both} hardly share a unit."
     return (
-        "{}: the grid moved {:+g} mm along the columns and {:+g} mm across, and potentials "
+        "{}: the grid {}moved {:+g} mm along the columns and {:+g} mm across, and potentials "
         "last {:.2f} times as long."
-    ).format(both, *alignment.shift_mm, alignment.stretch)
+    ).format(
+        both,
+        "is turned by 180° and " if alignment.is_turned else "",
+        *alignment.shift_mm,
+        alignment.stretch,
+    )
 
 
 def _course(values: Iterable[float], style: str) -> str:

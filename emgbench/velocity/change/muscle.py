@@ -15,7 +15,7 @@ from emgbench.velocity.change.placement import Placement, shared_electrodes
 from emgbench.velocity.change.result import Change, MatchCurve, Overlay, Percent
 from emgbench.velocity.change.search import Start, starts
 from emgbench.velocity.change.spectra import Spectra, band_weights, derivation
-from emgbench.velocity.change.verdict import judge
+from emgbench.velocity.change.verdict import judge, placement_of
 
 # The curve is dense about its peak. These are distances from it, as log ratios.
 _CURVE_STEPS = np.array([0.015, 0.035, 0.06, 0.1, 0.15, 0.22, 0.3])
@@ -92,7 +92,7 @@ def _described(fit: Fit) -> Change:
     verdict, match = judge(fit), float(curve.match[_CURVE_STEPS.size])
     if verdict.reason is rules.NO_MATCH:
         return Change.refusal(rules.NO_MATCH, match=match, curve=curve)
-    value, placement = Percent.of(fit.log_ratio, verdict.margin), fit.placement
+    value, placement = Percent.of(fit.log_ratio, verdict.margin), placement_of(fit)
     frequency, amplitude = index_changes(*fit.stretches, fit.places, placement)
     change = Change(value.percent, value.ci95_percent, "ok", match=match, curve=curve)
     return replace(

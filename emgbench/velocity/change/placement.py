@@ -22,13 +22,20 @@ class Placement:
     """The second grid, once turned back, lies `whole` + `part` spacings from the first.
 
     Both are towards higher (rows, columns) of the first. `contacts` holds the log gain and the lag
-    that even out each pair of electrodes: 2 × the first grid's electrodes.
+    that even out each pair of electrodes: 2 × the first grid's electrodes. `error_sd` is what
+    the two leave in any log ratio that is read through them.
     """
 
     is_turned: bool = False
     whole: tuple[int, int] = (0, 0)
     part: tuple[float, float] = (0.0, 0.0)
     contacts: Floats | None = None
+    error_sd: float = 0.0
+
+    @property
+    def midway(self) -> Floats:
+        """Along and across: from 0 where the electrodes coincide to 1 where they lie midway."""
+        return np.abs(np.sin(np.pi * np.array(self.part)))
 
     def shift_mm(self, ied_mm: float) -> tuple[float, float]:
         along, across = (ied_mm * np.add(self.whole, self.part)).tolist()

@@ -25,16 +25,26 @@ from emgbench.velocity.change.spectra import (
     pooled,
     spectra_of,
 )
+from emgbench.velocity.change.verdict import USELESS_MARGIN, placement_of, sd_of_other_units
 from emgbench.velocity.peaks import peak_indices
 
 # A potential lasts up to 30 ms. Beyond that the window fades, as it would add only noise.
 _FLAT_S, _END_S = 0.014, 0.026
+# The stretch of a mean potential's 64 ms that is taken to hold only its noise.
 _QUIET_S = 0.012
+# The signal's own units are in its cross-spectra but not in a potential's noise, so whiten gently.
 _WHITENING_FLOOR = 1.0
+# No frequency may outweigh the others by matching better than this.
 _LEAST_MISMATCH = 0.003
-_LOG_RATIOS = np.linspace(-0.4, 0.4, 21)
-_FINE_STEPS = np.linspace(-0.02, 0.02, 5)
-_WIDEST_MARGIN, _USELESS_MARGIN = 0.035, 0.25
+# From a fall of a third to a rise of a half, and then finely about the best.
+_LOG_RATIOS, _FINE_STEPS = np.linspace(-0.4, 0.4, 21), np.linspace(-0.02, 0.02, 5)
+# Tuned on finite-element limbs. Errors are twice those of independent noise, as what other units
+# leave in a mean goes together from one frequency to the next.
+_ERROR_PER_NOISE = 2.0
+# The unlikeness that interpolating gives one and the same unit, midway between electrodes.
+_MIDWAY_UNLIKENESS = 0.3
+# The 95% half-width of an `ok` log ratio: half of the 7% by which a muscle's units differ.
+_WIDEST_MARGIN = 0.035
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +70,7 @@ def placement_of_units(
         return None
     with one_blas_thread():
         fit = best_fit(first, second, same_electrodes, progress)
-    return fit.placement if fit else None
+    return placement_of(fit) if fit else None
 
 
 class UnitComparison:
@@ -137,14 +147,16 @@ class UnitComparison:
         order = np.argsort(tried)
         curve = MatchCurve(100 * np.expm1(tried[order]), 1 - np.exp(-merits[order]))
         match = float(1 - np.exp(-fine.max()))
-        noise_sd, worst = self._errors(pair, log_ratio)
-        margin = Z_95 * float(np.hypot(noise_sd, worst / 20))
-        if margin > _USELESS_MARGIN or coarse.argmax() in (0, coarse.size - 1):
+        noise_sd, misfit_sd = self._noise_sd(pair, log_ratio), self._misfit_sd(pair, log_ratio)
+        margin = Z_95 * float(np.linalg.norm([noise_sd, misfit_sd, self._placement.error_sd]))
+        if margin > USELESS_MARGIN or coarse.argmax() in (0, coarse.size - 1):
             return Change.refusal(rules.NO_MATCH, match=match, curve=curve)
         value = Percent.of(log_ratio, margin)
         change = Change(value.percent, value.ci95_percent, "ok", match=match, curve=curve)
-        if margin > _WIDEST_MARGIN or match < 0.5:
-            change = change.doubted(rules.IMPRECISE if match > 0.5 else rules.OTHER_POTENTIAL)
+        if margin > _WIDEST_MARGIN:
+            change = change.doubted(
+                rules.OTHER_POTENTIAL if misfit_sd > noise_sd else rules.IMPRECISE
+            )
         first, second = (
             to @ wave.spectra(self._hz, np.array([0, log_ratio]))
             for to, wave in zip(self._evened, pair, strict=True)
@@ -161,8 +173,8 @@ class UnitComparison:
             placement=self._placement,
         )
 
-    def _errors(self, waves: tuple["_Wave", "_Wave"], log_ratio: float) -> tuple[float, float]:
-        """The log ratio's SD if the misfit is noise, and its error if all of it looked like CV."""
+    def _noise_sd(self, waves: tuple["_Wave", "_Wave"], log_ratio: float) -> float:
+        """The log ratio's SD, if what does not match is noise like the recordings' own signal."""
         step = 0.004
         one, other = self._whitened(waves, log_ratio + np.array([-step, 0, step]))
         products = np.sum(one.conj() * other, axis=1)
@@ -178,11 +190,10 @@ class UnitComparison:
         along = np.einsum("ke,kef,kf->k", slope.conj(), self._noise, slope).real
         along /= np.trace(self._noise, axis1=1, axis2=2).real
         variance = np.sum(weights**2 * coherence * (1 - coherence) * along) / 2
-        worst = np.sqrt(weights @ (1 - coherence) / curvature)
-        return float(np.sqrt(variance) / curvature), float(worst)
+        return _ERROR_PER_NOISE * float(np.sqrt(variance) / curvature)
 
-    def _unlikeness(self, waves: tuple["_Wave", "_Wave"], log_ratio: float) -> float:
-        """One less the potentials' coherence, had they held no noise."""
+    def _misfit_sd(self, waves: tuple["_Wave", "_Wave"], log_ratio: float) -> float:
+        """The SD that goes with a mismatch which neither noise nor interpolation explains."""
         spectra, reliable = [], np.ones(self._hz.size)
         for mixing, wave, half in zip(self._mixing, waves, (-0.5, 0.5), strict=True):
             own = (mixing @ wave.spectra(self._hz, np.array([half * log_ratio])))[..., 0]
@@ -191,7 +202,9 @@ class UnitComparison:
             reliable *= np.clip(1 - noise / energy, 0, 1)
             spectra.append(own / np.sqrt(energy)[:, None])
         coherence = np.abs(np.sum(spectra[0].conj() * spectra[1], axis=1)) ** 2
-        return float(np.clip(1 - reliable @ coherence / (reliable @ reliable + 1e-30), 0, 1))
+        unlike = 1 - reliable @ coherence / (reliable @ reliable + 1e-30)
+        unlike -= _MIDWAY_UNLIKENESS * self._placement.midway.max() ** 2
+        return sd_of_other_units(float(np.clip(unlike, 0, 1)), len(self._places.derivation))
 
     def _index_changes(self, waves: tuple["_Wave", "_Wave"]) -> tuple[Percent, Percent]:
         """Of mean frequency and RMS. One mean potential gives them no interval."""

@@ -1,6 +1,6 @@
 """The interval of a muscle's change, and the likely cause where it is wide."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from emgbench.statistics import Z_95
 from emgbench.velocity.change import rules
 from emgbench.velocity.change.fit import Fit
 from emgbench.velocity.change.patterns import SLIGHT_WHITENING, Yardstick, inner, scaled
+from emgbench.velocity.change.placement import Placement
 from emgbench.velocity.change.spectra import adjoint
 
 WIDEST_MARGIN = 0.025
@@ -52,8 +53,7 @@ class Verdict:
 def judge(fit: Fit) -> Verdict:
     unlike = max(0.0, unlikeness(fit) - _UNLIKENESS_PER_CONTACT * np.mean(fit.contact_sizes**2))
     mix_sd = sd_of_other_units(unlike, len(fit.places.derivation))
-    between = _MIDWAY_SD * np.sin(np.pi * np.array(fit.placement.part))
-    sds = [_SHARE_OF_WORST_ERROR * fit.worst_error(), fit.contact_sd(), mix_sd, *between]
+    sds = [_SHARE_OF_WORST_ERROR * fit.worst_error(), placement_of(fit).error_sd, mix_sd]
     verdict = Verdict(fit.noise_sd(), float(np.linalg.norm(sds)), None)
     if (
         verdict.margin > USELESS_MARGIN
@@ -65,6 +65,12 @@ def judge(fit: Fit) -> Verdict:
     is_noise = unlike < _MOST_UNLIKENESS_OF_SAME_UNITS or verdict.noise_sd > mix_sd / 2
     reason = rules.IMPRECISE if is_noise else _likely_cause(fit, unlike)
     return Verdict(verdict.noise_sd, verdict.misfit_sd, reason)
+
+
+def placement_of(fit: Fit) -> Placement:
+    """The fit's placement, with the error that it leaves."""
+    sds = [fit.contact_sd(), *(_MIDWAY_SD * fit.placement.midway)]
+    return replace(fit.placement, error_sd=float(np.linalg.norm(sds)))
 
 
 def sd_of_other_units(unlike: float, channels: int) -> float:
