@@ -174,3 +174,11 @@ def test_scripts_locate_and_compensate_the_zone():
     recording = emgbench.simulate("kaneko", iz_movement_mm=0, iz_mm=21)
     assert emgbench.locate_iz(recording)[0].position_mm == pytest.approx(21, abs=1.5)
     assert np.corrcoef(emgbench.compensate(recording).samples_uv).min() > 0.7
+
+
+def test_the_accepted_lines_are_listed_with_their_units(answer, simulated):
+    path, _ = simulated("biceps", duration_s=1, units=3, known_units=3, iz_mm=62)
+    lines = answer("cv", path, "--method ridges")["lines"]
+    assert set(lines[0]) == {"time_s", "position_mm", "length_mm", "cv_m_s", "unit", "firing"}
+    assert {line["unit"] for line in lines} >= {1, 2}
+    assert all(-7 < line["cv_m_s"] < -2 and line["position_mm"] < 62 for line in lines)

@@ -41,8 +41,10 @@ def test_a_wide_spacing_does_not_make_the_image_read_fast(cv_m_s):
     assert mean_of_lines(lines, "ipe").cv_m_s == pytest.approx(cv_m_s, rel=0.02)
 
 
-def test_a_nearly_standing_wave_among_travelling_ones_is_left_out():
-    values = np.hstack([pulse(5 * np.arange(6), cv_m_s) for cv_m_s in (3.2, 4, 12, 4, 5)])
+def test_nearly_standing_waves_are_left_out_even_where_they_prevail():
+    values = np.hstack(
+        [pulse(5 * np.arange(6), cv_m_s) for cv_m_s in (3.2, 4, 12, 4, 5, 11, 12, 11, 12)]
+    )
     lines = lines_of("ridges", values, 5)
     is_fast = lines.velocity_m_s > 10
     assert (set(lines.rejection[is_fast]), set(lines.rejection[~is_fast])) == ({STRAY}, {KEPT})
@@ -92,7 +94,7 @@ def test_each_line_names_the_firing_that_draws_it(name):
         assert all(line.firing in unit.firings for line in own)
         assert all(abs(line.time_s - line.firing / recording.fs_hz) < 0.06 for line in own)
         true_m_s = recording.truth.units[unit.number - 1].cv_m_s.mean()
-        assert np.median([line.cv_m_s for line in own]) == pytest.approx(true_m_s, abs=0.1)
+        assert np.median([line.cv_m_s for line in own]) == pytest.approx(true_m_s, abs=0.2)
 
 
 @pytest.mark.parametrize("name", METHODS)

@@ -30,6 +30,7 @@ FEWEST_SAMPLES = 16
 # tuned on simulations; (0.1 ms)² is about the error of a large potential's times on the channels.
 _LEAST_ERROR_MS2 = 0.01
 _PAPER_LEAST_ERROR_MS2, _PAPER_LEAST_ERROR_MM2 = 0.002, 0.02
+_FASTEST_MEDIAN_M_S = 7.0  # the top of the physiological range, as for the delay methods
 
 
 def in_unbroken_stretches(
@@ -167,7 +168,10 @@ def _rejecting_strays(lines: ConductionLines, parameters: LineParameters) -> Con
     is_kept, speeds = lines.rejection == KEPT, np.abs(lines.velocity_m_s)
     if not is_kept.any():
         return lines
-    median = np.quantile(speeds[is_kept], 0.5, weights=lines.weight[is_kept], method="inverted_cdf")
+    # Where standing waves prevail, they must not set the median.
+    is_plausible = is_kept & (speeds <= _FASTEST_MEDIAN_M_S)
+    some = is_plausible if is_plausible.any() else is_kept
+    median = np.quantile(speeds[some], 0.5, weights=lines.weight[some], method="inverted_cdf")
     is_stray = np.maximum(speeds / median, median / speeds) > parameters.max_speed_ratio
     return replace(lines, rejection=np.where(is_kept & is_stray, STRAY, lines.rejection))
 
