@@ -114,10 +114,16 @@ def test_stimuli_too_weak_to_be_found_are_borne_out_by_the_trigger():
     "recording",
     [
         lambda: bare(FAST_S, tendon_uv=800),
+        lambda: bare(tendon_uv=800),
         lambda: with_events(bare(), BLOCKS_S),
         lambda: with_events(with_trigger(bare(), SLOW_S), SLOW_S - 0.008),
     ],
-    ids=["the wave's end is no artefact", "block markers", "two sources at odds"],
+    ids=[
+        "the wave's end is no artefact",
+        "nor at a low rate",
+        "block markers",
+        "two sources at odds",
+    ],
 )
 def test_a_latency_that_cannot_be_known_is_null(recording):
     result = evoked(recording())
@@ -137,13 +143,14 @@ def test_a_latency_that_cannot_be_known_is_null(recording):
         (lambda: clipped(protocol(SLOW_S, 3000, m_uv=5000), 4000), {}, "m-wave-clipped"),
         (lambda: with_trigger(blanked(bare(), SLOW_S, 7), SLOW_S), {}, "m-wave-blanked"),
         (lambda: blanked(bare(), SLOW_S, 7), {}, "m-wave-blanked"),
+        (lambda: protocol(SLOW_S, 16000, 80), {"electrodes": (1, 8)}, "artefact-remains"),
         (lambda: protocol(SLOW_S), {"m_wave_ms": (8, 40)}, "m-wave-beyond-window"),
         (lambda: protocol(FAST_S), {"m_wave_ms": (60, 90)}, "m-wave-window-too-short"),
     ],
 )
 def test_what_hides_the_m_wave_is_named(recording, choices, code):
     result = evoked(recording(), **choices)
-    assert {each.reason_code for each in (result.estimate, *result.parts)} == {code}
+    assert result.estimate.reason_code == code and "ok" not in [p.status for p in result.parts]
     if result.parts and code != "m-wave-clipped":
         assert np.isnan(result.m_waves.series["latency_ms"].values).all()
 

@@ -57,8 +57,6 @@ NO_ROOM = rule(
 _LEAST_SHARE_OF_WINDOW = 0.8
 # Correlations. M-waves resemble each other by over 0.9, and stretches of voluntary EMG by 0.
 _LEAST_RESEMBLANCE_TO_NEXT, _LEAST_RESEMBLANCE_TO_MEAN = 0.3, 0.4
-# Transmission at the end plate takes about 1 ms, so what comes this early is artefact.
-_EARLIEST_MS = 1.5
 # This much of each sweep is kept to be shown, however brief the M-wave's window.
 _SHOWN_S = 0.05
 
@@ -233,7 +231,9 @@ class _Series:
         is_timed = _resemble_their_mean(waves_uv) & is_lone
         is_timed &= self.stimulated.stimuli.are_timed and not hides_latency
         latency_ms = values["latency_ms"] + self._in_ms(window)[0]
-        values["latency_ms"] = np.where(is_timed & (latency_ms > _EARLIEST_MS), latency_ms, np.nan)
+        values["latency_ms"] = np.where(
+            is_timed & (latency_ms > doubts.EARLIEST_ONSET_MS), latency_ms, np.nan
+        )
         time_s, series = (np.mean(self.spans, axis=1) - self.spans[0][0]) / self.fs_hz, {}
         for key, own in values.items():
             used = fitted_epochs(parts) if parts and key == "cv_m_s" else np.isfinite(own)

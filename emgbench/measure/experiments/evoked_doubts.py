@@ -22,6 +22,11 @@ ARTEFACT_SATURATES = rule(
     "The artefact saturates the amplifier for {ms:.1f} ms, and may hide the M-wave's start; choose "
     "electrodes further from the stimulus.",
 )
+ARTEFACT_REMAINS = rule(
+    "artefact-remains",
+    "What remains of the artefact is large beside any M-wave. A window that begins later leaves "
+    "it out.",
+)
 BLANKED = rule(
     "m-wave-blanked",
     "The amplifier is blanked for {ms:.1f} ms after each stimulus, which hides the M-wave's start; "
@@ -42,7 +47,16 @@ LATE = rule(
     "The first response begins {ms:.0f} ms after the stimulus, so it may be a reflex. "
     "Set its window to measure it as it is.",
 )
-ROOT_CAUSES = (ARTEFACT_SATURATES.code, BLANKED.code, CLIPPED.code, PAIRED.code)
+EARLIEST_ONSET_MS = 1.5
+"""Transmission at the end plate takes about 1 ms, so what comes this early is artefact."""
+
+ROOT_CAUSES = (
+    ARTEFACT_SATURATES.code,
+    ARTEFACT_REMAINS.code,
+    BLANKED.code,
+    CLIPPED.code,
+    PAIRED.code,
+)
 """What explains any other doubt or refusal of the same M-wave."""
 
 # With 4 electrodes, artefacts of five times the wave left errors of up to 5%; with 6, of 1.5%.
@@ -83,6 +97,8 @@ def doubt_of_all(
         return Doubt(OVERRUNS.about(first=first_ms, last=last_ms), hides_latency=is_cut_at_start)
     if _is_tail_uncertain(stimulated, window[1]):
         return Doubt(ARTEFACT_UNSURE)
+    if stimulated.stimuli.artefacts.size and onset_ms < EARLIEST_ONSET_MS:
+        return Doubt(ARTEFACT_REMAINS, hides_latency=True)
     return Doubt()
 
 

@@ -197,8 +197,10 @@ def _belong_to_a_potential(responses: Responses, raw: Floats, onsets: Ints, blin
         return False
     if _could_be_firings(firsts, fs_hz):
         return True
+    if before < after and jump > _LEAST_JUMP_OVER_RESPONSE:
+        return False
     # In a fast train, the response to the last stimulus may be under way.
-    if jump > (_LEAST_JUMP_OVER_RESPONSE if before < after else _SURE_JUMP_OVER_RESPONSE):
+    if jump > _SURE_JUMP_OVER_RESPONSE and responses.travels_after(firsts):
         return False
     return not (is_after_quiet and height_left < _MOST_HEIGHT_SHARE_AFTER)
 
