@@ -1,19 +1,20 @@
 """Each source of error reaches the interval at its full size, though others would hide its loss."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from emgbench.measure.cv.answer import _with_allowance
-from emgbench.measure.cv.bias import UNKNOWN_BIAS, Allowance
+from emgbench.measure.cv.bias import UNKNOWN_BIAS, Allowance, allowance_for
 from emgbench.measure.cv.expected_bias import expected_bias
 from emgbench.measure.cv.mean_potential import estimate_mean
 from emgbench.measure.electrodes.runs import ElectrodeChoice
 from emgbench.measure.results import SpanResult
 from emgbench.recording.signals import Signals
 from emgbench.simulation.presets import preview_potential
-from emgbench.velocity.fibre_model import GridSignals, fit_fibres
+from emgbench.velocity.fibre_model import FibreFit, FibreParameters, GridSignals, fit_fibres
 from tests.tiny import FS_HZ, IED_MM, POSITIONS_MM, reading, two_units
 from tests.waves import pulse, white_noise
 
@@ -64,6 +65,23 @@ def test_an_epoch_adds_its_own_noise_to_the_spans_allowance_for_bias():
 def test_an_epoch_on_other_electrodes_does_not_borrow_the_spans_bias():
     epoch = epoch_within_3_percent(reading(4, electrodes=(5, 8)))
     assert epoch.ci95_m_s[0] <= 4 * (1 + UNKNOWN_BIAS[0]) and epoch.expected_bias_m_s is None
+
+
+@pytest.mark.parametrize("has_model", [True, False])
+def test_a_flawless_reading_without_a_model_of_its_own_keeps_a_margin_for_bias(has_model):
+    """It has neither noise nor unlike channels, and the muscle's model expects no bias of it."""
+    own = reading(4, 1e-6, correlation=1.0)
+    muscle = reading(4) if has_model else own.refusal("fibre-model", "Too few electrodes.")
+    fit, bias = FibreFit(muscle, FibreParameters()), 0.0 if has_model else None
+    low_m_s, high_m_s = allowance_for(own, own, bias, fit, False, 3).applied(own).ci95_m_s
+    assert low_m_s < 3.9 and high_m_s > 4.1
+
+
+def test_a_flawless_fit_keeps_a_margin_for_the_bias_that_leaves_no_trace():
+    """Uneven tissue can stretch the muscle's image by 2.5%, as a wrong spacing does here."""
+    firings = firings_of_unit(40, 0.001)
+    estimate = fit_fibres(replace(firings, ied_mm=1.025 * IED_MM)).estimate
+    assert estimate.cv_m_s > 4.08 and estimate.ci95_m_s[0] < 4
 
 
 def test_the_expected_bias_is_that_of_the_chosen_column():
