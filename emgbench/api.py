@@ -216,6 +216,7 @@ def batch(
     force: bool = False,
     pattern: str | None = None,
     table: str | PathLike[str] | None = None,
+    baseline: str | int | None = None,
     discard_corrections: bool = False,
     **options: Any,
 ) -> "BatchSummary":
@@ -229,6 +230,7 @@ def batch(
     jobs, scheduler : how many files at a time, or the address of a Dask cluster
     force : analyse even the files that are unchanged since the last run
     pattern, table : where each file's subject, session and condition stand, if not in BIDS names
+    baseline : the session from which each subject's changes are counted
     discard_corrections : analyse every file anew, and move corrected projects to `edited/`
     **options : the keywords of `read`, which prevail over the recipe's
 
@@ -261,6 +263,7 @@ def batch(
         discard_corrections=discard_corrections,
         pattern=pattern,
         table=Path(table) if table else None,
+        baseline=None if baseline is None else str(baseline),
         wait_s=None,
         notify=warnings.warn,
     )
@@ -273,13 +276,14 @@ def update_study(
     force: bool = False,
     pattern: str | None = None,
     table: str | PathLike[str] | None = None,
+    baseline: str | int | None = None,
 ) -> "BatchSummary":
     """Bring a study's tables and pages up to date with its projects, as `emgbench study` does.
 
     Parameters
     ----------
     folder : one that `batch` has written
-    jobs, force, pattern, table : as for `batch`
+    jobs, force, pattern, table, baseline : as for `batch`
 
     Returns
     -------
@@ -287,8 +291,14 @@ def update_study(
     """
     from emgbench.study import run
 
-    labels = Path(table) if table else None
-    return run.update_study(_path(folder), jobs, force=force, pattern=pattern, table=labels)
+    return run.update_study(
+        _path(folder),
+        jobs,
+        force=force,
+        pattern=pattern,
+        table=Path(table) if table else None,
+        baseline=None if baseline is None else str(baseline),
+    )
 
 
 def show(recording: Recording | None = None) -> Any:

@@ -630,8 +630,8 @@ class Workbench:
         is_reviewed : whether it has been looked through
         left_out : the reason why the study should not count it; empty to count it
         """
-        marks = {"is_reviewed": bool(is_reviewed), "left_out": str(left_out or "").strip()}
-        self._workspace.edit(review=replace(self._workspace.state.review, **marks))
+        review, reason = self._workspace.state.review, str(left_out or "").strip()
+        self._workspace.edit(review=replace(review, is_reviewed=bool(is_reviewed), left_out=reason))
 
     def undo(self) -> None:
         """Take back the last edit, in whichever recording it was made."""

@@ -39,6 +39,7 @@ def add_study_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--pattern", help="labels from file names, such as {subject}_{session}_{condition}")
     add("--table", type=Path, help="labels from a table of file, subject, session, condition")
+    add("--baseline", metavar="SESSION", help="the session from which changes are counted")
     add("--jobs", type=int, default=1, metavar="N", help="files at a time (default: 1)")
 
 
@@ -70,6 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
             discard_corrections=arguments.discard_corrections,
             pattern=arguments.pattern,
             table=arguments.table,
+            baseline=arguments.baseline,
             wait_s=arguments.wait,
             notify=warn,
         )

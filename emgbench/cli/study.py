@@ -24,6 +24,7 @@ def run(arguments: argparse.Namespace) -> int:
             force=arguments.force,
             pattern=arguments.pattern,
             table=arguments.table,
+            baseline=arguments.baseline,
         )
     print(summary)
     return int(bool(summary.failures))

@@ -25,7 +25,18 @@ _SAVED = (
     *("saved_cv_m_s", "saved_ci95_low_m_s", "saved_ci95_high_m_s", "saved_status"),
     *("saved_column", "saved_first_electrode", "saved_last_electrode", "saved_by"),
 )
+_COURSE = (
+    *("change_slope_percent_per_s", "change_slope_ci95_low_percent_per_s"),
+    *("change_slope_ci95_high_percent_per_s", "change_status", "change_reason_code"),
+)
+_OF_EPOCH = ("change_percent", "change_ci95_low_percent", "change_ci95_high_percent")
+_PERCENTS = ("percent", "ci95_low_percent", "ci95_high_percent")
 
+CHANGE_COLUMNS = (
+    *(f"cv_change_{end}" for end in (*_PERCENTS, "status", "reason", "reason_code")),
+    *(f"{name}_change_{end}" for name in ("mnf", "rms") for end in _PERCENTS),
+)
+"""A change from another recording or window."""
 FIRST_RESULT_HEADERS = (
     *("recording", "selection", "part", *_VALUE, "method", "unit", "start_s", "end_s", *_PLACE),
     *("correlation", "settings", "fs_hz", "ied_mm", "filters", "bad_channels", "emgbench"),
@@ -36,6 +47,7 @@ FIRST_RESULT_HEADERS = (
 LATER_RESULT_HEADERS = (
     *(*_ERRORS, *_MODEL, *_POOLED, "each_column_m_s", "plain_average", "notes"),
     *(*WINDOW_COLUMNS, *PART_COLUMNS, "edited", *_SAVED),
+    *(*_COURSE, *_OF_EPOCH, *CHANGE_COLUMNS),
 )
 RESULT_HEADERS = (*FIRST_RESULT_HEADERS, *LATER_RESULT_HEADERS)
 """A row for each estimate, with every setting that is needed to repeat it."""
@@ -43,6 +55,7 @@ RESULT_HEADERS = (*FIRST_RESULT_HEADERS, *LATER_RESULT_HEADERS)
 WINDOW_HEADERS = (
     *("selection", "start_s", "end_s", "epoch_s", *_VALUE, *_ERRORS, "method", *_PLACE, "iz_mm"),
     *(*_POOLED, *_MODEL, *_SPREAD, *_TRENDS, *WINDOW_COLUMNS, *_SAVED),
+    *(*_COURSE, *CHANGE_COLUMNS),
 )
 COLUMN_HEADERS = ("selection", "part", *_PLACE, *_VALUE, *_ERRORS, "method")
 UNIT_HEADERS = (

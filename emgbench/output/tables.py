@@ -1,6 +1,6 @@
 """Results, units, firings and potentials as tables. A row is a dictionary keyed by header."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from emgbench.project.saved_estimate import SavedEstimate
 from emgbench.project.saved_results import differing_estimates
 from emgbench.project.workspace import Measurement, Workspace
 from emgbench.velocity.anatomy import Anatomy
+from emgbench.velocity.change.result import Change
 from emgbench.velocity.estimate import Estimate
 from emgbench.version import __version__
 
@@ -97,6 +98,24 @@ def unit_rows(analysis: Analysis) -> list[Row]:
     return rows
 
 
+def change_cells(change: Change) -> Row:
+    """`CHANGE_COLUMNS`."""
+    cells: Row = {f"cv_change_{k}": getattr(change, k) for k in ("status", "reason", "reason_code")}
+    for name, each in (("cv", change), ("mnf", change.mean_frequency), ("rms", change.amplitude)):
+        if each and each.percent is not None:
+            cells |= _with_interval(f"{name}_change", "percent", each.percent, each.ci95_percent)
+    return cells
+
+
+def _with_interval(name: str, unit: str, value: float | None, ends: Sequence[float] | None) -> Row:
+    low, high = ends or (None, None)
+    return {
+        f"{name}_{unit}": value,
+        f"{name}_ci95_low_{unit}": low,
+        f"{name}_ci95_high_{unit}": high,
+    }
+
+
 def _asked(analysis: Analysis, row: Measurement) -> Row:
     question, result = row.question, analysis.workspace.result(row)
     choices = every_choice(question)
@@ -125,6 +144,9 @@ def _whole(analysis: Analysis, row: Measurement) -> Row:
     )
     if saved := differing_estimates(analysis.workspace, row):
         cells |= _saved(saved[-1])
+    if row.is_window and row.id in analysis.window_changes:
+        _, (of_muscle, *_) = analysis.window_changes[row.id]
+        cells |= change_cells(of_muscle)
     if result.model:
         own = _estimate(result.model.estimate)
         cells |= {f"model_{k}": own.get(k) for k in ("ci95_low_m_s", "ci95_high_m_s", "status")}
@@ -151,6 +173,10 @@ def _of_window(result: SpanResult) -> Row:
             percent = series.percent and series.percent * line.slope
             figures = (line.initial, line.slope, percent, *line.slope_ci95)
             cells |= zip((f"{key}_{name}" for name in columns.TREND_FIGURES), figures, strict=True)
+    if course := result.change:
+        slope = (course.slope_percent_per_s, course.slope_ci95_percent_per_s)
+        cells |= _with_interval("change_slope", "percent_per_s", *slope)
+        cells |= {"change_status": course.status, "change_reason_code": course.reason_code}
     return cells | window_cells(result)
 
 
@@ -161,6 +187,9 @@ def _parts(result: Result) -> Iterator[Row]:
     series = result.fatigue.series if result.fatigue else {}
     for place, part in enumerate(result.parts):
         indices: Row = {key: float(each.values[place]) for key, each in series.items()}
+        if course := result.change:
+            percent, ends = float(course.percent[place]), course.ci95_percent[place].tolist()
+            indices |= _with_interval("change", "percent", percent, ends)
         yield indices | part_cells(result, place) | _estimate(part) | {"part": "epoch"}
 
 

@@ -7,11 +7,11 @@ from typing import Any
 from emgbench.measure.experiments.tracked import TRACKED, counts
 from emgbench.motor_units.tracking.matches import Link
 from emgbench.output.analysis import Analysis
-from emgbench.output.columns import UNIT_HEADERS
+from emgbench.output.columns import CHANGE_COLUMNS, UNIT_HEADERS
 from emgbench.output.experiments.tables import ACTIVITY_COLUMNS
 from emgbench.output.spreadsheets import Table, table_of
-from emgbench.output.tables import unit_rows, yes_or_no
-from emgbench.progress import Progress, no_progress, progress_part
+from emgbench.output.tables import change_cells, unit_rows, yes_or_no
+from emgbench.progress import Progress, no_progress, progress_part, standing_at
 from emgbench.project.links import tracks_of
 from emgbench.project.project import Project
 from emgbench.project.recipe import compute_awaited
@@ -24,7 +24,9 @@ _FIRST_HEADERS = (
     *("counted", "cv_m_s", "ci95_low_m_s", "ci95_high_m_s", "precision_m_s", "status"),
     *("amplitude_uv", "discharge_rate_hz", *ACTIVITY_COLUMNS, *(f"{k}_change" for k in TRACKED)),
 )
-TRACK_HEADERS = tuple(dict.fromkeys((*_FIRST_HEADERS, "match_reason", *UNIT_HEADERS, "same_place")))
+TRACK_HEADERS = tuple(
+    dict.fromkeys((*_FIRST_HEADERS, "match_reason", *UNIT_HEADERS, "same_place", *CHANGE_COLUMNS))
+)
 _CHANGE_HEADERS = ("variable", "recording", "units", "mean", "ci95_low", "ci95_high")
 _ELECTRODES = ("column", "first_electrode", "last_electrode")
 
@@ -78,8 +80,12 @@ def track_sheets(project: Project, progress: Progress = no_progress) -> dict[str
         name = {"recording": workspace.state.recording.name or f"Recording {place + 1}"}
         units.append({row["unit"]: row | name for row in unit_rows(Analysis(workspace))})
     rows = [row for n, link in enumerate(project.links, 1) for row in track_rows(n, link, units)]
+    tracks = tracks_of(project, standing_at(progress, 1))
+    for row in rows:
+        if change := tracks.cv_changes[row["track"] - 1][row["recording_number"] - 1]:
+            row |= change_cells(change)
     changes = [
         asdict(change) | dict(zip(("ci95_low", "ci95_high"), change.ci95 or (), strict=False))
-        for change in tracks_of(project).changes()
+        for change in tracks.changes()
     ]
     return {"Tracks": table_of(rows, TRACK_HEADERS), "Changes": table_of(changes, _CHANGE_HEADERS)}

@@ -70,7 +70,8 @@ class SavedEstimate:
     def __str__(self) -> str:
         if self.cv_m_s is None or self.ci95_m_s is None:
             return self.status
-        text = "{:.2f} m/s ({:.2f}–{:.2f}), {}".format(self.cv_m_s, *self.ci95_m_s, self.status)
+        low, high = self.ci95_m_s
+        text = f"{self.cv_m_s:.2f} m/s ({low:.2f}–{high:.2f}), {self.status}"
         if self.slope_percent_per_s is not None:
             text += f", {self.slope_percent_per_s:+.2f}% per s"
         if self.electrodes:

@@ -23,7 +23,8 @@ class Design:
 
     `sessions` are that label's values in order, and `baseline` the one that changes count from.
     `factors` are the labels in which a subject's recordings of one session differ, such as the
-    level of force. Changes are taken only where they agree.
+    level of force. Changes are taken only where they agree. Means are `parted_by` these and by
+    group, condition and muscle; the `lasting` ones do not change with a subject's session.
     """
 
     def __init__(self, recordings: Sequence[Labels], asked_baseline: str | None) -> None:
@@ -59,9 +60,36 @@ class Design:
             return "subject"
         return self.axis if self.sessions and not self.session_of(labels) else ""
 
+    def task_of(self, labels: Labels) -> tuple[str, ...]:
+        """The muscle and the factors."""
+        return tuple(labels.get(label, "") for label in dict.fromkeys(("muscle", *self.factors)))
+
     def contraction_of(self, labels: Labels) -> tuple[str, ...]:
         """Equal for a subject's recordings of one muscle in one task, whatever the session."""
-        return tuple(labels.get(label, "") for label in ("subject", "muscle", *self.factors))
+        return labels.get("subject", ""), *self.task_of(labels)
+
+    def series_of(self, labels: Labels) -> tuple[str, ...]:
+        """Equal for the recordings that make one line from session to session, of any subject."""
+        return tuple(labels.get(label, "") for label in self.lasting)
+
+    def is_later(self, labels: Labels) -> bool:
+        """Whether a recording has a change from the baseline."""
+        return bool(self.baseline) and self.session_of(labels) not in ("", self.baseline)
+
+    def baseline_for(self, labels: Labels, recordings: Sequence[Labels]) -> int | None:
+        """The index of the recording from which a later one's change counts, if there is one.
+
+        Of several trials it is that with the same number, or else the first.
+        """
+        candidates = [
+            index
+            for index, each in enumerate(recordings)
+            if self.session_of(each) == self.baseline
+            and self.contraction_of(each) == self.contraction_of(labels)
+        ]
+        return max(
+            candidates, key=lambda n: len(recordings[n].items() & labels.items()), default=None
+        )
 
     def order(self, labels: Labels) -> tuple[object, ...]:
         """A key for sorting by subject, session and the other labels."""

@@ -80,6 +80,12 @@ class Folder:
         if self._has_outputs(entry.name) and not self.is_ours(entry):
             entry.name = self.free_name(entry.name)
 
+    def has_changed_projects(self) -> bool:
+        """Whether any was saved, added or removed since they were last looked at."""
+        stamps = {name: stamp_of(self.path / name) for name in self._project_files()}
+        known = {name: each["stamp"] for name, each in self.index.outlines.items() if each["stamp"]}
+        return stamps != known
+
     def look_at_projects(self) -> list[str]:
         """Bring the outlines up to date, and follow projects that were renamed.
 
@@ -89,6 +95,8 @@ class Folder:
         for name in present:
             if outlines.get(name, {}).get("stamp") != stamp_of(self.path / name):
                 outlines[name] = outline_of(self.path / name)
+        for name in outlines.keys() - present:
+            outlines[name]["stamp"] = None  # the rest stays, to know it if it turns up again
         own = {name for entry in self.index.entries for name in (entry.project, entry.source)}
         others = [name for name in present if name not in own and "/" not in name]
         for entry in (each for each in self.index.entries if each.project not in present):
@@ -134,8 +142,7 @@ class Folder:
             with suppress(OSError):
                 known["digest"] = digest_of(self.path / known["file"])
         self.notes.append(
-            f"The study is measured anew by emgbench {__version__}. Its tables as they were are "
-            f"kept in {kept}."
+            f"emgbench {__version__} writes the tables anew. The earlier ones are kept in {kept}."
         )
 
     def write(self, name: str, content: bytes | None) -> str:

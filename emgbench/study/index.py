@@ -87,7 +87,8 @@ def read_index(folder: Path) -> Index:
             f"The study in {folder} was written by a newer emgbench; update emgbench to open it."
         )
     if "entries" in plain:
-        return Index(**plain | {"entries": [Entry(**each) for each in plain["entries"]]})
+        entries = [Entry(**each) for each in plain.pop("entries")]
+        return Index(entries, **plain)
     return _of_version_1(folder, plain) if "files" in plain else _recovered(folder)
 
 

@@ -117,8 +117,8 @@ def _decisions(folder: Folder) -> list[Record]:
     """Of every project in the folder. Where two contradict each other, the newer holds."""
     outlines = (
         outline
-        for name, outline in folder.index.outlines.items()
-        if outline["decisions"] and (folder.path / name).is_file()
+        for outline in folder.index.outlines.values()
+        if outline["decisions"] and outline["stamp"]
     )
     kept: list[Record] = []
     for outline in sorted(outlines, key=lambda each: -each["stamp"][1]):

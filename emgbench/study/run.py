@@ -12,7 +12,7 @@ from emgbench.formats.writers.guard import check_writable
 from emgbench.progress import Progress, no_progress, progress_part
 from emgbench.project.recipe import Recipe, parse_recipe
 from emgbench.study.cluster import dask_cluster
-from emgbench.study.entering import enter, identified, label, notes_on_twins
+from emgbench.study.entering import enter, identified, label, notes_on_twins, studies_around
 from emgbench.study.finding import recordings_in
 from emgbench.study.fingerprint import software_digest
 from emgbench.study.folder import Folder, opened_folder
@@ -71,6 +71,7 @@ def run_batch(
     discard_corrections: bool = False,
     pattern: str | None = None,
     table: Path | None = None,
+    baseline: str | None = None,
     wait_s: float | None = WAIT_FOR_WORKER_S,
     notify: Callable[[str], None] = lambda sentence: None,
 ) -> BatchSummary:
@@ -78,10 +79,12 @@ def run_batch(
 
     Without a `recipe`, the study's own applies. `force` analyses unchanged files too, and only
     `discard_corrections` replaces a project that was worked on. `pattern` and `table` give the
-    labels. A cluster with no worker is reported to `notify`, and given up after `wait_s`.
+    labels, and `baseline` the session from which changes count. A cluster with no worker is
+    reported to `notify`, and given up after `wait_s`.
     """
     _check_jobs(jobs)
-    files, text = recordings_in(paths, folder, besides=table), recipe and recipe.as_toml()
+    files = recordings_in(paths, folder, besides=table)
+    text = recipe.as_toml() if recipe else None
     if text:
         parse_recipe(text)
     labels_of(files, pattern, table)  # so that a fault in them stops the batch before any work
@@ -94,6 +97,9 @@ def run_batch(
             study.look_at_projects()
             entries = enter(study, given)
             label(study, entries, pattern, table)
+            study.index.baseline = (
+                baseline or study.index.baseline or _brought_baseline(files, study)
+            )
             usual = _usual_recipe(study, text, list(entries.values()))
         tasks = {}
         for each in given:
@@ -120,6 +126,7 @@ def update_study(
     force: bool = False,
     pattern: str | None = None,
     table: Path | None = None,
+    baseline: str | None = None,
     follows_software: bool = True,
 ) -> BatchSummary:
     """Bring the tables and pages up to date with the projects. No recording's file is needed.
@@ -137,6 +144,7 @@ def update_study(
             study.notes.append(f"{entry.project} has joined the study.")
         named = {study.source_of(e) or run.path / e.project: e for e in study.index.entries}
         label(study, named, pattern, table)
+        study.index.baseline = baseline or study.index.baseline
     run.notes += study.notes
     names = {e: folder / e.project for e in study.index.entries if study.has_project(e)}
     outdated = names if force else _outdated(study, follows_software)
@@ -253,6 +261,11 @@ def _usual_recipe(study: Folder, given: str | None, entries: Sequence[Entry]) ->
             "differ, give each its own in a column max_force (--table)."
         )
     return usual
+
+
+def _brought_baseline(files: Sequence[Path], study: Folder) -> str | None:
+    """That of the study whose projects were given."""
+    return next((other.index.baseline for other in studies_around(files, study.path)), None)
 
 
 def _outdated(study: Folder, follows_software: bool) -> list[Entry]:

@@ -73,7 +73,8 @@ class Tables:
 
     def units(self, member: Member) -> Iterator[Record]:
         for row in member.units:
-            yield self.marked(member, row) | self.matches.get((member, row["unit"]), {})
+            track = self.tracked.get((member, row["unit"]), {})
+            yield self.marked(member, row) | {key: track.get(key) for key in _MATCH}
 
     def same_place(self, member: Member, window: int = 0) -> str:
         """Whether this window lies on the same electrodes in all of the subject's recordings.
@@ -90,9 +91,16 @@ class Tables:
         for group, answer in self.answers:
             links = [link for link in links_in(answer) if link.decision != "rejected"]
             units = [{row["unit"]: row for row in member.units} for member in group.members]
+            changes = {
+                (pair["members"][1], row["other_unit"]): row
+                for pair in answer.get("changes", ())
+                for row in pair["rows"]
+            }
             for number, link in enumerate(links, first_number):
                 for row in track_rows(number, link, units):
-                    member = group.members[row["recording_number"] - 1]
+                    member = group.members[place := row["recording_number"] - 1]
+                    change = changes.get((place, row["unit"]), {})
+                    row |= {key: change.get(key) for key in columns.CHANGE_COLUMNS}
                     is_counted = counts(link) and member.counts_unit(row["unit"])
                     cells = {"counted": yes_or_no(is_counted)}
                     rows.append((member, self.marked(member, row) | cells))
@@ -100,8 +108,9 @@ class Tables:
         return rows
 
     @cached_property
-    def matches(self) -> dict[tuple[Member, int], Record]:
-        return {(m, row["unit"]): {key: row[key] for key in _MATCH} for m, row in self.tracks}
+    def tracked(self) -> dict[tuple[Member, int], Record]:
+        """The same rows, by their recording and unit."""
+        return {(member, row["unit"]): row for member, row in self.tracks}
 
     @cached_property
     def other_settings(self) -> dict[Member, str]:

@@ -36,11 +36,19 @@ class Group:
             {"project": m.entry.project, "place": m.place, "work": m.work, "units": len(m.units)}
             for m in self.members
         ]
-        return {"members": members, "decisions": self._decisions()}
+        pairs = [[first, later] for later, first in self.baselines.items() if first is not None]
+        return {"members": members, "decisions": self._decisions(), "pairs": pairs}
+
+    @cached_property
+    def baselines(self) -> dict[int, int | None]:
+        """For the index of each member after the baseline, that of its baseline, if it has one."""
+        design, every = self.study.design, [member.labels for member in self.members]
+        later = (index for index, labels in enumerate(every) if design.is_later(labels))
+        return {index: design.baseline_for(every[index], every) for index in later}
 
     @property
     def has_work(self) -> bool:
-        return sum(bool(member.units) for member in self.members) > 1
+        return bool(self.question["pairs"]) or sum(bool(m.units) for m in self.members) > 1
 
     def answer(self, fresh: Fresh) -> Record:
         """Empty unless it is to the present question, so that no match is of other units."""

@@ -2,12 +2,11 @@
 
 from emgbench.errors import InputError
 from emgbench.output.spreadsheets import table_bytes
-from emgbench.study.answer.flow import LEFT_OUT, left_out_table, notes_on
 from emgbench.study.answer.overview import overview_page
+from emgbench.study.answer.results import Results
 from emgbench.study.folder import Folder
 from emgbench.study.index import OVERVIEW
 from emgbench.study.members import Fresh, study_in
-from emgbench.study.tables import Tables
 
 
 def write_study(folder: Folder, fresh: Fresh) -> tuple[str, list[str]]:
@@ -15,8 +14,8 @@ def write_study(folder: Folder, fresh: Fresh) -> tuple[str, list[str]]:
 
     Such a file holds up no other.
     """
-    tables = Tables(study_in(folder, fresh), fresh)
-    outputs = tables.by_name() | {LEFT_OUT: left_out_table(tables)}
+    results = Results(study_in(folder, fresh), fresh)
+    outputs = results.by_name()
     names, problems = {OVERVIEW: OVERVIEW}, []
 
     def write(name: str, content: bytes | None) -> None:
@@ -29,6 +28,6 @@ def write_study(folder: Folder, fresh: Fresh) -> tuple[str, list[str]]:
     for name, table in outputs.items():
         write(name, table_bytes(table) if table else None)
     files = [file for name, file in names.items() if outputs.get(name)]
-    write(OVERVIEW, overview_page(tables, files, folder.index.recipe))
-    folder.notes += notes_on(tables)
+    write(OVERVIEW, overview_page(results, files, folder.index.recipe))
+    folder.notes += results.notes() + results.conclusions()
     return names[OVERVIEW], problems

@@ -5,12 +5,14 @@ import pytest
 import emgbench
 from emgbench.progress import no_progress
 from emgbench.study import run, runners
+from emgbench.study.answer import overview
 from emgbench.study.jobs import analysis
 from tests.study.helpers import PATTERN, simulate_session
 
 
 def _run_quickly(monkeypatch):
     monkeypatch.setattr(run, "local_processes", lambda jobs: runners.in_this_process(no_progress))
+    monkeypatch.setattr(overview, "study_charts", lambda summary: {})
     monkeypatch.setattr(analysis, "report_page", lambda *analyses, tracks: b"<p>A report.")
 
 

@@ -147,7 +147,7 @@ def test_a_folder_of_release_0_2_carries_on(tmp_path, monkeypatch, quickly):
     study, published = tmp_path / "study", (tmp_path / "study" / "units.csv").read_bytes()
     firings = int(unit(study, "post")["firings"])
     summary = emgbench.batch(["data"], "study")
-    assert list(summary.failures) == [Path("data/b_pre.mat")] and "measured anew" in str(summary)
+    assert list(summary.failures) == [Path("data/b_pre.mat")] and "tables anew" in str(summary)
     assert [row["project"] for row in rows_in(study, "windows.csv")] == [
         "a_post.emgb",
         "a_pre.emgb",

@@ -98,7 +98,7 @@ def test_a_study_has_tidy_tables_and_its_outlier_first(tmp_path, quickly):
     assert (unit["subject"], unit["session"], unit["unit"]) == ("d", "post", "1")
     assert float(unit["cv_m_s"]) == pytest.approx(4, rel=0.05) and float(unit["rate_hz"]) > 5
     page = (out / "overview.html").read_text("utf-8")
-    outlier, failed, *others = re.findall("<tr><td>.*", page)
+    outlier, failed, *others = re.findall("<tr><td>.*", page.partition("<h2>Recordings")[2])
     assert 'href="c%231_pre.html"' in outlier and "Outlier" in outlier and "failed" in failed
     assert len(others) == 3 and "Outlier" not in "".join(others) and "<b>" not in page
 

@@ -25,7 +25,18 @@ def left_out_table(tables: Tables) -> Table | None:
             for unit, decision in member.review.units
             if decision == "rejected"
         ]
+    lacking = {"what": "change", "reason": "Its subject has no such recording at the baseline."}
+    rows += [(member.entry, lacking) for member in without_baseline(tables)]
     return tables.tidy(rows, ("what", "unit", "reason"))
+
+
+def without_baseline(tables: Tables) -> list[Member]:
+    return [
+        group.members[later]
+        for group, _ in tables.answers
+        for later, first in group.baselines.items()
+        if first is None
+    ]
 
 
 def why_unused(study: Study, member: Member) -> str:
@@ -68,7 +79,7 @@ def unit_flow(tables: Tables) -> list[tuple[str, int]]:
 
 
 def notes_on(tables: Tables) -> list[str]:
-    """Sentences on the study as a whole: missing labels, and settings that differ."""
+    """Sentences on the study as a whole: missing labels, baselines and tracks, and odd settings."""
     study, notes = tables.study, []
     unlabelled = defaultdict(list)
     for member in study.members if study.design.has_subjects else ():
@@ -76,12 +87,46 @@ def notes_on(tables: Tables) -> list[str]:
             unlabelled[lacking].append(member.name)
     for label, names in unlabelled.items():
         notes.append(f"No {label} is known for {listed(names)}, which no summary therefore counts.")
+    notes += _notes_on_baseline(tables)
+    if untracked := _without_tracks(tables):
+        notes.append(f"No track of a unit counts for subject {listed(untracked)}.")
     if unlike := [member.name for member, text in tables.other_settings.items() if text]:
         notes.append(
             f"The settings of {listed(unlike)} differ from the rest; the column other_settings "
             "says how."
         )
     return notes
+
+
+def _without_tracks(tables: Tables) -> list[str]:
+    """The subjects who have units in several recordings, of which none was followed."""
+    tracked = {member for member, row in tables.tracks if row["counted"] == "yes"}
+    return [
+        group.name
+        for group, _ in tables.answers
+        if sum(bool(m.units) for m in group.members) > 1 and tracked.isdisjoint(group.members)
+    ]
+
+
+def _notes_on_baseline(tables: Tables) -> list[str]:
+    design = tables.study.design
+    if orphans := [member.name for member in without_baseline(tables)]:
+        return [
+            f"No change is measured for {listed(orphans)}: the subject has no such recording at "
+            f"the baseline ({design.baseline})."
+        ]
+    if design.asked_baseline and not (design.has_subjects and design.sessions):
+        return ["Changes need each file's subject and session; give --pattern or --table."]
+    choices = f"--baseline takes one of {listed(design.sessions)}." if design.sessions else ""
+    if design.asked_baseline and not design.baseline:
+        return [f"No recording is of the baseline '{design.asked_baseline}'; {choices}"]
+    if design.has_subjects and len(design.sessions) > 1 and not design.baseline:
+        return [f"Changes need a baseline; {choices}"]
+    return []
+
+
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def listed(names: Sequence[str]) -> str:

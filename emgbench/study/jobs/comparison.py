@@ -1,20 +1,25 @@
-"""One subject's recordings beside one another: which of their units are the same."""
+"""One subject's recordings beside one another: which units are the same, and what has changed."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 from emgbench.formats.options import ReadOptions
+from emgbench.measure.change import LabelledChange, measure_change
+from emgbench.measure.experiments.tracked import counts
 from emgbench.measure.experiments.tracking import fingerprints_of, match_tracks, members_of
-from emgbench.measure.questions import TrackingQuestion
+from emgbench.measure.questions import ChangeQuestion, TrackingQuestion, Window
 from emgbench.motor_units.tracking.fingerprints import Fingerprints
 from emgbench.motor_units.tracking.matches import Link
+from emgbench.output.tables import change_cells, yes_or_no
 from emgbench.progress import Progress, no_progress
 from emgbench.project.opening import open_file
 from emgbench.project.project import Project
 from emgbench.project.workspace import Workspace
+from emgbench.reasons import Reason
 from emgbench.study.fingerprint import software_digest
 from emgbench.study.records import Record, read_record, write_record
 from emgbench.study.task import Outcome
@@ -50,10 +55,55 @@ def compare(
         "question": question,
         "software": software_digest(),
         "links": [asdict(link) for link in links],
+        "changes": [
+            _changes(pair, question, links, known.get("changes", []), opened, progress)
+            for pair in question["pairs"]
+        ],
         "warnings": notes,
     }
     write_record(path, record)
     return Outcome(record, notes)
+
+
+def _changes(
+    pair: list[int],
+    question: Record,
+    links: list[Link],
+    known: list[Record],
+    opened: Opener,
+    progress: Progress,
+) -> Record:
+    """The `rows` of the muscle and the tracks of two members, unless they are among the `known`."""
+    tracks = [replace(link, units=tuple(link.units[index] for index in pair)) for link in links]
+    tracks = [link for link in tracks if None not in link.units and link.decision != "rejected"]
+    inputs = [question["members"][index] for index in pair]
+    inputs += [[*link.units, counts(link), link.reason_code] for link in tracks]
+    rows = next((each["rows"] for each in known if each["inputs"] == inputs), None)
+    if rows is None:
+        first, later = map(opened, pair)
+        units = {(link.units[0] or 0, link.units[1] or 0): link for link in tracks}
+        asked = ChangeQuestion(_window_of(first), _window_of(later), tuple(units))
+        result = measure_change(first.signals, later.signals, asked, progress)
+        rows = [_row(each, units) for each in result.labelled(2)]
+    return {"members": pair, "inputs": inputs, "rows": rows}
+
+
+def _window_of(workspace: Workspace) -> Window:
+    """The span of the first window, or without one of the first row of a unit."""
+    rows = sorted(workspace.state.measurements, key=lambda row: not row.is_window)
+    return Window(rows[0].question.start_s, rows[0].question.end_s) if rows else Window()
+
+
+def _row(change: LabelledChange, tracks: Mapping[Any, Link]) -> Record:
+    """A track that is in doubt hands its doubt to its change."""
+    units = {"unit": change.unit, "other_unit": change.other_unit}
+    link, doubt = tracks.get((change.unit, change.other_unit)), None
+    if link and link.reason_code and not counts(link):
+        doubt = Reason(link.reason_code, link.reason)
+    along_mm, across_mm = change.shift_mm or (None, None)
+    fit: Record = {"shift_along_mm": along_mm, "shift_across_mm": across_mm, "match": change.match}
+    fit["turned"] = yes_or_no(change.is_turned)
+    return units | change_cells(change.doubted(doubt)) | fit
 
 
 def _links(question: Record, opened: Opener, progress: Progress) -> tuple[list[Link], list[str]]:

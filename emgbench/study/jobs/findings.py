@@ -9,6 +9,7 @@ from emgbench.measure.questions import (
     CvQuestion,
     EvokedQuestion,
     Question,
+    SpanQuestion,
     epoch_of,
 )
 from emgbench.measure.results import SpanResult
@@ -18,6 +19,7 @@ from emgbench.project.opening import for_m_waves
 from emgbench.project.recipe import Recipe
 from emgbench.project.saved_results import differences
 from emgbench.recording.derivations import DERIVATION_NAMES
+from emgbench.registry import CV_METHODS, CvMethod, Method
 from emgbench.study.records import Record
 from emgbench.version import __version__
 
@@ -83,8 +85,7 @@ def _methods(analysis: Analysis) -> Record:
 
 
 def _how(question: Question) -> str:
-    name = question.method or question.default_method
-    method = question.methods.get(name)
+    name, method = question.method or question.default_method, _method_of(question)
     text = method.phrase if method and method.phrase else f"the method “{name}”"
     if method and method.citations:
         text += f" ({'; '.join(citation.short for citation in method.citations)})"
@@ -98,5 +99,13 @@ def _how(question: Question) -> str:
 
 
 def _references(questions: Iterable[Question]) -> list[str]:
-    methods = (each.methods.get(each.method or each.default_method) for each in questions)
-    return sorted({c.reference for method in methods if method for c in method.citations})
+    methods = filter(None, map(_method_of, questions))
+    return sorted({citation.reference for method in methods for citation in method.citations})
+
+
+def _method_of(question: Question) -> Method | None:
+    """That of the whole estimate, which a method of single firings leaves to the default one."""
+    method = question.methods.get(question.method or question.default_method)
+    if isinstance(method, CvMethod) and method.gives_single_firings:
+        return CV_METHODS[SpanQuestion().default_method]
+    return method
