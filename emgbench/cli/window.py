@@ -1,4 +1,4 @@
-"""Opens the workbench on FILE, or on a simulated recording."""
+"""Opens the workbench on FILE, on a study's folder, or on a simulated recording."""
 
 import argparse
 

@@ -7,13 +7,15 @@ from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon
 from PySide6.QtWidgets import QMainWindow
 
 from emgbench.ui.appearance import Appearance
-from emgbench.ui.core import preferences, theme
+from emgbench.ui.core import lanes, preferences, theme
 from emgbench.ui.core.assembly import Core
 from emgbench.ui.core.interpreter import drawing
 from emgbench.ui.dialogs.host import Dialogs
 from emgbench.ui.document.document import Document
 from emgbench.ui.document.opening import Opener
-from emgbench.ui.menus import analyse, edit, experiments, file, help, units, view
+from emgbench.ui.document.saved_results import watch_saved_results
+from emgbench.ui.document.study import OpenStudy
+from emgbench.ui.menus import analyse, edit, experiments, file, help, study, units, view
 from emgbench.ui.menus.actions import Menus
 from emgbench.ui.pages.catalogue import PAGES
 from emgbench.ui.panels.status import StatusBar
@@ -30,6 +32,8 @@ class MainWindow(QMainWindow):
         self.dialogs = Dialogs(self)
         self.document = Document(core, self.dialogs)
         self.opener = Opener(core, self.dialogs, self.document)
+        self.study = OpenStudy(core, self.document, self.opener)
+        watch_saved_results(core)
         self.switcher = Switcher(core.selection, self.opener)
         self.appearance = Appearance(self, core, self.switcher)
         self.status_bar = StatusBar(core.worker, core.notices, core.selection)
@@ -40,6 +44,7 @@ class MainWindow(QMainWindow):
         units.fill(menus, core)
         analyse.fill(menus, core)
         experiments.fill(menus, core)
+        study.fill(menus, core, self.study)
         help.fill(menus)
         self.toolbar = Toolbar(core)
         self.addToolBar(self.toolbar)
@@ -68,6 +73,10 @@ class MainWindow(QMainWindow):
             QTimer.singleShot(0, self, lambda: self.appearance.follow_palette())
 
     def closeEvent(self, event: QCloseEvent) -> None:
+        if self.core.worker.is_busy(lanes.BATCH) and self.dialogs.current:
+            event.ignore()
+            self.dialogs.current.reject()  # the batch's dialog, which asks first
+            return
         if self.core.worker.is_writing():
             event.ignore()
             self._may_close = False  # the user may work on meanwhile

@@ -19,6 +19,7 @@ PARTS = (
     "large",
     "scaling",
     "experiments",
+    "study",
     "accuracy",
     "default_method",
     "electrodes",

@@ -1,5 +1,6 @@
 """Runs a recipe on many files, and says how each of them went."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from PySide6.QtWidgets import (
     QFileDialog,
     QFormLayout,
     QLineEdit,
+    QMessageBox,
     QProgressBar,
     QSpinBox,
     QWidget,
@@ -28,23 +30,33 @@ from emgbench.ui.dialogs.host import Dialogs, recording_kinds
 from emgbench.ui.text_table import TextTable
 from emgbench.ui.widgets import button, configured, in_a_row, plain_label
 
+_Button = QMessageBox.StandardButton
+
 
 class BatchDialog(QDialog):
     _finished = Signal(object, object)
     _said = Signal(str)
 
-    def __init__(self, worker: Worker, current: Recipe | None, parent: QWidget) -> None:
+    def __init__(
+        self,
+        worker: Worker,
+        current: Recipe | None,
+        open_study: Callable[[Path], None],
+        parent: QWidget,
+    ) -> None:
         super().__init__(parent)
         self.setWindowTitle("Batch")
         self.worker, self.dialogs = worker, Dialogs(self)
+        self._open_study = open_study
         self._states: dict[Path, str] = {}
         self.table = TextTable(("File", "State"))
         self.recipe = configured(QComboBox(), toolTip="What to do with each file")
         if current:
             self.recipe.addItem("The settings now in the window", current)
         self.recipe.addItem("The automatic analysis", Recipe())
+        self.recipe.addItem("The study's own, as in its last batch", None)
         self.folder = configured(
-            QLineEdit(), toolTip="Takes results.csv, and a project and a report for each file"
+            QLineEdit(), toolTip="Takes the tables, and a project and a report for each file"
         )
         self.jobs = configured(QSpinBox(minimum=1, maximum=64), toolTip="Files analysed at a time")
         self.scheduler = configured(
@@ -58,11 +70,17 @@ class BatchDialog(QDialog):
             QLineEdit(placeholderText="none"),
             toolTip="A table with the columns file, subject, session and condition",
         )
+        self.baseline = configured(
+            QLineEdit(placeholderText="a session called pre, before or baseline"),
+            toolTip="The session from which each subject's changes are counted",
+        )
         self.again = configured(
             QCheckBox("Analyse unchanged files again"), toolTip="Otherwise their results are kept"
         )
         self.overview = button("Open over&view", "Show the study's page", self._open_overview)
+        self.review = button("Open stud&y", "Review its recordings in the window", self._review)
         self.overview.setEnabled(False)
+        self.review.setEnabled(False)
         self._overview_path: Path | None = None
         self.progress, self.summary = configured(QProgressBar(), value=0), plain_label()
         self.start = button(
@@ -79,6 +97,23 @@ class BatchDialog(QDialog):
         except InputError as error:
             self.summary.setText(str(error))
         self._show_states()
+
+    def reject(self) -> None:
+        """A running batch is stopped only if the user says so."""
+        if not self.worker.is_busy(lanes.BATCH):
+            super().reject()
+            return
+
+        def answered(choice: int) -> None:
+            if choice == _Button.Abort:
+                self.worker.drop(lanes.BATCH)
+                self.reject()
+
+        question = (
+            "Stop the batch? Finished files are kept, and running it again goes on from them."
+        )
+        choices = {_Button.Cancel: "Keep running", _Button.Abort: "Stop"}
+        self.dialogs.question("Batch", question, choices, answered)
 
     def _lay_out(self) -> None:
         many, folder = QFileDialog.FileMode.ExistingFiles, QFileDialog.FileMode.Directory
@@ -121,6 +156,7 @@ class BatchDialog(QDialog):
             ),
         )
         rows.addRow("Study table", in_a_row(self.study_table, find))
+        rows.addRow("Baseline", self.baseline)
         rows.addRow("", self.again)
         rows.addRow("Files at a time", self.jobs)
         rows.addRow("Cluster", self.scheduler)
@@ -129,6 +165,7 @@ class BatchDialog(QDialog):
             in_a_row(
                 self.progress,
                 self.start,
+                self.review,
                 self.overview,
                 button("&Close", "Stop and close", self.reject),
             )
@@ -166,6 +203,7 @@ class BatchDialog(QDialog):
                 force=self.again.isChecked(),
                 pattern=self.pattern.text().strip() or None,
                 table=Path(table) if table else None,
+                baseline=self.baseline.text().strip() or None,
                 notify=self._said.emit,
             )
             files, self._states = list(self._states), dict.fromkeys(self._states, "waiting")
@@ -196,6 +234,12 @@ class BatchDialog(QDialog):
         self.start.setText("&Run")
         self._overview_path = None if isinstance(summary, str) else summary.overview
         self.overview.setEnabled(self._overview_path is not None)
+        self.review.setEnabled(self._overview_path is not None)
+
+    def _review(self) -> None:
+        if self._overview_path:
+            self._open_study(self._overview_path.parent)
+            self.reject()
 
     def _open_overview(self) -> None:
         QDesktopServices.openUrl(QUrl.fromLocalFile(str(self._overview_path)))

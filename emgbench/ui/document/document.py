@@ -19,12 +19,13 @@ Then = Callable[[], object]
 
 
 class Document:
-    """`path` is where Save writes."""
+    """`path` is where Save writes. Those `on_saved` hear of each file that was written."""
 
     def __init__(self, core: Core, dialogs: Dialogs) -> None:
         self._selection, self._worker, self._notices = core.selection, core.worker, core.notices
         self._dialogs = dialogs
         self.path: Path | None = None
+        self.on_saved: list[Callable[[Path], None]] = []
         self.recovery = Recovery(core, self.has_unsaved_work)
         self._saved: Snapshot = ()
         self._given_up: Snapshot = ()
@@ -61,6 +62,8 @@ class Document:
                 self.recovery.update()
                 self._selection.changed.emit()
             self._notices.readout.emit(f"Saved {path.name}")
+            for listener in self.on_saved:
+                listener(path)
             then()
 
         self._worker.run(

@@ -115,7 +115,9 @@ class Exports:
     def batch(self) -> None:
         workspace = self.selection.workspace
         current = Recipe.of(workspace, self.opener.origin(workspace).options) if workspace else None
-        self.dialogs.ask(BatchDialog(self.worker, current, self.dialogs.window))
+        self.dialogs.ask(
+            BatchDialog(self.worker, current, self.opener.open_study, self.dialogs.window)
+        )
 
     def _source_files(self) -> list[Path]:
         workspaces = self.selection.project.workspaces if self.selection.project else ()

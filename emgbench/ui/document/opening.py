@@ -27,6 +27,7 @@ from emgbench.recording.arrangement.proposal import propose_layouts
 from emgbench.recording.quality import longest_contraction
 from emgbench.recording.recording import Recording
 from emgbench.registry import CV_METHODS
+from emgbench.study.index import is_study
 from emgbench.ui.core import lanes, preferences
 from emgbench.ui.core.assembly import Core
 from emgbench.ui.dialogs.host import Dialogs, recording_kinds
@@ -44,12 +45,13 @@ Receive = Callable[[Origin, Opened], None]
 
 
 class Opener:
-    """`filters` are those given on the command line."""
+    """`filters` are those given on the command line. `open_study` takes a study's folder."""
 
     def __init__(self, core: Core, dialogs: Dialogs, document: Document) -> None:
         self._selection, self._worker, self._notices = core.selection, core.worker, core.notices
         self._dialogs, self._document = dialogs, document
         self.filters: Filters = {}
+        self.open_study: Callable[[Path], None] = lambda folder: None
         self._origins: WeakKeyDictionary[Workspace, Origin] = WeakKeyDictionary()
         self._has_named_plugins = False
 
@@ -78,9 +80,21 @@ class Opener:
         def receive(origin: Origin, opened: Opened) -> None:
             self._open(lambda _: opened.set_up(setup or Setup()), origin, self._replace)
 
+        if path.is_dir() and is_study(path):
+            self.open_study(path)
+            return
         self._document.unless_unsaved(
             lambda: self._load(path, options, receive if setup else self._replace)
         )
+
+    def replace_by(self, origin: Origin, opened: Opened, then: Then) -> None:
+        """Show a project that has been read. The user may have worked on while it was loading."""
+
+        def show() -> None:
+            self._show(origin, opened)
+            then()
+
+        self._document.unless_changed(show)
 
     def add_path(self, path: Path) -> None:
         self._load(path, _options_used_last(path), self._add)
@@ -223,8 +237,7 @@ class Opener:
         self._worker.run(lanes.OPEN, "Opening", work, partial(receive, origin))
 
     def _replace(self, origin: Origin, opened: Opened) -> None:
-        # The user may have worked on while a large file was loading.
-        self._document.unless_changed(lambda: self._show(origin, opened))
+        self.replace_by(origin, opened, lambda: None)
 
     def _show(self, origin: Origin, opened: Opened, is_saved: bool = True) -> None:
         project = opened.project

@@ -161,4 +161,11 @@ PAGES = (
         "series.BurstsPage",
         need=Need("bursts of activity", _has_bursts),
     ),
+    PageEntry(
+        "Study",
+        "Shift+S",
+        "A study's recordings, what needs a look in each, and its figure",
+        "study.StudyPage",
+        hint="Click a recording to open it. ] goes to the next, and Shift+R marks it as reviewed.",
+    ),
 )

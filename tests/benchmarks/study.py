@@ -1,0 +1,110 @@
+"""A simulated effect through a whole study, and the speed of one with 200 recordings.
+
+Times are CPU times of this process, in which the batches run too. EMGBENCH_STUDIES sets how many
+studies are simulated.
+"""
+
+import csv
+import os
+import shutil
+import time
+from unittest.mock import patch
+
+import emgbench
+from emgbench.formats.writers.writing import write_recording
+from emgbench.progress import no_progress
+from emgbench.simulation.study import StudySettings, simulate_study
+from emgbench.study import run as batches
+from emgbench.study.folder import Folder, opened_folder
+from emgbench.study.members import study_in
+from emgbench.study.records import write_record
+from emgbench.study.runners import in_this_process
+from emgbench.study.tracking import groups_in
+from tests.benchmarks.common import tell
+
+_SUBJECTS = 100
+
+
+def run(folder, peer):
+    for seed in range(int(os.environ.get("EMGBENCH_STUDIES", 3))):
+        known_effect(folder / f"effect {seed}", seed)
+    large_study(folder / "large")
+
+
+def analysed(folder, settings, seed):
+    (folder / "data").mkdir(parents=True)
+    for recording in simulate_study(settings, seed):
+        write_recording(recording, folder / "data" / f"{recording.name}.emgb")
+    with patch.object(batches, "local_processes", lambda jobs: in_this_process(no_progress)):
+        assert not emgbench.batch([folder / "data"], folder / "study").failures
+    return folder / "study"
+
+
+def known_effect(folder, seed):
+    """Every subject changes by exactly 5%, so that the interval is of the measurement alone."""
+    study = analysed(folder, StudySettings(change_sd_percent=0), seed)
+    for row in csv.DictReader((study / "summary.csv").read_text("utf-8-sig").splitlines()):
+        if row["variable"] == "cv_change_percent":
+            mean, low, high = (float(row[key]) for key in ("mean", "ci95_low", "ci95_high"))
+            tell(
+                f"a change of 5% in {row['subjects']} subjects, seed {seed}: {row['level']}",
+                f"{mean:.2f}% ({low:.2f} to {high:.2f})",
+                abs(mean - 5) <= 0.5 and low <= 5 <= high,
+            )
+
+
+def large_study(folder):
+    study = analysed(folder, StudySettings(subjects=1), 0)
+    multiply(study)
+    assert not emgbench.update_study(study).analysed
+    seconds = seconds_to_open(study)
+    tell(f"opening {2 * _SUBJECTS} recordings in the window", f"{seconds:.2f} s", seconds <= 2)
+    bench = emgbench.Workbench(project := study / "sub-01_ses-post.emgb")
+    bench.delete_firings(1, bench.recording.unit(1).firings[:3])
+    bench.save(project)
+    start = time.process_time()
+    assert emgbench.update_study(study).analysed == [project]
+    seconds = time.process_time() - start
+    tell("from one correction to its tables and pages", f"{seconds:.2f} s", seconds <= 5)
+
+
+def multiply(path):
+    """Copy the one subject's projects and records, as analysing them would give the same."""
+    (first,) = groups_in(study_in(Folder(path)))
+    answer = first.answer({})
+    with opened_folder(path) as study:
+        for entry in list(study.index.entries):
+            for subject in range(2, _SUBJECTS + 1):
+                copy = study.add(entry.name.replace("01", f"{subject:02}"), entry.file)
+                copy.labels = entry.labels | {"subject": f"{subject:02}"}
+                shutil.copy(path / entry.project, path / copy.project)
+                shutil.copy(path / entry.report, path / copy.report)
+                shutil.copy(study.record_path(entry), study.record_path(copy))
+        study.look_at_projects()
+    for group in groups_in(study_in(Folder(path))):
+        write_record(group.record_path, answer | {"question": group.question})
+
+
+def seconds_to_open(study):
+    """From asking for the study to its list and figure being drawn."""
+    from PySide6.QtWidgets import QApplication
+
+    from emgbench.ui.main_window import MainWindow
+
+    application = QApplication.instance() or QApplication([])
+    window = MainWindow()
+    window.show()
+    application.processEvents()
+    start = time.process_time()
+    window.study.open(study)
+    while window.study.standing is None:
+        time.sleep(0.005)
+        application.processEvents()
+    window.grab()
+    seconds = time.process_time() - start
+    assert window.panes.page("Study").table.rowCount() == 2 * _SUBJECTS
+    while window.core.worker.jobs:
+        time.sleep(0.005)
+        application.processEvents()
+    window.close()
+    return seconds
