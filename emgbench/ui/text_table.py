@@ -11,8 +11,9 @@ from emgbench.ui.core import theme
 from emgbench.ui.widgets import tooltip
 
 _LEAST_PADDING, _MOST_PADDING = 8, 20
-_SWATCH_WIDTH = 18
-_LONGEST_UNCUT, _SENTENCE_WIDTH = 20, 60
+_SWATCH_PIXELS = 18
+# A longer last cell is a sentence, which is cut to fit.
+_MOST_UNCUT_CHARACTERS, _SENTENCE_WIDTH = 20, 60
 _STATUS_OF = {"accepted": "ok", "rejected": "refused"}
 
 
@@ -106,8 +107,8 @@ class TextTable(QTableWidget):
             self.setColumnHidden(column, is_blank)
             width = max(map(width_of, longest), default=0)
             if column == 0:
-                width += _SWATCH_WIDTH
-            if column == last and longest and len(longest[0]) > _LONGEST_UNCUT:
+                width += _SWATCH_PIXELS
+            if column == last and longest and len(longest[0]) > _MOST_UNCUT_CHARACTERS:
                 width = _SENTENCE_WIDTH  # it takes any spare width, and is cut off there
             if not is_blank and (header := self.horizontalHeaderItem(column)):
                 widths[column] = max(width, *map(width_of, header.text().split("\n")))

@@ -109,7 +109,7 @@ def _load_version_4(name: str, file: IO[bytes], size: int) -> dict[str, Any]:
     from scipy.io import loadmat, whosmat
 
     for _, shape, kind in whosmat(file):
-        check_length(name, math.prod(shape) * (kind != "sparse"), size)
+        check_length(name, 0 if kind == "sparse" else math.prod(shape), size)
     file.seek(0)
     return {key: value for key, value in loadmat(file).items() if isinstance(value, np.ndarray)}
 

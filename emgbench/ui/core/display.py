@@ -14,8 +14,11 @@ from emgbench.recording.signals import Signals
 from emgbench.ui.core.column_damage import column_damage
 
 COMPENSATED = "compensated"
+# Samples to a block at each level of detail, so that no frame reads over 16 blocks a pixel.
 _BLOCKS = (1, 16, 256)
+# Enough of a channel to set its gain by.
 _SCALE_SAMPLES = 40_000
+# Long signals are prepared in pieces, so that the job can be cancelled between them.
 _PIECE_SAMPLES = 60_000
 # The scale ignores up to four of these stretches, where they dwarf the fifth largest.
 # Each is long enough to hold a firing.

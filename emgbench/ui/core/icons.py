@@ -6,7 +6,8 @@ from PySide6.QtSvg import QSvgRenderer
 
 from emgbench.ui.core import theme
 
-_PIXELS = (20, 40)
+# For an ordinary screen, and for one of double density.
+_ICON_PIXELS = (20, 40)
 _LENS = "M16 10a6 6 0 1 1-12 0a6 6 0 1 1 12 0M14.5 14.5L21 21"
 _PATHS = {
     "open": "M3 19V5h6l2 3h8v3M3 19l3-8h16l-3 8z",
@@ -38,7 +39,7 @@ def icon(name: str) -> QIcon:
         'stroke-linecap="round" stroke-linejoin="round"/></svg>'
     )
     renderer, made = QSvgRenderer(QByteArray(drawing.encode())), QIcon()
-    for pixels in _PIXELS:
+    for pixels in _ICON_PIXELS:
         for mode, opacity in ((QIcon.Mode.Normal, 1.0), (QIcon.Mode.Disabled, 0.3)):
             pixmap = QPixmap(pixels, pixels)
             pixmap.fill(Qt.GlobalColor.transparent)

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 from emgbench.parallel import one_blas_thread, switch_threads_often
 
+# About three frames: a job waits for drawing, but is never starved by it.
 _LONGEST_WAIT_S = 0.05
 _frozen_modules = 0
 _not_drawing = threading.Event()

@@ -13,7 +13,7 @@ from emgbench.formats.writers.atomic import atomic_write
 from emgbench.formats.writers.guard import check_writable
 
 _FILE = "window.json"
-_MOST_RECENT = 10
+_MOST_RECENT_FILES = 10
 
 
 def recall(key: str, otherwise: Any) -> Any:
@@ -42,7 +42,9 @@ def recent_files() -> dict[Path, ReadOptions]:
 def add_recent(path: Path, options: ReadOptions) -> None:
     newest = {str(path.resolve()): stated(options)}
     files = newest | recall("recent", {}) | newest
-    remember(recent=dict(list(files.items())[:_MOST_RECENT]), folder=str(path.resolve().parent))
+    remember(
+        recent=dict(list(files.items())[:_MOST_RECENT_FILES]), folder=str(path.resolve().parent)
+    )
 
 
 def _everything() -> dict[str, Any]:

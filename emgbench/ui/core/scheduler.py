@@ -14,7 +14,9 @@ from emgbench.ui.core.lanes import ESTIMATE, SLOW_ESTIMATE, Lane
 from emgbench.ui.core.selection import Selection
 from emgbench.ui.core.worker import Worker
 
-_PATIENCE_MS = 30
+# Two frames, which the eye does not notice.
+_WAIT_FOR_ESTIMATE_MS = 30
+# Longer than the gaps between a moving mouse's events, and too short to feel like waiting.
 _HAND_AT_REST_MS = 150
 
 
@@ -33,7 +35,7 @@ class Scheduler(QObject):
         self._slow: tuple[Signals, CvQuestion] | None = None
         self._previewed: dict[CvQuestion, Signals] = {}
         self._has_news = False
-        self._patience = QTimer(self, singleShot=True, interval=_PATIENCE_MS)
+        self._patience = QTimer(self, singleShot=True, interval=_WAIT_FOR_ESTIMATE_MS)
         self._patience.timeout.connect(selection.drawing_changed)
         self._rest = QTimer(self, singleShot=True, interval=_HAND_AT_REST_MS)
         self._rest.timeout.connect(self._start_awaited)

@@ -20,6 +20,7 @@ Content = Literal["signal", "unit", "residual"]
 Wanted = tuple[Signals, Signals, int, str, float | None]
 """What a `Display` is made from."""
 
+# For memory: up to this size, about 75 s of 64 channels, every column is kept ready.
 _MOST_BYTES_KEPT = 40_000_000
 
 

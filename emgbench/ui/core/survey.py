@@ -18,6 +18,7 @@ from emgbench.ui.core.lanes import ESTIMATE, FIND_UNITS, SURVEY
 from emgbench.ui.core.selection import Selection
 from emgbench.ui.core.worker import Worker
 
+# In a larger recording, about six minutes of 64 channels, units are measured only on demand.
 _MOST_BYTES_UNASKED = 200_000_000
 
 

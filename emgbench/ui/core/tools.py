@@ -21,7 +21,8 @@ Tool = Literal["window", "select", "pan", "add", "erase", "damage"]
 EDITING_TOOLS = ("add", "erase")
 # From a mark to the far side of its potential; an edit must aim better than a pick.
 _CLICK_REACH_S, _LEAST_EDIT_REACH_S = 0.015, 0.005
-_MARGIN_AROUND_WINDOW = 1.3
+# A window that is brought into view leaves room to take hold of its edges.
+_VIEW_PER_WINDOW_WIDTH = 1.3
 
 
 class Tools(QObject):
@@ -143,7 +144,7 @@ class Tools(QObject):
         """Bring the selected window, or one of the selected firings, into view."""
         question, unit, viewport = self.selection.question, self.selection.unit, self.viewport
         if self.selection.is_window and question.start_s is not None and question.end_s is not None:
-            width_s = _MARGIN_AROUND_WINDOW * (question.end_s - question.start_s)
+            width_s = _VIEW_PER_WINDOW_WIDTH * (question.end_s - question.start_s)
             viewport.centre_on((question.start_s + question.end_s) / 2, width_s)
         elif recording := self.selection.recording:
             picked = self.selection.picked_firings

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from PySide6.QtCore import QObject, Signal
 
+# About one potential; a nearer look shows only straight lines.
 _FEWEST_SAMPLES_IN_VIEW = 16
 
 

@@ -12,8 +12,9 @@ from emgbench.ui.text_table import TextTable
 from emgbench.ui.views.plot import Canvas
 from emgbench.ui.widgets import plain_label
 
+# Some ten firings of a unit, by which its component is known.
 _FIRST_VIEW_S = 1.0
-_MOST_IN_VIEW = 10
+_MOST_COMPONENTS_IN_VIEW = 10
 
 
 def components_dialog(components: Components, parent: QWidget) -> QDialog:
@@ -21,7 +22,7 @@ def components_dialog(components: Components, parent: QWidget) -> QDialog:
     time_s = components.start_s + np.arange(length) / components.fs_hz
     plot = Canvas("Time (s)", "Component")
     plot.box.invertY()
-    plot.box.setMouseEnabled(True, count > _MOST_IN_VIEW)
+    plot.box.setMouseEnabled(True, count > _MOST_COMPONENTS_IN_VIEW)
     plot.box.setLimits(xMin=time_s[0], xMax=time_s[-1], yMin=0, yMax=count + 1)
     plot.set_ticks("left", [(n, str(n)) for n in range(1, count + 1)])
     for number, values in enumerate(components.values, 1):
@@ -32,7 +33,7 @@ def components_dialog(components: Components, parent: QWidget) -> QDialog:
     middle_s = time_s[length // 2]
     plot.box.setRange(
         xRange=(middle_s - _FIRST_VIEW_S / 2, middle_s + _FIRST_VIEW_S / 2),
-        yRange=(0, min(count, _MOST_IN_VIEW) + 0.6),
+        yRange=(0, min(count, _MOST_COMPONENTS_IN_VIEW) + 0.6),
         padding=0,
     )
     note = "The spikiest come first. Drag to pan; the wheel zooms."

@@ -18,7 +18,8 @@ from emgbench.ui.views.plot import Canvas
 from emgbench.ui.views.time_plot import AXIS_WIDTH
 from emgbench.ui.widgets import button, configured, in_a_row, plain_label
 
-_POINTS = 1200
+# About one for each pixel across the plot.
+_PLOTTED_POINTS = 1200
 
 
 class _TrackView(Canvas):
@@ -41,7 +42,7 @@ class _TrackView(Canvas):
         values = track.values if track else np.empty(0)
         self.set_label("left", with_unit(self._name, track.unit if track else None))
         # The least and greatest of each step, so that one wrong sample still shows.
-        starts = np.arange(0, values.size, 1 + values.size // _POINTS)
+        starts = np.arange(0, values.size, 1 + values.size // _PLOTTED_POINTS)
         ends = np.column_stack([each.reduceat(values, starts) for each in (np.fmin, np.fmax)])
         time_s, heights = starts.repeat(2) / (track.fs_hz if track else 1), ends.ravel()
         heights = np.where(np.isfinite(heights), heights, np.nan).astype(float)

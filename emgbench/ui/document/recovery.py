@@ -21,6 +21,7 @@ from emgbench.project.saving import project_as_arrays
 from emgbench.ui.core import lanes
 from emgbench.ui.core.assembly import Core
 
+# A run of quick edits is copied once, and a crash costs at most this much work.
 _DELAY_MS = 1000
 _BASE, _EDITS = "recording.emgb", "edits.emgb"
 

@@ -23,6 +23,7 @@ from emgbench.ui.menus.actions import Menus
 from emgbench.ui.menus.unit_search import UnitFinding
 from emgbench.ui.widgets import configured
 
+# Enough firings round a weak one to judge it by their rhythm.
 _AROUND_WEAK_FIRING_S = 2.0
 
 

@@ -10,7 +10,8 @@ from emgbench.ui.menus.actions import Menus
 from emgbench.ui.pages.catalogue import PAGES
 from emgbench.velocity.lines.ipe import STAGES
 
-_STEP = 1.4
+# Two presses double the zoom or the gain.
+_FACTOR_PER_KEY = 1.4
 
 
 def fill(menus: Menus, core: Core, appearance: Appearance) -> None:
@@ -32,13 +33,18 @@ def fill(menus: Menus, core: Core, appearance: Appearance) -> None:
     for text, keys, help, act in (
         ("Earlier", "Left", "Pan to earlier times", partial(view.pan, -0.25)),
         ("Later", "Right", "Pan to later times", partial(view.pan, 0.25)),
-        ("Zoom in", "+ =", "Show less time", partial(view.zoom, 1 / _STEP)),
-        ("Zoom out", "-", "Show more time", partial(view.zoom, _STEP)),
+        ("Zoom in", "+ =", "Show less time", partial(view.zoom, 1 / _FACTOR_PER_KEY)),
+        ("Zoom out", "-", "Show more time", partial(view.zoom, _FACTOR_PER_KEY)),
         ("Show all", "0", "Show the whole recording", partial(view.zoom, 1e12)),
-        ("Gain +", "Up", "Enlarge the traces", partial(amplify, gain=_STEP)),
-        ("Gain −", "Down", "Shrink the traces", partial(amplify, gain=1 / _STEP)),
-        ("Contrast +", "Shift+Up", "Harden the image", partial(amplify, contrast=_STEP)),
-        ("Contrast −", "Shift+Down", "Soften the image", partial(amplify, contrast=1 / _STEP)),
+        ("Gain +", "Up", "Enlarge the traces", partial(amplify, gain=_FACTOR_PER_KEY)),
+        ("Gain −", "Down", "Shrink the traces", partial(amplify, gain=1 / _FACTOR_PER_KEY)),
+        ("Contrast +", "Shift+Up", "Harden the image", partial(amplify, contrast=_FACTOR_PER_KEY)),
+        (
+            "Contrast −",
+            "Shift+Down",
+            "Soften the image",
+            partial(amplify, contrast=1 / _FACTOR_PER_KEY),
+        ),
     ):
         menus.add(text, keys, help, act)
     menu.addSeparator()

@@ -39,7 +39,8 @@ from emgbench.ui.widgets import (
     stack,
 )
 
-_LATEST_MS = 200.0
+# Later than any reflex.
+_LATEST_WINDOW_END_MS = 200.0
 
 
 class _SeriesPage(Page):
@@ -147,7 +148,7 @@ class MWavesPage(_SeriesPage):
         middle = split(DOWN, (self.cv, 200), (self.second_plot(), 220), (table, 200))
         self.first, self.last = (
             configured(
-                QDoubleSpinBox(decimals=1, maximum=_LATEST_MS),
+                QDoubleSpinBox(decimals=1, maximum=_LATEST_WINDOW_END_MS),
                 keyboardTracking=False,
                 suffix=" ms",
                 toolTip=f"When the M-wave's window {does}, after the stimulus",

@@ -33,7 +33,8 @@ from emgbench.ui.widgets import (
 )
 
 _MOST_WINDOWS_IN_SIGHT = 4
-_RESULT_HEIGHT = 205
+# Room for the value, its status and its sentence.
+_RESULT_PIXELS = 205
 
 
 class SignalPage(Page):
@@ -65,7 +66,7 @@ class SignalPage(Page):
         )
         right = split(
             DOWN,
-            (scrolling(self.result_panel), _RESULT_HEIGHT),
+            (scrolling(self.result_panel), _RESULT_PIXELS),
             (self._under_result, 220),
             (scrolling(self.method_panel), 200),
             fixed=[2],
@@ -82,7 +83,7 @@ class SignalPage(Page):
         """The details take their room from the plot under them, and give it back."""
         result, plot, method = panes.sizes()
         wanted = self.result_panel.heightForWidth(self.result_panel.width())
-        own = min(max(wanted, _RESULT_HEIGHT), result + plot - self.muap.minimumHeight())
+        own = min(max(wanted, _RESULT_PIXELS), result + plot - self.muap.minimumHeight())
         if plot:
             panes.setSizes([own, result + plot - own, method])
 

@@ -60,9 +60,8 @@ class ParameterForm(QWidget):
         field.setToolTip(declared.help)
         label = f"{declared.label} ({declared.unit})" if declared.unit else declared.label
         row = (field,) if declared.kind is bool else (label, field)
-        self._rows.insertRow(
-            self._rows.rowCount() - (not declared.advanced) * self._below_basics(), *row
-        )
+        below = 0 if declared.advanced else self._below_basics()
+        self._rows.insertRow(self._rows.rowCount() - below, *row)
         return field  # type: ignore[no-any-return]
 
     def _below_basics(self) -> int:

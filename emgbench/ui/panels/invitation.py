@@ -6,7 +6,8 @@ from PySide6.QtWidgets import QHBoxLayout, QStackedLayout, QStackedWidget, QVBox
 
 from emgbench.ui.widgets import configured, heading, plain_label, push_button
 
-_WIDEST_TEXT = 460
+# About 70 letters, a line that is easy to read.
+_WIDEST_TEXT_PIXELS = 460
 
 
 class Invitation(QStackedWidget):
@@ -15,7 +16,7 @@ class Invitation(QStackedWidget):
     def __init__(self, content: QWidget, title: str, *actions: QAction) -> None:
         super().__init__()
         self._text = configured(plain_label(), alignment=Qt.AlignmentFlag.AlignCenter)
-        self._text.setMaximumWidth(_WIDEST_TEXT)
+        self._text.setMaximumWidth(_WIDEST_TEXT_PIXELS)
         self.buttons = [push_button(action) for action in actions]
         self._card = card = configured(QWidget(), autoFillBackground=True)
         card.setBackgroundRole(QPalette.ColorRole.Base)

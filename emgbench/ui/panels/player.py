@@ -10,6 +10,7 @@ from emgbench.ui.core.selection import Selection
 from emgbench.ui.views.potential_map import Film, PotentialMap
 from emgbench.ui.widgets import configured, fill_with, stack
 
+# 25 frames a second, a hundred times slower than life.
 _FRAME_MS = 40
 _PLAYED_MS_PER_FRAME = 0.4
 

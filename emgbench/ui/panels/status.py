@@ -21,8 +21,10 @@ from emgbench.ui.core.selection import Selection
 from emgbench.ui.core.worker import Worker
 from emgbench.ui.widgets import configured, plain_label
 
+# Often enough to look alive, without taking time from the job.
 _PROGRESS_INTERVAL_MS = 150
-_LONGEST_FOLDED = 400
+# About two lines of the banner.
+_MOST_FOLDED_CHARACTERS = 400
 _FLAG = re.compile(r"(?<![\w-])--([a-z][a-z-]*)(?![\w.-]*\.\w)")
 # Where the window has what a sentence calls by its flag on the command line.
 _PLACES = {
@@ -66,12 +68,12 @@ class Banner(QFrame):
     def _say(self, sentences: str) -> None:
         self.message = _FLAG.sub(lambda flag: _PLACES.get(flag[1], flag[0]), sentences)
         self.more.setChecked(False)
-        self.more.setVisible(len(self.message) > _LONGEST_FOLDED)
+        self.more.setVisible(len(self.message) > _MOST_FOLDED_CHARACTERS)
         self._show()
         self.setVisible(bool(sentences))
 
     def _show(self) -> None:
-        folded = shorten(self.message, _LONGEST_FOLDED, placeholder=" …")
+        folded = shorten(self.message, _MOST_FOLDED_CHARACTERS, placeholder=" …")
         self.text.setText(self.message if self.more.isChecked() else folded)
 
 

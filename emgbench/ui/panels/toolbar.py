@@ -49,7 +49,8 @@ _TOOL_STYLE = (
     "QToolButton { border: 1px solid rgba(128, 128, 128, 90); padding: 0; margin-right: 1px }"
     "QToolButton:checked { background: rgba(61, 143, 209, 90); border-color: rgb(61, 143, 209) }"
 )
-_HEIGHT = 28
+# As high as the buttons beside it.
+_BOX_PIXELS = 28
 _MONTAGE_LABELS = ("Mono", "SD", "DD")
 
 
@@ -107,7 +108,7 @@ class Toolbar(QToolBar):
             self.addSeparator()
         self.column.setFixedWidth(52)
         for box in (self.derivation, self.content):
-            box.setFixedHeight(_HEIGHT)
+            box.setFixedHeight(_BOX_PIXELS)
         self._add_group("Column", self.column)
         self._add_group("Show", in_a_row(self.derivation, self.content))
         self._add_group("Band (Hz)", self.band)
@@ -120,7 +121,7 @@ class Toolbar(QToolBar):
         font.setPointSizeF(0.8 * font.pointSizeF())
         label.setFont(font)
         label.setForegroundRole(QPalette.ColorRole.PlaceholderText)
-        content.setFixedHeight(_HEIGHT)
+        content.setFixedHeight(_BOX_PIXELS)
         group = stack(content, label)
         group.setContentsMargins(2, 0, 2, 0)
         group.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)

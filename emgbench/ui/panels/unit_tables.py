@@ -14,6 +14,7 @@ _AFTER_SUBTRACTION = (
     "of the stored source. emgbench's finder subtracts the other units first, so the usual "
     "threshold does not apply to it"
 )
+# The field's usual limits for accepting a unit (Negro et al. 2016, Holobar et al. 2014).
 _USUAL_SILHOUETTE, _USUAL_PNR_DB = 0.9, 30
 _HEADINGS = {
     "Discharge rate (Hz)": ("Rate\n(Hz)", "Mean discharge rate"),

@@ -21,9 +21,12 @@ from emgbench.ui.core.tools import Tools
 from emgbench.ui.views.time_plot import TimePlot
 from emgbench.velocity.estimate import Estimate
 
-_MEDIAN_OF = 9
+# About a second of firings: it steadies the course and still follows fatigue.
+_FIRINGS_IN_MEDIAN = 9
+# The room that each needs so as not to cover its neighbour.
 _PIXELS_PER_LABEL, _PIXELS_PER_WHISKER, _PIXELS_PER_TICK = 45, 5, 17
 _PIXELS_PER_CROSS = 16
+# A narrower scale would make noise look large; it moves in steps, so as not to flicker.
 _LEAST_RANGE_M_S, _RANGE_STEP_M_S = 0.4, 0.1
 
 
@@ -47,9 +50,11 @@ def course_of(result: Result | None) -> Course:
     ]
     start_s, end_s, cv_m_s, precision_m_s, low, high = np.array(rows, float).reshape(-1, 6).T
     known, medians = np.isfinite(cv_m_s), np.full(cv_m_s.size, np.nan)
-    if known.sum() >= 2 * _MEDIAN_OF:
-        padded = np.pad(cv_m_s[known], _MEDIAN_OF // 2, mode="reflect")
-        medians[known] = np.median(np.lib.stride_tricks.sliding_window_view(padded, _MEDIAN_OF), 1)
+    if known.sum() >= 2 * _FIRINGS_IN_MEDIAN:
+        padded = np.pad(cv_m_s[known], _FIRINGS_IN_MEDIAN // 2, mode="reflect")
+        medians[known] = np.median(
+            np.lib.stride_tricks.sliding_window_view(padded, _FIRINGS_IN_MEDIAN), 1
+        )
     return Course(
         (start_s + end_s) / 2,
         cv_m_s,

@@ -19,8 +19,9 @@ from emgbench.ui.core.viewport import Viewport
 
 _SHADES = 64
 _HIGHEST_LOW_SHARE = 0.8  # or electrodes that hardly differ would get opposite colours
-_MARGIN = 20
-_WIDEST_CELL = 40
+# Room for the numbers of the rows and columns.
+_MARGIN_PIXELS = 20
+_WIDEST_CELL_PIXELS = 40
 
 
 class ElectrodeMap(QWidget):
@@ -46,10 +47,12 @@ class ElectrodeMap(QWidget):
     def cell(self, row: float, column: float) -> QRectF:
         """Where an electrode is drawn; rows and columns count from 1."""
         rows, columns = self._shape()
-        width = min((self.width() - _MARGIN - 4) / columns, _WIDEST_CELL)
-        height = min((self.height() - 2 * _MARGIN) / rows, _WIDEST_CELL)
-        left = (self.width() + _MARGIN - columns * width) / 2
-        return QRectF(left + (column - 1) * width, _MARGIN + (row - 1) * height, width, height)
+        width = min((self.width() - _MARGIN_PIXELS - 4) / columns, _WIDEST_CELL_PIXELS)
+        height = min((self.height() - 2 * _MARGIN_PIXELS) / rows, _WIDEST_CELL_PIXELS)
+        left = (self.width() + _MARGIN_PIXELS - columns * width) / 2
+        return QRectF(
+            left + (column - 1) * width, _MARGIN_PIXELS + (row - 1) * height, width, height
+        )
 
     @contextmanager
     def for_export(self) -> Iterator[None]:
@@ -199,11 +202,13 @@ class ElectrodeMap(QWidget):
         for row in range(1, rows + 1, 1 + int(11 / first.height())):
             middle = self.cell(row, 1).center().y()
             painter.drawText(
-                QRectF(first.left() - _MARGIN, middle - 8, _MARGIN, 16), centre, str(row)
+                QRectF(first.left() - _MARGIN_PIXELS, middle - 8, _MARGIN_PIXELS, 16),
+                centre,
+                str(row),
             )
         for column in range(1, columns + 1, 1 + int(13 / first.width())):
             middle = self.cell(1, column).center().x()
-            painter.drawText(QRectF(middle - 10, 0, 20, _MARGIN), centre, str(column))
+            painter.drawText(QRectF(middle - 10, 0, 20, _MARGIN_PIXELS), centre, str(column))
 
     def _paint_legend(self, painter: QPainter, low: str, high: str) -> None:
         """The colour bar between its two texts, in the labels' pen and font."""
@@ -211,9 +216,9 @@ class ElectrodeMap(QWidget):
         length, top = min(self.width() - before - after, _SHADES), self.cell(self._shape()[0], 1)
         left, y = (self.width() - before - length - after) / 2, top.bottom()
         centre = Qt.AlignmentFlag.AlignCenter
-        painter.drawText(QRectF(left, y, before, _MARGIN), centre, low)
-        painter.drawText(QRectF(left + before + length, y, after, _MARGIN), centre, high)
-        bar = QRectF(left + before, y + 6, length, _MARGIN - 12)
+        painter.drawText(QRectF(left, y, before, _MARGIN_PIXELS), centre, low)
+        painter.drawText(QRectF(left + before + length, y, after, _MARGIN_PIXELS), centre, high)
+        bar = QRectF(left + before, y + 6, length, _MARGIN_PIXELS - 12)
         shades = QLinearGradient(bar.topLeft(), bar.topRight())
         shades.setStops([(n / (_SHADES - 1), colour) for n, colour in enumerate(self._colours)])
         painter.fillRect(bar, shades)

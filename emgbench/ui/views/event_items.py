@@ -6,8 +6,9 @@ from emgbench.recording.events import Event
 from emgbench.ui.core import theme
 from emgbench.ui.views.time_plot import TimePlot
 
+# Nearer events go without their names.
 _PIXELS_PER_EVENT = 40
-_LONGEST_LABEL = 40
+_MOST_LABEL_CHARACTERS = 40
 
 
 class EventItems:
@@ -31,7 +32,9 @@ class EventItems:
                 sorted(recording.events, key=lambda e: e.sample),
             )
             self._samples = np.array([event.sample for event in in_order], float)
-            self._names = [(event.label or event.kind)[:_LONGEST_LABEL] for event in in_order]
+            self._names = [
+                (event.label or event.kind)[:_MOST_LABEL_CHARACTERS] for event in in_order
+            ]
         part = slice(*(self._samples / recording.fs_hz).searchsorted(plot.time_range_s()))
         times_s = self._samples[part] / recording.fs_hz
         is_sparse = times_s.size * _PIXELS_PER_EVENT < plot.box.width()

@@ -16,8 +16,9 @@ from emgbench.ui.widgets import tooltip
 from emgbench.velocity.estimate import Estimate
 
 Rows = Sequence[tuple[str, Estimate]]
+# Fewer estimates do not spread over the whole height.
 _FEWEST_ROWS = 4
-_LONGEST_REASON = 70
+_MOST_REASON_CHARACTERS = 70
 _PIXELS_FOR_REASON = 42
 
 
@@ -67,7 +68,9 @@ class ForestPlot(Plot):
 def _shortened(reason: str) -> str:
     first = reason.split(". ")[0].removesuffix(".")
     return (
-        first if len(first) <= _LONGEST_REASON else f"{first[:_LONGEST_REASON].rsplit(' ', 1)[0]}…"
+        first
+        if len(first) <= _MOST_REASON_CHARACTERS
+        else f"{first[:_MOST_REASON_CHARACTERS].rsplit(' ', 1)[0]}…"
     )
 
 

@@ -26,6 +26,7 @@ from emgbench.ui.views.outlines import Outlines, trace_under
 from emgbench.ui.views.time_plot import TimePlot
 
 _COLUMN_WIDTH, _ROWS_PER_USUAL_PEAK = 0.92, 0.7
+# The gain is set from these pieces, spread over the recording.
 _SCALE_PIECES, _SCALE_PIECE_S = 24, 0.1
 
 

@@ -16,11 +16,12 @@ from PySide6.QtWidgets import QApplication, QGraphicsItem
 from emgbench.arrays import Bools, Floats
 from emgbench.ui.core import theme
 
-_WIDEST_BY_HAIRLINES = 4
-_LONG_ROW = 64
+# For speed: beyond these sizes and counts, an item is drawn in another way.
+_WIDEST_BY_HAIRLINES_PIXELS = 4
+_LONG_ROW_POINTS = 64
 _MOST_RECTANGLES = 600
 _MOST_ROUND_DOTS = 150
-_LABEL_SIZE = 0.85
+_LABEL_SHARE_OF_FONT = 0.85
 _VECTOR_IMAGE_SCALE = 2
 
 
@@ -82,7 +83,7 @@ class Curves(_Item):
         draw: Any = painter.drawPath
         if painter.paintEngine().type() != QPaintEngine.Type.Raster:
             shapes = [_path_within(area, x, y)]
-        elif y.shape[1] >= _LONG_ROW and (known.all(axis=1) | ~known.any(axis=1)).all():
+        elif y.shape[1] >= _LONG_ROW_POINTS and (known.all(axis=1) | ~known.any(axis=1)).all():
             draw = painter.drawPolyline
             shapes = [_polygon(x[row], y[row]) for row in np.flatnonzero(known[:, 0])]
         else:
@@ -102,14 +103,14 @@ class Curves(_Item):
         scale = painter.device().devicePixelRatio()
         count = round(self._pen.widthF() * scale)
         is_screen = painter.paintEngine().type() == QPaintEngine.Type.Raster and scale <= 2
-        if not is_screen or self._pen.widthF() > _WIDEST_BY_HAIRLINES:
+        if not is_screen or self._pen.widthF() > _WIDEST_BY_HAIRLINES_PIXELS:
             wide = QPen(self._pen)
             wide.setCosmetic(False)
             return wide, [(0, 0)]
         hairline = QPen(self._pen)
         hairline.setWidth(0)
         steps = [(step - (count - 1) // 2) / scale for step in range(count)]
-        if self.y_values.shape[1] >= _LONG_ROW and self._pen.widthF() <= 1:
+        if self.y_values.shape[1] >= _LONG_ROW_POINTS and self._pen.widthF() <= 1:
             return hairline, [(0, step) for step in steps]
         if self.x_values.strides[1] == 0:  # upright marks, which must not grow longer
             return hairline, [(step, 0) for step in steps]
@@ -219,7 +220,7 @@ class Labels(_Item):
         super().__init__(box)
         self.texts: Sequence[str] = ()
         self._side, self._is_backed, self._font = side, is_backed, QApplication.font()
-        self._font.setPointSizeF(_LABEL_SIZE * self._font.pointSizeF())
+        self._font.setPointSizeF(_LABEL_SHARE_OF_FONT * self._font.pointSizeF())
 
     def set_texts(
         self, x: Any = (), y: Any = (), texts: Sequence[str] = (), colour: QColor | str = ""

@@ -16,8 +16,10 @@ from emgbench.ui.views.time_plot import TimePlot
 
 TALLEST_MARK_PIXELS = 22
 _ROW_PIXELS, _MARGIN_PIXELS = 13, 9
+# More rows would take the traces' room.
 _MOST_ROWS_IN_STRIP = 6
-_MOST_LINES = 2000
+# For speed: more marks are thinned to those that the screen can tell apart.
+_MOST_SEPARATE_MARKS = 2000
 _PIXELS_PER_WIDE_MARK = 10
 
 
@@ -75,7 +77,7 @@ class MarksView(TimePlot):
         self._number_rows()
         bounds = (np.array(self.view.span_s) * fs_hz).astype(int)
         firings = [each.firings[slice(*each.firings.searchsorted(bounds))] for each in units]
-        is_dense = sum(map(len, firings)) > _MOST_LINES
+        is_dense = sum(map(len, firings)) > _MOST_SEPARATE_MARKS
         self.dense.setVisible(is_dense)
         self._draw_lines([] if is_dense else [own / fs_hz for own in firings], rows)
         if is_dense:

@@ -11,6 +11,7 @@ from emgbench.ui.core import theme
 from emgbench.ui.core.selection import Selection
 from emgbench.ui.views.plot import Plot
 
+# More would hide their mean.
 _MOST_FIRINGS_DRAWN = 20
 
 

@@ -18,8 +18,8 @@ from emgbench.ui.views.cv_course import Course, course_of, cv_ticks, followed_re
 from emgbench.ui.views.event_items import EventItems
 from emgbench.ui.views.time_plot import TimePlot
 
-_POINTS = 300
-_TOP = 1.1
+_ENVELOPE_POINTS = 300
+_TOP_OVER_PEAK = 1.1
 _MOST_FULL_SHADES = 60
 
 
@@ -36,7 +36,7 @@ class OverviewView(TimePlot):
             "Click or drag to move the view."
         )
         self.set_ticks("left", [])
-        self.set_heights(0, _TOP)
+        self.set_heights(0, _TOP_OVER_PEAK)
         self.amplitude = self.add_curve(fill=theme.ink(40))
         self.force = self.add_curve(z=2, pen=theme.FORCE, antialias=True)
         self.cv = self.add_dots(z=3, size=4)
@@ -104,17 +104,22 @@ class OverviewView(TimePlot):
         return calibrated_force(self.selection.recording) if self.selection.recording else None
 
     def _draw_recording(self, display: Display) -> None:
-        time_s, values, _ = display.between(0, self.view.duration_s, _POINTS)
+        time_s, values, _ = display.between(0, self.view.duration_s, _ENVELOPE_POINTS)
         heights = _unit_height(np.nansum(np.abs(values), axis=0))
         self.amplitude.set_rows(np.pad(time_s[::2], 1, "edge"), np.pad(heights[::2], 1))
-        boxes = [(*span_s, 0.85 * _TOP, _TOP) for span_s in display.damage.anywhere_s.tolist()]
+        boxes = [
+            (*span_s, 0.85 * _TOP_OVER_PEAK, _TOP_OVER_PEAK)
+            for span_s in display.damage.anywhere_s.tolist()
+        ]
         if len(display.damage.everywhere_s) <= _MOST_FULL_SHADES:  # more would hide the amplitude
-            boxes += [(*span_s, 0, _TOP) for span_s in display.damage.everywhere_s.tolist()]
+            boxes += [
+                (*span_s, 0, _TOP_OVER_PEAK) for span_s in display.damage.everywhere_s.tolist()
+            ]
         self.damage.set_rows(boxes, theme.faded(theme.DAMAGE, 110), theme.faded(theme.DAMAGE, 60))
         force = self._force()
         self.force.setVisible(force is not None and force.values.size > 0)
         if force and force.values.size:
-            time_s = np.linspace(0, self.view.duration_s, 2 * _POINTS)
+            time_s = np.linspace(0, self.view.duration_s, 2 * _ENVELOPE_POINTS)
             self.force.set_rows(time_s, _unit_height(force.at(time_s)))
 
     def _draw_cv(self, course: Course) -> None:
@@ -122,9 +127,11 @@ class OverviewView(TimePlot):
         low, high = rounded_range(list(course.usual_range_m_s))
         ticks = cv_ticks(low, high, self.box.height()) if has_course else []
         self.set_label("left", "CV (m/s)" if has_course else "EMG")
-        self.set_ticks("left", [(_TOP * (cv - low) / (high - low), text) for cv, text in ticks])
-        some = slice(0, None if has_course else 0, 1 + course.time_s.size // (2 * _POINTS))
-        heights = _TOP * (course.cv_m_s[some] - low) / (high - low)
+        self.set_ticks(
+            "left", [(_TOP_OVER_PEAK * (cv - low) / (high - low), text) for cv, text in ticks]
+        )
+        some = slice(0, None if has_course else 0, 1 + course.time_s.size // (2 * _ENVELOPE_POINTS))
+        heights = _TOP_OVER_PEAK * (course.cv_m_s[some] - low) / (high - low)
         colour = theme.unit_colour(self.selection.unit_number)
         self.cv.set_points(course.time_s[some], heights, colour)
 

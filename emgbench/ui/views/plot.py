@@ -17,7 +17,7 @@ from emgbench.ui.core.selection import Selection
 from emgbench.ui.views.items import Curves, Dots, Labels, Picture, Rectangles
 
 _LEAST_EXPORT_SIZE = QSize(420, 300)
-_EXPORT_MARGIN = 10
+_EXPORT_MARGIN_PIXELS = 10
 
 
 class Canvas(pg.PlotWidget):
@@ -115,9 +115,9 @@ class Canvas(pg.PlotWidget):
         """With margins, and with room for labels that a small pane cuts off."""
         layout, geometry = self.getPlotItem().layout, self.geometry()
         margins, largest = layout.getContentsMargins(), self.maximumSize()
-        titled_width = self.getPlotItem().titleLabel.itemRect().width() + 8 * _EXPORT_MARGIN
+        titled_width = self.getPlotItem().titleLabel.itemRect().width() + 8 * _EXPORT_MARGIN_PIXELS
         size = self.size().expandedTo(_LEAST_EXPORT_SIZE).expandedTo(QSize(int(titled_width), 0))
-        layout.setContentsMargins(*[_EXPORT_MARGIN] * 4)
+        layout.setContentsMargins(*[_EXPORT_MARGIN_PIXELS] * 4)
         self.setMaximumSize(largest.expandedTo(size))
         self.resize(size)
         self._draw_for(is_file=True)

@@ -12,6 +12,7 @@ from emgbench.ui.views.electrode_map import ElectrodeMap
 from emgbench.ui.views.plot import Canvas
 
 PLOT_FORMATS = {".png": "PNG image", ".svg": "SVG drawing"}
+# Three pixels for each of the screen's, which is about 300 to the inch.
 _PNG_SCALE = 3
 Drawable = Canvas | ElectrodeMap
 

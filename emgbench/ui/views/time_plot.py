@@ -21,6 +21,7 @@ from emgbench.ui.core.tools import EDITING_TOOLS, Tools
 from emgbench.ui.views.plot import Plot
 
 AXIS_WIDTH = 56
+# How near an edge is taken hold of, how far a click may slip, and how well a peak is aimed at.
 _GRIP_PIXELS, _TREMOR_PIXELS, _AIM_PIXELS = 6, 3, 2
 # Above the 77% that a window takes when it is brought into view, where it must stay movable.
 _MOST_MOVABLE_SHARE_OF_VIEW = 0.8

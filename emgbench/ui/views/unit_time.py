@@ -12,6 +12,7 @@ from emgbench.ui.core import theme
 from emgbench.ui.core.tools import Tools
 from emgbench.ui.views.time_plot import TimePlot
 
+# Only doublets are faster, and they must not squeeze the scale.
 _HIGHEST_RATE_HZ = 100
 
 
