@@ -46,9 +46,9 @@ def run(arguments: argparse.Namespace) -> None:
             save_project(project, output)
         elif output:
             write_tracks(project, output, progress)
-    warn(
-        *map(wording.describe_alignment, matching.alignments), *[f"Wrote {output}."] * bool(output)
-    )
+    warn(*map(wording.describe_alignment, matching.alignments))
+    if output:
+        warn(f"Wrote {output}.")
     if arguments.json:
         print_json(_as_dict(tracks, matching))
         return
@@ -57,7 +57,8 @@ def run(arguments: argparse.Namespace) -> None:
     if changes := wording.change_rows(tracks):
         print()
         print_table(wording.CHANGE_HEADERS, changes)
-    print(wording.describe_links(tracks.links), *["Add --cv for their CV."] * (not arguments.cv))
+    summary = wording.describe_links(tracks.links)
+    print(summary if arguments.cv else f"{summary} Add --cv for their CV.")
 
 
 def _project(arguments: argparse.Namespace) -> Project:

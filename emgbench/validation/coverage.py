@@ -15,6 +15,7 @@ from emgbench.validation.muscles import fibre_length_mm, untidy_muscle
 from emgbench.validation.study import Chart, Finding, Outcome, truth_of
 from emgbench.velocity.estimate import Estimate
 
+# Our target for a 95% interval, which leaves room for the scatter of a few hundred trials.
 _LEAST_COVERAGE = 0.9
 # Coverage means nothing if hardly anything is `ok`.
 _LEAST_OK = 0.2

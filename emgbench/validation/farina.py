@@ -18,8 +18,10 @@ from emgbench.velocity.delay.spectral_matching import SpectralMatchingParameters
 Estimator = Callable[[Floats, float], Floats]
 """From a stack and its spacing in mm to the CV at which each search ends, as the paper counts."""
 
+# The paper's simulated fibre and its range of noise.
 FS_HZ, IED_MM, CV_M_S = 1024, 10, 4.0
 _SNRS_DB = (0, 5, 10, 15, 20, 25, 30)
+# More channels than any experiment has, for a failure that never comes.
 _NEVER = 99
 _MSE = "Mean squared error (m²/s²)"
 _COARSE: dict[str, Any] = {"start": "cross-correlation"}

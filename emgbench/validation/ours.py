@@ -19,6 +19,7 @@ from emgbench.validation.study import Chart, Finding, Outcome, noisy, simulated,
 from emgbench.velocity.delay.mle import MleParameters, maximum_likelihood, mle_velocities
 from emgbench.velocity.estimate import Estimate
 
+# Electrodes of the preset `biceps` that lie clear of its innervation zone.
 _ROWS = (8, 14)
 _MUSCLE: dict[str, Any] = {
     "fatigue_percent_per_s": 0,
@@ -26,6 +27,7 @@ _MUSCLE: dict[str, Any] = {
     "duration_s": 8,
     "snr_db": None,
 }
+# Noisier than a usual recording, and with most units unknown, so that both kinds of error show.
 _NOISE_DB = 10
 _KNOWN_UNITS = 4
 

@@ -9,13 +9,14 @@ import numpy as np
 from emgbench.errors import InputError
 from emgbench.output.drawing import new_figure, write_figure
 from emgbench.progress import Progress
-from emgbench.validation import coverage, farina, kaneko, ours, soares, spinelli, zhou
+from emgbench.validation import change, coverage, farina, kaneko, ours, soares, spinelli, zhou
 from emgbench.validation.study import Outcome
 
 STUDIES: dict[str, Callable[[bool, Progress], Outcome]] = {
     "ours-truth": coverage.of_velocities,
     "ours-zones": coverage.of_zones,
     "ours-one-channel": coverage.of_one_channel,
+    "ours-change": change.of_changes,
     "ours-intervals": ours.precision,
     "ours-bound": ours.efficiency,
     "ours-statuses": ours.statuses,

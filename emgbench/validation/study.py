@@ -13,6 +13,7 @@ from emgbench.recording.truth import Truth
 from emgbench.simulation.presets import simulate
 from emgbench.velocity.estimate import Estimate
 
+# With more refusals than this, the rest could be a flattering selection.
 _MOST_REFUSED = 0.05
 
 
