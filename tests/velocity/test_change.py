@@ -114,6 +114,11 @@ def test_each_units_change_is_its_own(before, faster):
         assert_finds(change, 25 * cv_m_s - 100)
 
 
+def test_a_potential_against_itself_is_no_change(before):
+    potential = Potential(potentials()[0], FS_HZ)
+    assert_finds(UnitComparison(before, before).change(potential, potential), 0, 0.01)
+
+
 def test_the_potentials_of_two_units_are_doubted(before):
     first, second = (Potential(potentials(zone_mm=mm)[0], FS_HZ) for mm in (0, 4))
     change = UnitComparison(before, before).change(first, second)

@@ -87,7 +87,7 @@ def scaled(matrices: Complexes, factors: Floats) -> Complexes:
 
 def _noise_patterns(grid: Grid) -> list[Floats]:
     """Recorded channels × sources, of the amplifiers and, if those subtract, of the electrodes."""
-    kinds = [np.eye(grid.columns * grid.rows)]
+    kinds: list[Floats] = [np.eye(grid.columns * grid.rows)]
     if order := MONTAGES.index(grid.montage):
         kinds.append(
             np.kron(np.eye(grid.columns), np.diff(np.eye(grid.rows + order), order, axis=0))

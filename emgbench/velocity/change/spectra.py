@@ -185,7 +185,7 @@ def _without_gaps(samples_uv: Floats, fs_hz: float, grid: Grid) -> tuple[Floats,
 
     values = np.asarray(samples_uv, np.float32).reshape(grid.columns * grid.rows, -1)
     known = np.isfinite(values)
-    usable = known.any(axis=1)
+    usable = np.asarray(known.any(axis=1))
     if known[usable].all():
         return np.where(known, values, 0), usable, 1.0
     soundest = np.argsort(-known.sum(axis=1), kind="stable")

@@ -189,7 +189,7 @@ class UnitComparison:
         curvature = max(float(-4 * (weights * np.sqrt(coherence)) @ crossed), 1e-9)
         along = np.einsum("ke,kef,kf->k", slope.conj(), self._noise, slope).real
         along /= np.trace(self._noise, axis1=1, axis2=2).real
-        variance = np.sum(weights**2 * coherence * (1 - coherence) * along) / 2
+        variance = np.sum(weights * coherence * along) / 2
         return _ERROR_PER_NOISE * float(np.sqrt(variance) / curvature)
 
     def _misfit_sd(self, waves: tuple["_Wave", "_Wave"], log_ratio: float) -> float:
