@@ -36,7 +36,9 @@ from emgbench.velocity.estimate import Estimate
 from emgbench.velocity.fibre_model import GridSignals, fit_fibres
 from emgbench.velocity.gaps import usable_channels
 
+# Short enough to follow a zone that slides in a movement, and long enough for several potentials.
 _TRACK_EPOCH_S = 0.25
+# For speed: a longer recording gets longer epochs, and the angle is read from a span's middle.
 _MOST_TRACK_EPOCHS = 120
 _LONGEST_ANGLE_SPAN_S = 4.0
 _ANGLE_PIECE_S = 0.5  # a piece with damage is left out whole

@@ -50,13 +50,20 @@ def export(
         write_tracks(work if isinstance(work, Project) else Project([work.copy()]), path, progress)
         return []
     if extension in FIGURE_FORMATS:
-        complete(workspace, progress)
-        pictures = pictures_of(Analysis(workspace))
-        if (what := what or "lines") not in pictures:
-            raise InputError(f"There is no figure '{what}'; choose from {', '.join(pictures)}.")
-        write_figure(pictures[what].draw(), path)
+        _export_figure(workspace, path, what or "lines", progress)
         return []
-    what = what or "results"
+    return _export_table(workspace, path, what or "results", progress)
+
+
+def _export_figure(workspace: Workspace, path: Path, name: str, progress: Progress) -> None:
+    complete(workspace, progress)
+    pictures = pictures_of(Analysis(workspace))
+    if name not in pictures:
+        raise InputError(f"There is no figure '{name}'; choose from {', '.join(pictures)}.")
+    write_figure(pictures[name].draw(), path)
+
+
+def _export_table(workspace: Workspace, path: Path, what: str, progress: Progress) -> list[str]:
     rows = workspace.state.measurements
     if what == "units" or (what == "results" and not rows):
         if what == "results":
@@ -67,7 +74,7 @@ def export(
     if needs_results := what in ("results", "units", "columns"):
         compute_all(workspace, progress)
     analysis = Analysis(workspace)
-    write_tables(sheets_of(analysis, what, is_workbook=extension == ".xlsx"), path)
+    write_tables(sheets_of(analysis, what, is_workbook=path.suffix.lower() == ".xlsx"), path)
     return [
         f"{workspace.label(row)} was not computed: {analysis.why_not_computed(row)}"
         for row in analysis.rows

@@ -132,7 +132,7 @@ def test_short_fibres_are_doubted_with_the_models_value_and_the_interval_holds()
     assert tracked.trend.epochs == 8 and holds(tracked.estimate, true_m_s)
 
 
-def test_the_automatic_choice_takes_the_electrodes_with_the_least_bias():
+def test_the_automatic_choice_takes_the_side_with_the_longer_fibres():
     anatomy = {"semi_length_low_mm": 30, "semi_length_high_mm": 90, "iz_mm": 38, "cv_sd_m_s": 0}
     recording = emgbench.simulate(duration_s=4, fatigue_percent_per_s=0, **anatomy)
     estimate = emgbench.Workbench(recording).measure(unit=1, method="mle").estimate

@@ -21,9 +21,8 @@ from emgbench.velocity.delay.mle import maximum_likelihood
 from emgbench.velocity.estimate import Estimate
 from emgbench.velocity.gaps import usable_channels
 from emgbench.velocity.lines.conduction_lines import ConductionLines, mean_of_lines
+from emgbench.velocity.lines.fitting import FEWEST_CHANNELS, FEWEST_SAMPLES
 
-_FEWEST_CHANNELS = 3
-_FEWEST_SAMPLES = 16
 # By choice: twice the largest difference between the methods on sound simulations.
 _LARGEST_DISAGREEMENT = 0.1
 # Conduction lines bend within about one spacing of a zone (Soares et al. 2015).
@@ -84,7 +83,7 @@ def cross_checked(estimate: Estimate, reference: Estimate) -> Estimate:
 
 def sides_of(column: ColumnSignals, zone_mm: float | None) -> list[ColumnSignals]:
     """The runs of good channels that are clear of the innervation zone, the longest first."""
-    if len(column.values) < _FEWEST_CHANNELS or column.values.shape[1] < _FEWEST_SAMPLES:
+    if len(column.values) < FEWEST_CHANNELS or column.values.shape[1] < FEWEST_SAMPLES:
         return []
     good = usable_channels(column.values)
     if zone_mm is not None and column.positions_mm[0] < zone_mm < column.positions_mm[-1]:
@@ -94,7 +93,7 @@ def sides_of(column: ColumnSignals, zone_mm: float | None) -> list[ColumnSignals
     runs = [
         slice(a, b)
         for a, b in sorted(edges.tolist(), key=lambda edge: edge[0] - edge[1])
-        if b - a >= _FEWEST_CHANNELS
+        if b - a >= FEWEST_CHANNELS
     ]
     return [ColumnSignals(column.values[run], column.positions_mm[run]) for run in runs]
 

@@ -41,7 +41,7 @@ OUT_OF_RANGE = rule(
     "Check the electrodes, their spacing and the sampling rate.",
 )
 FIT_BY_CHANCE = rule(
-    "fit-by-chance", "Noise could give as good a fit; use a longer window or more electrodes."
+    "fit-by-chance", "Noise could give as good a fit; use more firings, time or electrodes."
 )
 PAIRS_DISAGREE = rule(
     "pairs-disagree",
