@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from pathlib import Path
 from typing import NoReturn
 
 from emgbench import plugins
@@ -93,7 +94,10 @@ def _brief_usage(parser: argparse.ArgumentParser) -> str:
 
 
 def _run(arguments: list[str]) -> int:
-    name = arguments.pop(0) if arguments and arguments[0] in COMMANDS else "window"
+    # Alone, the word cannot be the command, and many a study's folder has that name.
+    is_folder = arguments == ["study"] and Path("study").is_dir()
+    is_command = arguments and arguments[0] in COMMANDS and not is_folder
+    name = arguments.pop(0) if is_command else "window"
     command = import_module(f"emgbench.cli.{name}")
     parser = _Parser(prog=f"emgbench {name}", description=command.__doc__, allow_abbrev=False)
     if name == "window":

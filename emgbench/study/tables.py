@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 from emgbench.measure.experiments.tracked import counts
+from emgbench.measure.experiments.tracking import members_of
 from emgbench.output import columns
 from emgbench.output.spreadsheets import Table, table_of
 from emgbench.output.tables import yes_or_no
@@ -79,9 +80,11 @@ class Tables:
     def same_place(self, member: Member, window: int = 0) -> str:
         """Whether this window lies on the same electrodes in all of the subject's recordings.
 
-        It is empty where there is no other to compare it with.
+        It does not if the electrodes have moved, and is empty where there is no other recording.
         """
         alike = self._by_contraction.get(self.study.design.contraction_of(member.labels), [])
+        if not self._moved.isdisjoint(alike):
+            return "no"
         return same_place([each.windows[window] for each in alike if window < len(each.windows)])
 
     @cached_property
@@ -97,12 +100,15 @@ class Tables:
                 for row in pair["rows"]
             }
             for number, link in enumerate(links, first_number):
+                holders = [group.members[place] for place, _ in members_of(link)]
                 for row in track_rows(number, link, units):
                     member = group.members[place := row["recording_number"] - 1]
                     change = changes.get((place, row["unit"]), {})
                     row |= {key: change.get(key) for key in columns.CHANGE_COLUMNS}
                     is_counted = counts(link) and member.counts_unit(row["unit"])
                     cells = {"counted": yes_or_no(is_counted)}
+                    if row["same_place"] and not self._moved.isdisjoint(holders):
+                        cells["same_place"] = "no"
                     rows.append((member, self.marked(member, row) | cells))
             first_number += len(links)
         return rows
@@ -158,6 +164,16 @@ class Tables:
                 "other_settings": self.other_settings[member],
             }
             for member in self.study.members
+        }
+
+    @cached_property
+    def _moved(self) -> set[Member]:
+        """The recordings whose electrodes lie elsewhere than in their baseline."""
+        return {
+            group.members[pair["members"][1]]
+            for group, answer in self.answers
+            for pair in answer.get("changes", ())
+            if pair["rows"][0].get("has_moved")
         }
 
     @cached_property

@@ -1,4 +1,5 @@
 import shutil
+from functools import cache
 
 import pytest
 
@@ -22,9 +23,14 @@ def quickly(monkeypatch):
     _run_quickly(monkeypatch)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture
 def first_pilot(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("pilot")
+    return _pilot_made_once(tmp_path_factory.mktemp)
+
+
+@cache  # and not a fixture of the session, which the window's tests would make a second time
+def _pilot_made_once(make_folder):
+    folder = make_folder("pilot")
     for session in ("pre", "post"):
         simulate_session(folder / "data" / f"a_{session}.npz", session)
     (folder / "r.toml").write_text('[[windows]]\nplateau = false\n[units]\nmethod = "mle"')

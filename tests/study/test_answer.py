@@ -85,3 +85,12 @@ def test_the_tables_have_the_change_through_a_window_and_from_one_to_the_next(tm
     percents = [float(row["change_percent"]) for row in epochs]
     assert percents == pytest.approx([-0.75, -2.25, -3.75, -5.25], abs=1.5)
     assert float(second["cv_change_percent"]) == pytest.approx(100 * (91 / 97 - 1), abs=1)
+
+
+def test_electrodes_that_were_turned_are_not_at_the_same_place(pilot):
+    assert {row["same_place"] for row in rows_in(pilot, "windows.csv")} == {"yes"}
+    (pilot / "a_post.emgb").unlink()
+    emgbench.batch(["data/a_post.npz"], pilot, recipe="r.toml", flip_rows=True)
+    muscle = rows_in(pilot, "changes.csv")[0]
+    assert muscle["turned"] == "yes" and float(muscle["cv_change_percent"]) > 4
+    assert {row["same_place"] for row in rows_in(pilot, "windows.csv")} == {"no"}

@@ -8,6 +8,7 @@ import pytest
 
 import emgbench
 from emgbench.cli.main import main
+from emgbench.study.reviewing import read_standing
 from tests.study.helpers import editing, rows_in
 
 
@@ -145,7 +146,8 @@ def test_a_folder_of_release_0_2_carries_on(tmp_path, monkeypatch, quickly):
         archive.extractall(tmp_path)
     monkeypatch.chdir(tmp_path)
     study, published = tmp_path / "study", (tmp_path / "study" / "units.csv").read_bytes()
-    firings = int(unit(study, "post")["firings"])
+    firings, standing = int(unit(study, "post")["firings"]), read_standing(study)
+    assert standing.is_outdated and [each.name for each in standing.members] == ["a_pre", "a_post"]
     summary = emgbench.batch(["data"], "study")
     assert list(summary.failures) == [Path("data/b_pre.mat")] and "tables anew" in str(summary)
     assert [row["project"] for row in rows_in(study, "windows.csv")] == [
@@ -157,6 +159,12 @@ def test_a_folder_of_release_0_2_carries_on(tmp_path, monkeypatch, quickly):
     assert post["track"] and len(rows_in(study, "failures.csv")) == 1
     assert (study / "earlier" / "0_2" / "units.csv").read_bytes() == published
     assert not (study / "edited").exists()
+
+
+def test_a_folder_named_like_the_command_opens_in_the_window(pilot, monkeypatch):
+    opened = []
+    monkeypatch.setattr("emgbench.ui.launch.launch", lambda path, *options: opened.append(path))
+    assert main(["study"]) == 0 and opened == [Path("study")]
 
 
 def test_a_folder_that_is_no_study_or_a_newer_one_gets_a_sentence(tmp_path, capsys):

@@ -31,7 +31,7 @@ def needing_a_look(results: Results) -> dict[Member, list[str]]:
         }
         counts = {
             "doubtful track": open_tracks[member],
-            "weak firing": sum(row.get("weak_firings", 0) for row in units),
+            "weak firing": sum(row.get("weak_firings") or 0 for row in units),
             "unreviewed unit": 0 if member.review.is_reviewed else len(units),
         }
         found[member] = [words for words, is_so in signs.items() if is_so]

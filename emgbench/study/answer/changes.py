@@ -44,11 +44,12 @@ def _rows(tables: Tables, first: Member, later: Member, found: list[Record]) -> 
     }
     for cells in found:
         row = shared | {_RENAMED.get(key, key): cell for key, cell in cells.items()}
+        before = tables.tracked.get((first, row["unit"]))
+        after = tables.tracked.get((later, row["other_unit"]))
         if row["unit"] is None:
             yield row | {"counted": "yes"}
-        else:
-            before = tables.tracked[first, row["unit"]]
-            yield row | _of_track(before, tables.tracked[later, row["other_unit"]])
+        elif before and after:  # not so for a unit that was saved while the study was updating
+            yield row | _of_track(before, after)
 
 
 def _of_track(before: Record, after: Record) -> Record:

@@ -167,7 +167,9 @@ class _Job:
             new = replace(new, read=old.read)
         if new != old:
             record["recipe"] = new.as_toml()
-        old_max_force, record["max_force"] = record.get("max_force", self.max_force), self.max_force
+        # Earlier releases applied the label without noting it, but only to their own projects.
+        old_max_force = record.get("max_force", self.max_force if "project" in record else None)
+        record["max_force"] = self.max_force
         return _with_max_force(old, old_max_force), _with_max_force(new, self.max_force)
 
     def _open(self) -> tuple[Project, list[list[str]]]:

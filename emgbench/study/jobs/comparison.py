@@ -84,7 +84,7 @@ def _changes(
         units = {(link.units[0] or 0, link.units[1] or 0): link for link in tracks}
         asked = ChangeQuestion(_window_of(first), _window_of(later), tuple(units))
         result = measure_change(first.signals, later.signals, asked, progress)
-        rows = [_row(each, units) for each in result.labelled(2)]
+        rows = [_row(each, units, first.signals.layout.ied_mm) for each in result.labelled(2)]
     return {"members": pair, "inputs": inputs, "rows": rows}
 
 
@@ -94,7 +94,7 @@ def _window_of(workspace: Workspace) -> Window:
     return Window(rows[0].question.start_s, rows[0].question.end_s) if rows else Window()
 
 
-def _row(change: LabelledChange, tracks: Mapping[Any, Link]) -> Record:
+def _row(change: LabelledChange, tracks: Mapping[Any, Link], ied_mm: float) -> Record:
     """A track that is in doubt hands its doubt to its change."""
     units = {"unit": change.unit, "other_unit": change.other_unit}
     link, doubt = tracks.get((change.unit, change.other_unit)), None
@@ -103,6 +103,8 @@ def _row(change: LabelledChange, tracks: Mapping[Any, Link]) -> Record:
     along_mm, across_mm = change.shift_mm or (None, None)
     fit: Record = {"shift_along_mm": along_mm, "shift_across_mm": across_mm, "match": change.match}
     fit["turned"] = yes_or_no(change.is_turned)
+    # Beyond half a spacing, an electrode lies nearer to where its neighbour was.
+    fit["has_moved"] = change.is_turned or max(map(abs, change.shift_mm or [0])) > ied_mm / 2
     return units | change_cells(change.doubted(doubt)) | fit
 
 
