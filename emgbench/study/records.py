@@ -25,6 +25,11 @@ def read_record(path: Path) -> Record:
     return {}
 
 
+def has_report(record: Record, report: Path) -> bool:
+    """Whether the report is there, and is of the same work as the record's rows."""
+    return report.exists() and not record.get("is_report_due")
+
+
 def write_record(path: Path, record: Mapping[str, Any]) -> None:
     with atomic_write(path, make_folder=True, guard=check_writable) as file:
         file.write(json.dumps(record).encode())

@@ -19,7 +19,7 @@ from emgbench.study.folder import Folder, opened_folder
 from emgbench.study.index import RESULTS, Entry, is_study
 from emgbench.study.labels import labels_of, max_force_in
 from emgbench.study.members import study_in
-from emgbench.study.records import Record, locked, read_record, write_record
+from emgbench.study.records import Record, has_report, locked, read_record, write_record
 from emgbench.study.runners import Submit, in_this_process, local_processes
 from emgbench.study.task import Outcome, Task
 from emgbench.study.tracking import groups_in
@@ -128,11 +128,13 @@ def update_study(
     table: Path | None = None,
     baseline: str | None = None,
     follows_software: bool = True,
+    tables_written: Callable[[], object] = lambda: None,
 ) -> BatchSummary:
     """Bring the tables and pages up to date with the projects. No recording's file is needed.
 
     Only what has changed is measured, unless `force` says all. Other software than last time
-    counts as a change if the update `follows_software`.
+    counts as a change if the update `follows_software`. After a single correction the tables come
+    first, and its report once `tables_written` has been called.
     """
     _check_jobs(jobs)
     if not (is_study(folder) or any(folder.glob("[!.]*.emgb"))):
@@ -148,13 +150,20 @@ def update_study(
     run.notes += study.notes
     names = {e: folder / e.project for e in study.index.entries if study.has_project(e)}
     outdated = names if force else _outdated(study, follows_software)
-    tasks = {entry: run.analysis(study, entry, force=force) for entry in outdated}
+    reports: list[Callable[[], None]] = []
+    # Only one report may wait, as its recording stays in memory meanwhile.
+    postponed = reports if jobs == len(outdated) == 1 else None
+    tasks = {e: run.analysis(study, e, force=force, postponed=postponed) for e in outdated}
     software = software_digest() if follows_software else None
     with in_this_process(run.stand_still) if jobs == 1 else local_processes(jobs) as submit:
         outcomes = run.analyse(submit, tasks, names, finished)
         run.compare(submit, lambda known: not known or software not in (None, known["software"]))
     unchanged = Outcome(was_skipped=True)
-    return run.conclude({path: outcomes.get(entry, unchanged) for entry, path in names.items()})
+    summary = run.conclude({path: outcomes.get(entry, unchanged) for entry, path in names.items()})
+    tables_written()
+    for write_report in reports:
+        write_report()
+    return summary
 
 
 class _Run:
@@ -276,7 +285,7 @@ def _outdated(study: Folder, follows_software: bool) -> list[Entry]:
         is_of_project = record.get("work") == study.outline(entry).get("work")
         if not is_of_project or record.get("max_force") != max_force:
             return True
-        has_all = "failure" not in record and (study.path / entry.report).exists()
+        has_all = "failure" not in record and has_report(record, study.path / entry.report)
         return follows_software and not (has_all and record.get("software") == software_digest())
 
     ours = (e for e in study.index.entries if study.has_project(e) and study.is_ours(e))

@@ -9,6 +9,7 @@ import pytest
 import emgbench
 from emgbench.cli.main import main
 from emgbench.study.reviewing import read_standing
+from emgbench.study.run import update_study
 from tests.study.helpers import editing, rows_in
 
 
@@ -57,6 +58,17 @@ def test_corrections_reach_the_tables_and_survive_a_forced_run_and_a_new_recipe(
     emgbench.batch(["data/a_post.npz"], "study", recipe="r.toml", discard_corrections=True)
     assert int(unit(pilot, "post")["firings"]) == firings + 2
     assert emgbench.read(pilot / "edited" / "a_post.emgb").unit(1).firings.size == firings
+
+
+def test_a_report_that_was_cut_off_after_the_tables_is_made_up_for(pilot):
+    def interrupt():
+        raise KeyboardInterrupt
+
+    firings = drop_two_firings(pilot / "a_post.emgb")
+    with pytest.raises(KeyboardInterrupt):
+        update_study(pilot, tables_written=interrupt)
+    assert int(unit(pilot, "post")["firings"]) == firings
+    assert [len(update_study(pilot).analysed) for _ in range(2)] == [1, 0]
 
 
 def test_a_rerun_takes_bad_channels_and_windows_from_the_project(pilot):

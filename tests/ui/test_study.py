@@ -30,6 +30,8 @@ def test_a_study_is_reviewed_from_recording_to_recording(reviewer, monkeypatch):
     assert document.path.name == "a_pre.emgb" and page.charts[0].chart.mark("subjects").y[0, 1] > 4
     reviewer.selection.select_unit(2)
     reviewer.key(Key.Key_X, SHIFT)
+    assert cell(reviewer.page("Units").table, 1, "Review") == "rejected"
+    reviewer.key(Key.Key_S, SHIFT)
     reviewer.key(Key.Key_R, SHIFT)
     assert (cell(page.table, 0, "Review"), cell(page.table, 0, "Needs a look")) == ("reviewed", "")
     assert [row["unit"] for row in rows_in(Path("study"), "left_out.csv")] == ["2"]

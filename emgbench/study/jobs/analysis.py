@@ -1,5 +1,6 @@
 """One file of a study: from the recording to its project, and from that to its report and rows."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from importlib import import_module
@@ -30,6 +31,7 @@ from emgbench.study.records import (
     VERSION,
     Record,
     digest_of,
+    has_report,
     locked,
     read_record,
     set_aside_if_changed,
@@ -58,15 +60,18 @@ def analyse(
     recipe: str | None = None,
     usual_recipe: str = "",
     discard_corrections: bool = False,
+    postponed: list[Callable[[], None]] | None = None,
     progress: Progress = no_progress,
 ) -> Outcome:
     """Bring a file's project, report and record up to date. `output` lacks the extension.
 
     Without a `source`, only the project is read. Without a `recipe`, the file keeps its own; one
-    that has none and must be analysed takes the `usual_recipe`.
+    that has none and must be analysed takes the `usual_recipe`. Given a list of what is
+    `postponed`, the report is left to a function in it.
     """
     with locked(Path(record_path)):
         job = _Job(output, Path(record_path), max_force, progress)
+        job.postponed = postponed
         recipe = recipe or job.record.get("recipe")
         if source and (discard_corrections or job.is_replaceable(content, recipe, force)):
             return job.analyse_file(Path(source), content, recipe or usual_recipe)
@@ -86,6 +91,7 @@ class _Job:
         self.project_path, self.report_path = Path(f"{output}.emgb"), Path(f"{output}.html")
         self.record_path, self.max_force, self.progress = record_path, max_force, progress
         self.record, self.notes = read_record(record_path), list[str]()
+        self.postponed: list[Callable[[], None]] | None = None
         self.had_failed = self.record.pop("failure", None) is not None
 
     def is_replaceable(self, content: str, recipe: str | None, force: bool) -> bool:
@@ -130,7 +136,7 @@ class _Job:
         work = outline["work"]
         old, new = self._recipes(content, recipe)
         is_current = (record.get("work"), record.get("software")) == (work, software_digest())
-        if is_current and old == new and self.report_path.exists() and not force:
+        if is_current and old == new and has_report(record, self.report_path) and not force:
             if self.had_failed or self.notes:
                 write_record(self.record_path, record)
             return Outcome(record, record["warnings"], was_skipped=True, notes=self.notes)
@@ -186,21 +192,35 @@ class _Job:
     ) -> Outcome:
         record, analyses = self.record, [Analysis(each) for each in project.workspaces]
         self.progress(1)
-        page = report_page(*analyses, tracks=tracking_html(project))
         # The records of release 0.1 lack the report's digest.
         if "report" in record or "name" not in record:
             self.notes += set_aside_if_changed(self.report_path, record.get("report"))
-        with atomic_write(self.report_path, guard=check_writable) as file:
-            file.write(page)
+        if self.postponed is None:
+            record |= self._report(project, analyses)
+        else:
+            record["is_report_due"] = True
+            self.postponed.append(lambda: self._report_later(project, analyses))
         record |= findings(analyses, warnings, plan) | {
             "version": VERSION,
-            "report": digest_of(self.report_path),
             "code": code_digest(),
             "software": software_digest(),
             "work": work,
         }
         write_record(self.record_path, record)
         return Outcome(record, record["warnings"] + self.notes, notes=self.notes)
+
+    def _report(self, project: Project, analyses: list[Analysis]) -> Record:
+        page = report_page(*analyses, tracks=tracking_html(project))
+        with atomic_write(self.report_path, guard=check_writable) as file:
+            file.write(page)
+        return {"report": digest_of(self.report_path), "is_report_due": False}
+
+    def _report_later(self, project: Project, analyses: list[Analysis]) -> None:
+        """Unless someone else has measured the project again meanwhile."""
+        with locked(self.record_path):
+            record = read_record(self.record_path)
+            if record.get("work") == self.record["work"]:
+                write_record(self.record_path, record | self._report(project, analyses))
 
     def _inputs(self, content: str, recipe: str) -> list[object]:
         firings = parse_recipe(recipe).read.firings

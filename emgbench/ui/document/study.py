@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from PySide6.QtCore import QObject
+from PySide6.QtCore import QObject, Qt, Signal
 
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.reading import load_source
@@ -48,6 +48,8 @@ class _Loaded:
 class OpenStudy(QObject):
     """Shared by the menu and the page, which finds it with `of`. `standing` is None without one."""
 
+    _updated = Signal(object, object)
+
     def __init__(self, core: Core, document: Document, opener: Opener) -> None:
         super().__init__(core)
         self._core, self._document, self._opener = core, document, opener
@@ -56,6 +58,7 @@ class OpenStudy(QObject):
         self._ahead: _Loaded | None = None
         self._last: tuple[str, int] | None = None
         document.on_saved.append(self._follow_save)
+        self._updated.connect(self._show_update, Qt.ConnectionType.QueuedConnection)
         opener.open_study = self.open
 
     @classmethod
@@ -99,18 +102,18 @@ class OpenStudy(QObject):
         if (folder := self.path) is None:
             return
 
-        def work(progress: Progress) -> "Standing":
+        def work(progress: Progress) -> None:
             from emgbench.study.run import update_study
 
-            update_study(folder, 1, progress, baseline=baseline, follows_software=follows_software)
-            return _read(folder)
+            update_study(
+                folder,
+                progress=progress,
+                baseline=baseline,
+                follows_software=follows_software,
+                tables_written=lambda: self._updated.emit(folder, _read(folder)),
+            )
 
-        def done(standing: "Standing") -> None:
-            if folder == self.path:
-                self._show(standing)
-                self._core.notices.readout.emit("The study's tables are up to date")
-
-        self._core.worker.run(_UPDATING, "Updating the study", work, done)
+        self._core.worker.run(_UPDATING, "Updating the study", work, lambda _: None)
 
     def step(self, by: int) -> None:
         """To the next recording, or with -1 to the one before."""
@@ -172,6 +175,11 @@ class OpenStudy(QObject):
                 OPEN, "Opening", lambda p: open_tracks(results, member, p), show
             )
         )
+
+    def _show_update(self, folder: Path, standing: "Standing") -> None:
+        if folder == self.path:
+            self._show(standing)
+            self._core.notices.readout.emit("The study's tables are up to date")
 
     def _show(self, standing: "Standing") -> None:
         self.standing = standing

@@ -31,6 +31,7 @@ _HEADINGS = {
     "PNR (dB)": ("PNR\nsource", f"Pulse-to-noise ratio in dB {_AFTER_SUBTRACTION}"),
     "Weak firings": ("Weak\nfirings", "Firings at which the unit's potential may not be there"),
     "Amplitude (µV)": ("MUAP\n(µV)", "Largest peak-to-peak amplitude of the unit's potential"),
+    "Review": ("Review", "Shift+Y accepts the selected unit for a study, and Shift+X rejects it"),
     "IZ (mm)": ("IZ\n(mm)", "Innervation zone in the column measured, from row 1"),
     "CV (m/s)": ("CV\n(m/s)", "Conduction velocity. A question mark follows a doubtful value"),
     "95% interval": ("95%\ninterval", "For the true CV, with the method's bias included"),
@@ -48,6 +49,7 @@ BRIEF = ("Firings", "CV (m/s)", "Model CV")
 QUALITY = (
     *("Firings", "Discharge rate (Hz)", "CoV of ISI", "Silhouette (conventional)"),
     *("PNR (conventional)", "Silhouette", "PNR (dB)", "Weak firings", "Amplitude (µV)"),
+    "Review",
 )
 VELOCITY = (
     *("CV (m/s)", "95% interval", "Model CV", "Expected bias (m/s)", "Precision (m/s)"),
@@ -112,6 +114,8 @@ class UnitTable(RowTable):
             shown = [cells.get(name, "") for name in self.columns]
             self._known[unit.number] = ((summary, result), shown, cells["Note"])
         _, shown, note = self._known[unit.number]
+        if "Review" in self.columns and (workspace := self.selection.workspace):
+            shown = [*shown[:-1], workspace.state.review.decision_on(unit.number)]
         is_stale = is_stale and summary is not None
         return Row(shown, unit.number, is_selected, is_stale, note, self._low_scores(unit))
 
