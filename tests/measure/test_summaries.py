@@ -5,6 +5,7 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 
+from emgbench.measure.change import mean_change
 from emgbench.measure.cv.columns import pooled_columns
 from emgbench.measure.cv.regression import regress
 from emgbench.measure.cv.trend import fit_trend
@@ -17,6 +18,7 @@ from emgbench.motor_units.tracking.matches import Link
 from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.recording import AuxTrack, Recording
 from emgbench.recording.units import MotorUnit
+from emgbench.velocity.change.result import Change
 from tests.tiny import reading
 
 # Student's factors for 95%, from a printed table.
@@ -97,6 +99,13 @@ def test_thresholds_in_different_units_are_not_subtracted():
     sessions = (session(None, threshold=force, force_unit=unit) for force, unit in days)
     changes = changes_of("recruitment_force", *sessions)
     assert {each.recording: each.mean for each in changes} == {3: -3}
+
+
+def test_the_units_mean_change_keeps_the_error_that_they_share_and_no_doubtful_unit():
+    sound = [Change(p, (p - half, p + half), "ok") for p, half in ((4, 3), (5, 2), (6, 3))]
+    mean = mean_change([*sound, Change(30, (29, 31), "doubtful")])
+    margin = np.hypot(2, T_OF_3_VALUES / 3**0.5)
+    assert (mean.percent, *mean.ci95_percent) == pytest.approx((5, 5 - margin, 5 + margin), 1e-3)
 
 
 def test_a_doubtful_cv_stays_out_of_the_regression_on_threshold():
