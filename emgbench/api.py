@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
     Subject: TypeAlias = Recording | Workbench | str | PathLike[str]
 
+# With more channels than this, and more than samples, an array has been passed transposed.
 _MOST_LIKELY_CHANNELS = 128
 
 
@@ -248,9 +249,12 @@ def batch(
     filters = filter_choices(
         {key: options.pop(key) for key in ("band", "notch_hz") if key in options}
     )
-    options_from(options, "batch")
+    given = options_from(options, "batch")
+    stated = {key: value for key, value in vars(given).items() if key in options}
+    if given.reader_settings:
+        stated["reader_settings"] = given.reader_settings
     plan = replace(
-        plan, read=with_preset(replace(plan.read, **options)), filters={**plan.filters, **filters}
+        plan, read=with_preset(replace(plan.read, **stated)), filters={**plan.filters, **filters}
     )
     paths = [files] if isinstance(files, str | PathLike) else files
     return run_batch(

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -13,7 +14,8 @@ Table = list[list[object]]
 """The first row holds the headers."""
 
 TABLE_FORMATS = {".csv": "CSV", ".xlsx": "Excel workbook", ".tsv": "Tab-separated text"}
-_MOST_SHEET_ROWS = 1_048_576
+_MOST_SHEET_ROWS = 1_048_576  # Excel's limit
+_SIGNED_NUMBER = re.compile(r"\s*[-+]\d+([.,]\d+)?([eE][-+]?\d+)?\s*")
 
 
 def table_of(rows: Iterable[Mapping[str, object]], headers: Sequence[str]) -> Table:
@@ -70,5 +72,6 @@ def _workbook(sheets: Mapping[str, Table]) -> bytes:
 def _inert(cell: object) -> object:
     """The cell, guarded so that a spreadsheet does not run text that begins like a formula."""
     if isinstance(cell, str):
-        return f"'{cell}" if cell.lstrip().startswith(tuple("=+-@")) else cell
+        is_formula = cell.lstrip().startswith(tuple("=+-@")) and not _SIGNED_NUMBER.fullmatch(cell)
+        return f"'{cell}" if is_formula else cell
     return None if isinstance(cell, float) and not math.isfinite(cell) else cell

@@ -26,7 +26,8 @@ class AuxTrack:
     """A signal beside the EMG, such as force. It starts with the EMG and has its own rate.
 
     `values` stay as recorded. For force, `offset` is the value at rest, and `maximum` the maximal
-    voluntary force above it, both in the track's `unit`.
+    voluntary force above it, both in the track's `unit`. A track that has a title of its own in a
+    MATLAB file can also be asked for by its `variable` there.
     """
 
     name: str
@@ -36,6 +37,7 @@ class AuxTrack:
     is_force: bool = False
     offset: float = 0.0
     maximum: float | None = None
+    variable: str = field(default="", kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", read_only(self.values, np.float32))

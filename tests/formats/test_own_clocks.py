@@ -9,6 +9,7 @@ from scipy.io import savemat
 
 import emgbench
 from emgbench.formats.signals import gaps
+from emgbench.measure.experiments.force import track_named
 from tests.formats import lab_samples
 from tests.formats.lab_samples import COUNTS, son, son_emg, son_marks, son_waveform
 from tests.formats.waves import EMG, FS_HZ, LENGTH, TIME_S, holds, marks, read, said, with_gap
@@ -117,6 +118,7 @@ def test_spike2s_export_with_a_stagger_a_late_force_stimuli_and_units(tmp_path):
     np.testing.assert_array_equal(recording.force.values, with_gap(RAMP, 0, 40))
     assert marks(recording) == [(200, "Stim"), (600, "Stim")]
     assert [unit.firings.tolist() for unit in recording.units] == [[200, 600], [620]]
+    assert track_named(recording, "V1_Ch1.values") is recording.force
     named = read(path, variable=",".join(channels))
     assert cv_m_s(named) == pytest.approx(4, abs=0.01)
 

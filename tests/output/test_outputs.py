@@ -11,6 +11,7 @@ from python_calamine import CalamineWorkbook
 
 import emgbench
 from emgbench.cli.main import main
+from emgbench.output.spreadsheets import write_tables
 
 NASTY = '=1+1 <script>alert("x")</script> $\\frac$'
 
@@ -99,3 +100,8 @@ def test_a_report_on_nothing_says_refused(tmp_path, shape, gain):
     assert main(["report", *arguments]) == 0
     page = (tmp_path / "a.html").read_text("utf-8")
     assert ">refused<" in page and ">ok<" not in page
+
+
+def test_a_label_that_is_a_signed_number_is_no_formula(tmp_path):
+    write_tables({"labels": [["label"], ["-2.5"], ["+1E3"], ["-2+3"]]}, tmp_path / "labels.csv")
+    assert (tmp_path / "labels.csv").read_text("utf-8-sig").split()[1:] == ["-2.5", "+1E3", "'-2+3"]

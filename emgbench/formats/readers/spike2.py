@@ -33,7 +33,11 @@ def read_export(path: Path, file: IO[bytes], options: ReadOptions) -> Source:
     if Choice.of(options.variable).name is not None:
         return read_any_matrix(path, file, options)
     structs = _exported_structs(path, file)
-    return _source(path.name, [_exported(*each) for each in structs.items()], options.variable)
+    channels = {name: _exported(name, struct) for name, struct in structs.items()}
+    source = _source(path.name, list(channels.values()), options.variable)
+    variables = {channel.title: f"{name}.values" for name, channel in channels.items()}
+    aux = (replace(track, variable=variables.get(track.name, "")) for track in source.aux)
+    return replace(source, aux=tuple(aux))
 
 
 def _source(name: str, channels: Sequence[Waveform | Marks], variable: str | None) -> Source:

@@ -32,6 +32,7 @@ def track_named(recording: Recording, name: str | int) -> AuxTrack:
     if not found and wanted.isdecimal() and 1 <= int(wanted) <= len(tracks):
         found = [tracks[int(wanted) - 1]]
     found = found or [track for track in tracks if wanted and wanted in track.name.casefold()]
+    found = found or [track for track in tracks if wanted and wanted in track.variable.casefold()]
     if len(found) != 1:
         names = ", ".join(f"'{track.name}'" for track in found or tracks)
         choice = f"choose from {names}" if names else "the recording has none beside the EMG"
