@@ -207,7 +207,7 @@ def test_one_key_fills_the_page_with_the_pane_under_the_mouse(user):
 def test_every_page_opens(newcomer):
     """Those that the recording cannot fill are set back. `.ci/run` runs this on the oldest Qt."""
     newcomer.open(emgbench.simulate(duration_s=2, units=2, known_units=1))
-    assert faint_tabs(newcomer) == ["Tracking", "M-waves", "Bursts"]
+    assert faint_tabs(newcomer) == ["Tracking", "Change", "M-waves", "Bursts"]
     for entry in PAGES:
         assert newcomer.page(entry.title).isVisible()
 
