@@ -1,10 +1,10 @@
 """A grid's mean CV, pooled over its columns."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from emgbench.statistics import t_margin
 from emgbench.velocity.estimate import Estimate
 
 
@@ -15,8 +15,6 @@ def pooled_columns(columns: Sequence[Estimate], model: Estimate | None) -> Estim
     one column with a large signal cannot decide alone. The interval covers the columns' scatter
     and their mean bias.
     """
-    from scipy.special import stdtrit
-
     valued = [column for column in columns if column.cv_m_s is not None]
     sound = [column for column in valued if column.status == "ok"]
     used = sound if len(sound) > 1 else valued
@@ -26,7 +24,7 @@ def pooled_columns(columns: Sequence[Estimate], model: Estimate | None) -> Estim
     weights = 1 / (cv_m_s.var(ddof=1) + (noise_m_s / 2) ** 2 + 1e-12)
     weights /= weights.sum()
     mean_m_s = float(weights @ cv_m_s)
-    scatter_m_s = float(stdtrit(len(used) - 1, 0.975) * cv_m_s.std(ddof=1) / math.sqrt(len(used)))
+    scatter_m_s = t_margin(cv_m_s)
     # The columns share their bias and their units, so neither averages away.
     low_m_s, high_m_s = (weights @ np.array([each.ci95_m_s for each in used], float)).tolist()
     scatter_m_s = min(scatter_m_s, float(np.ptp(cv_m_s)))

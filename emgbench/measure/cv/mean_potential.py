@@ -7,6 +7,7 @@ import numpy as np
 from emgbench.arrays import Floats
 from emgbench.measure.cv.gaps import ALL_DAMAGED, MUCH_DAMAGED, whole_windows
 from emgbench.reasons import Reason, rule
+from emgbench.statistics import t_factor
 from emgbench.velocity.delay.evidence import too_wide
 from emgbench.velocity.estimate import Estimate, limit_95
 
@@ -56,8 +57,6 @@ def estimate_mean(
     The firings `of_unit` are also tested against chance. Picked potentials are not, as they are
     aligned on their own energy.
     """
-    from scipy.special import stdtrit
-
     whole = whole_windows(firings)
     if not whole.any():
         return Estimate.refusal(estimator(firings[:1])[0].method, ALL_DAMAGED)
@@ -80,7 +79,7 @@ def estimate_mean(
     error_m_s = np.sqrt((groups - 1) * np.var(values)) if len(values) > 1 else estimate.cv_m_s / 4
     # What is left of other units in the mean pulls it towards their CV.
     pull_m_s = _BACKGROUND_DIFFERENCE * estimate.cv_m_s / locked
-    half_m_s = float(np.hypot(stdtrit(groups - 1, 0.975) * error_m_s, pull_m_s))
+    half_m_s = float(np.hypot(t_factor(groups - 1) * error_m_s, pull_m_s))
     estimate = with_precision(estimate, half_m_s)
     if whole.mean() < 0.5:
         estimate = estimate.doubted(MUCH_DAMAGED.about(share=1 - whole.mean()))
