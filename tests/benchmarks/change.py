@@ -15,6 +15,7 @@ from emgbench.measure.questions import ChangeQuestion, SpanQuestion
 from emgbench.measure.run import measure
 from emgbench.motor_units.potentials.joint import unit_potentials
 from emgbench.motor_units.tracking.matches import match_units
+from emgbench.recording.arrangement.suspicion import layout_doubt
 from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.signals import Signals
 from tests.benchmarks.change_cases import TOOLS, case
@@ -80,6 +81,8 @@ def of_case(muscle, seconds):
 
     before, after = signals(muscle.waves("before"), 0), signals(muscle.waves("after"), 1)
     for name, other in (("in place", after), ("moved", signals(muscle.waves("moved"), 2))):
+        for each in (before, other):  # as on opening a file
+            layout_doubt(each)
         start = time.process_time()
         yield f"muscle, {name}", outcome(measure_change(before, other, ChangeQuestion()).muscle)
         if muscle.layout != "a5":

@@ -26,7 +26,7 @@ _SHIFT_SD, _CONTACT_SD = 0.5, 0.1
 _ERRORS_PER_CHANNEL = 5.0
 # The largest steps over which the patterns are nearly linear, and those that no longer matter.
 _LARGEST_STEP, _LARGEST_SHIFT_STEP = 0.04, 0.3
-_SETTLED_STEP, _SETTLED_SHIFT_STEP = 3e-4, 0.02
+_SETTLED_STEP, _SETTLED_SHIFT_STEP = 5e-4, 0.03
 _MOST_STEPS = 8
 
 MOST_PART = 0.75

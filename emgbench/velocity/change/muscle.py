@@ -45,17 +45,26 @@ def best_fit(
     first: Spectra, second: Spectra, same_electrodes: bool, progress: Progress
 ) -> Fit | None:
     """None where too few sound channels overlap."""
-    candidates, fits = _worth_fitting(starts(first, second, same_electrodes)), []
-    for done, start in enumerate(candidates):
+    candidates = _worth_fitting(starts(first, second, same_electrodes))
+    if not candidates:
+        return None
+
+    def fitted(start: Start, step: Progress) -> Fit:
         upright = second.turned() if start.placement.is_turned else second
         fit = Fit(first, upright, start.log_ratio, start.placement, same_electrodes)
-        step = progress_part(progress, done / len(candidates), (done + 1) / len(candidates))
-        fits.append(_followed(fit.settle(step), standing_at(step, 1)))
-    if not fits:
-        return None
-    boldest, plainest = fits[0], fits[-1]
-    is_convincing = 1 - boldest.match < _CONVINCING_MISMATCH_RATIO * (1 - plainest.match)
-    return boldest if is_convincing else plainest
+        return _followed(fit.settle(step), standing_at(step, 1))
+
+    plain = fitted(candidates[-1], progress_part(progress, 0, 0.6))
+    if len(candidates) == 1 or _is_within_reach(candidates[0].placement, plain.placement):
+        return plain
+    bold = fitted(candidates[0], progress_part(progress, 0.6, 1))
+    return bold if 1 - bold.match < _CONVINCING_MISMATCH_RATIO * (1 - plain.match) else plain
+
+
+def _is_within_reach(start: Placement, found: Placement) -> bool:
+    """Whether a fit from this start would only find the same place again."""
+    apart = np.abs(np.subtract(start.shift_mm(1), found.shift_mm(1))).max()
+    return start.is_turned == found.is_turned and bool(apart < MOST_PART)
 
 
 def _followed(fit: Fit, progress: Progress) -> Fit:
