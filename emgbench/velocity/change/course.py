@@ -20,6 +20,7 @@ from emgbench.velocity.line import fit_line
 
 # Enough that the reference's noise is small beside one epoch's.
 _MOST_REFERENCE_EPOCHS = 60
+# A line with an interval needs three.
 _FEWEST_EPOCHS = 3
 # Short epochs are padded to this, so that each band holds several frequencies.
 _SHORTEST_PIECE_S = 0.12

@@ -20,13 +20,15 @@ from emgbench.velocity.change.spectra import (
 _WHITENING_FLOOR = 0.3
 # No band may outweigh the others by matching better than this.
 _LEAST_MISMATCH = 0.01
-# The priors' SDs: half a spacing, and the 10% by which real electrodes' gains and lags differ.
+# The priors' SDs: half a spacing, and the gains and lags of poor electrodes.
 _SHIFT_SD, _CONTACT_SD = 0.5, 0.1
-# The independent errors in a misfit, for each channel. It weighs the priors against the data.
+# The independent errors in a misfit, for each channel, as finite-element limbs showed them. It
+# weighs the priors against the data.
 _ERRORS_PER_CHANNEL = 5.0
 # The largest steps over which the patterns are nearly linear, and those that no longer matter.
 _LARGEST_STEP, _LARGEST_SHIFT_STEP = 0.04, 0.3
 _SETTLED_STEP, _SETTLED_SHIFT_STEP = 5e-4, 0.03
+# Most fits settle in three to six steps.
 _MOST_STEPS = 8
 
 MOST_PART = 0.75

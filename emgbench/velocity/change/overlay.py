@@ -8,6 +8,7 @@ from emgbench.arrays import Complexes, Floats
 from emgbench.velocity.change.result import Overlay
 from emgbench.velocity.change.spectra import Grid
 
+# Bands 20 Hz apart repeat after 50 ms.
 _TIME_MS = np.linspace(-20, 20, 161)
 
 

@@ -32,7 +32,7 @@ _QUIET_SHARE = 0.01
 _LOG_RATIOS = np.linspace(-0.36, 0.36, 73)
 # A reference that is blurred by this little reads as well as a sharp one.
 _MOST_PASSES, _SETTLED_RMS = 5, 0.01
-# At rest an epoch's score rises at under a tenth of the usual rate.
+# An epoch whose score rises at less than this share of the usual rate is mostly noise.
 _LEAST_SHARE_OF_STEEPNESS = 0.3
 # The bands in which an epoch's likeness is judged: a few of the loud ones, to keep it quick.
 _JUDGED_BANDS = slice(1, 10, 2)

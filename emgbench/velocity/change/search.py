@@ -24,8 +24,9 @@ LOG_RATIOS = np.linspace(-0.45, 0.45, 13)
 _HIGHEST_HZ = 160.0
 # The grids must overlap in three quarters of their rows and of their columns, or nearly so.
 _MOST_SHIFT_SHARE = 0.25
+# Fewer channels leave too few midway ones to compare.
 _FEWEST_ROWS_TO_HALVE = 6
-# On noise, smaller overlaps match better by chance. Tuned on finite-element limbs.
+# Smaller overlaps match better by chance, so losing a third must take a tenth off the mismatch.
 _COST_OF_LOST_OVERLAP = 0.3
 
 

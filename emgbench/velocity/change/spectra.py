@@ -12,6 +12,7 @@ from emgbench.arrays import Bools, Complexes, Floats
 _LONGEST_PIECE_S = 0.3
 # Gentle enough that a loud frequency does not leak into a band 30 Hz away.
 _RAMP_S = 0.04
+# A short piece keeps most of its length flat.
 _MOST_RAMP_SHARE = 0.15
 # The default pass band, and short of the recorder's anti-aliasing filter.
 _LOWEST_HZ, _HIGHEST_HZ, _HIGHEST_SHARE_OF_RATE = 18.0, 500.0, 0.46
@@ -20,6 +21,8 @@ _GAP_RAMP_S = 0.01
 
 BAND_SD_HZ = 9.0
 """A band is a bell of this SD: narrow enough that delays of 20 ms keep half of their weight."""
+
+# Where surface EMG has its power, about two SDs apart, so that bands are nearly independent.
 _BAND_CENTRES_HZ = np.arange(40.0, 400.0, 20.0)
 
 

@@ -26,12 +26,9 @@ from emgbench.velocity.change.spectra import (
     spectra_of,
 )
 from emgbench.velocity.change.verdict import USELESS_MARGIN, placement_of, sd_of_other_units
+from emgbench.velocity.change.wave import Wave
 from emgbench.velocity.peaks import peak_indices
 
-# A potential lasts up to 30 ms. Beyond that the window fades, as it would add only noise.
-_FLAT_S, _END_S = 0.014, 0.026
-# The stretch of a mean potential's 64 ms that is taken to hold only its noise.
-_QUIET_S = 0.012
 # The signal's own units are in its cross-spectra but not in a potential's noise, so whiten gently.
 _WHITENING_FLOOR = 1.0
 # No frequency may outweigh the others by matching better than this.
@@ -112,13 +109,13 @@ class UnitComparison:
         """
         if self._refusal:
             return Change.refusal(self._refusal)
-        waves = [self._wave(side, each) for side, each in enumerate((first, second))]
+        waves = self._wave(0, first), self._wave(1, second)
         if not all(wave.values.any() for wave in waves):
             return Change.refusal(rules.TOO_LITTLE_SIGNAL)
         with one_blas_thread():
-            return self._compared(*waves)
+            return self._compared(waves)
 
-    def _wave(self, side: int, potential: Potential) -> "_Wave":
+    def _wave(self, side: int, potential: Potential) -> Wave:
         values = potential.values_uv.reshape(-1, potential.values_uv.shape[-1])
         if side == 1 and self._placement.is_turned:
             values = values[::-1]
@@ -128,9 +125,9 @@ class UnitComparison:
         energy = np.sum((self._as_recorded[side][0] @ values) ** 2, axis=0)
         weights = np.maximum(energy - np.median(energy), 0) + 1e-30
         samples = np.arange(energy.size)
-        return _Wave(values, (samples - np.average(samples, weights=weights)) / potential.fs_hz)
+        return Wave(values, (samples - np.average(samples, weights=weights)) / potential.fs_hz)
 
-    def _whitened(self, waves: tuple["_Wave", "_Wave"], log_ratios: Floats) -> list[Complexes]:
+    def _whitened(self, waves: tuple[Wave, Wave], log_ratios: Floats) -> list[Complexes]:
         """Frequencies × channels × ratios, each of norm 1, for both potentials."""
         both = [
             mixing @ wave.spectra(self._hz, half * log_ratios)
@@ -138,8 +135,7 @@ class UnitComparison:
         ]
         return [each / (np.linalg.norm(each, axis=1, keepdims=True) + 1e-30) for each in both]
 
-    def _compared(self, *waves: "_Wave") -> Change:
-        pair = (waves[0], waves[1])
+    def _compared(self, pair: tuple[Wave, Wave]) -> Change:
         coarse = _merit(*self._whitened(pair, _LOG_RATIOS))
         near = _peak(_LOG_RATIOS, coarse) + _FINE_STEPS
         log_ratio = _peak(near, fine := _merit(*self._whitened(pair, near)))
@@ -173,7 +169,7 @@ class UnitComparison:
             placement=self._placement,
         )
 
-    def _noise_sd(self, waves: tuple["_Wave", "_Wave"], log_ratio: float) -> float:
+    def _noise_sd(self, waves: tuple[Wave, Wave], log_ratio: float) -> float:
         """The log ratio's SD, if what does not match is noise like the recordings' own signal."""
         step = 0.004
         one, other = self._whitened(waves, log_ratio + np.array([-step, 0, step]))
@@ -192,7 +188,7 @@ class UnitComparison:
         variance = np.sum(weights * coherence * along) / 2
         return _ERROR_PER_NOISE * float(np.sqrt(variance) / curvature)
 
-    def _misfit_sd(self, waves: tuple["_Wave", "_Wave"], log_ratio: float) -> float:
+    def _misfit_sd(self, waves: tuple[Wave, Wave], log_ratio: float) -> float:
         """The SD that goes with a mismatch which neither noise nor interpolation explains."""
         spectra, reliable = [], np.ones(self._hz.size)
         for mixing, wave, half in zip(self._mixing, waves, (-0.5, 0.5), strict=True):
@@ -206,7 +202,7 @@ class UnitComparison:
         unlike -= _MIDWAY_UNLIKENESS * self._placement.midway.max() ** 2
         return sd_of_other_units(float(np.clip(unlike, 0, 1)), len(self._places.derivation))
 
-    def _index_changes(self, waves: tuple["_Wave", "_Wave"]) -> tuple[Percent, Percent]:
+    def _index_changes(self, waves: tuple[Wave, Wave]) -> tuple[Percent, Percent]:
         """Of mean frequency and RMS. One mean potential gives them no interval."""
         logs = []
         for to, wave in zip(self._as_recorded, waves, strict=True):
@@ -214,37 +210,6 @@ class UnitComparison:
             logs.append(np.log([power @ self._hz / power.sum(), np.sqrt(power.sum())]))
         frequency, amplitude = (Percent.of(each, np.inf) for each in logs[1] - logs[0])
         return frequency, amplitude
-
-
-@dataclass(frozen=True, eq=False)
-class _Wave:
-    """Electrodes × samples, at times counted from the middle of the potential's energy."""
-
-    values: Floats
-    time_s: Floats
-
-    def spectra(self, hz: Floats, log_ratios: Floats) -> Complexes:
-        """Frequencies × electrodes × ratios, with the potential slowed by each ratio."""
-        time_s = self.time_s[:, None] * np.exp(log_ratios)
-        fading = np.clip((_END_S - np.abs(time_s)) / (_END_S - _FLAT_S), 0, 1)
-        window = np.sin(np.pi / 2 * fading) ** 2 * (self.time_s[1] - self.time_s[0])
-        phases = (2 * np.pi * hz[:, None, None] * time_s).astype(np.float32)
-        waves = np.stack([np.cos(phases), -np.sin(phases)], -1) * window[..., None]
-        flat = waves.astype(np.float32).reshape(hz.size, self.time_s.size, -1)
-        return (self.values @ flat).view(np.complex64)
-
-    def noise(self, hz: Floats) -> Complexes:
-        """A sample of the noise in `spectra`: the samples farthest from the potential's middle."""
-        step_s = self.time_s[1] - self.time_s[0]
-        count = min(round(_QUIET_S / step_s), self.time_s.size)
-        # A potential trails off slowly, so the time before it is the quieter.
-        is_before = -self.time_s[0] > _FLAT_S + _QUIET_S / 2 or -self.time_s[0] > self.time_s[-1]
-        quiet = self.values[:, :count] if is_before else self.values[:, -count:]
-        window = np.sin(np.pi * (np.arange(count) + 0.5) / count)
-        length_s = 2 * _FLAT_S + 0.75 * (_END_S - _FLAT_S)
-        window *= np.sqrt(length_s * step_s / np.sum(window**2))
-        waves = window * np.exp(-2j * np.pi * np.outer(hz, step_s * np.arange(count)))
-        return (waves @ quiet.T)[..., None].astype(np.complex64)
 
 
 def _merit(one: Complexes, other: Complexes) -> Floats:
