@@ -79,7 +79,8 @@ def test_windows_and_firings_of_one_recording(stepped):
     assert [each.percent for each in changes] == pytest.approx([-10] * 6, abs=0.7)
     train = stepped.recording.unit(2).firings
     (change,) = stepped.change(unit=2, firings=(train[-20:], train[:20]))
-    assert change.ci95_percent[0] < 100 / 9 < change.ci95_percent[1] < 18
+    assert change.ci95_percent[0] < 100 / 9 < change.ci95_percent[1]
+    assert change.percent == pytest.approx(100 / 9, abs=3)
     (change,) = stepped.change(unit=2, firings=(train[:20], []))
     assert change.reason_code == "change-no-firings"
 

@@ -22,6 +22,8 @@ _CURVE_STEPS = np.array([0.015, 0.035, 0.06, 0.1, 0.15, 0.22, 0.3])
 # A turn or a shift by whole electrodes is fitted beside the plainer placement, unless that
 # mismatches twice as much from the start. It is believed if it takes a tenth off the mismatch.
 _HOPELESS_MISMATCH_RATIO, _CONVINCING_MISMATCH_RATIO = 2.0, 0.9
+# A little past midway, so that a grid which lies just there is not fitted twice.
+_PART_NEARER_THE_NEXT = 0.6
 # The waves that are drawn have the spectrum of a usual potential, which peaks here.
 _DRAWN_PEAK_HZ = 130.0
 
@@ -68,9 +70,9 @@ def _is_within_reach(start: Placement, found: Placement) -> bool:
 
 
 def _followed(fit: Fit, progress: Progress) -> Fit:
-    """The fit taken further from the next electrode, if its shift has run up against that."""
+    """The fit taken further from the next electrode, if its shift has come nearer to that."""
     placement, usable = fit.placement, (fit.stretches[0].usable, fit.stretches[1].usable)
-    steps = np.trunc(np.divide(placement.part, MOST_PART)).astype(int)
+    steps = np.trunc(np.divide(placement.part, _PART_NEARER_THE_NEXT)).astype(int)
     along, across = np.add(placement.whole, steps).tolist()
     shared = shared_electrodes(fit.grid, usable, (along, across))
     if not steps.any() or len(derivation(fit.grid, shared)) < FEWEST_CHANNELS:

@@ -8,7 +8,7 @@ from emgbench.arrays import Bools, Complexes, Floats
 from emgbench.velocity.change.spectra import Grid, derivation
 
 # The prior of the interpolation: a standing part and a wave of a usual CV, which both vary
-# smoothly over the skin, over about the reach of a unit's potential. The noise only keeps it stable.
+# smoothly over the skin, over about the reach of a unit's potential. The noise keeps it stable.
 _ALONG_MM, _ACROSS_MM = 30.0, 20.0
 _USUAL_CV_M_S, _CV_SPREAD = 4.0, 0.15
 _STANDING_SHARE, _NOISE_SHARE = 3.0, 1e-4
