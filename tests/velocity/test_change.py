@@ -130,7 +130,7 @@ def test_the_potentials_of_two_units_are_doubted(before):
     [
         ("change-other-units", {"units": range(6)}, {"units": range(5, 12), "muscle": 0}),
         ("change-grid-elsewhere", {}, {"shift_mm": (0, 14)}),
-        ("change-imprecise", {}, {"noise": 3.0, "duration_s": 0.5}),
+        ("change-imprecise", {}, {"noise": 2.0, "duration_s": 0.5}),
     ],
 )
 def test_a_poor_match_widens_the_interval_and_names_its_cause(code, first, second):
