@@ -7,6 +7,7 @@ import numpy as np
 
 from emgbench.errors import InputError
 from emgbench.parameters import Parameters, parameter
+from emgbench.progress import no_progress
 from emgbench.recording.recording import Recording
 from emgbench.simulation.presets import simulate
 
@@ -59,6 +60,7 @@ def simulate_study(settings: StudySettings, seed: int = 0) -> Iterator[Recording
             recording = simulate(
                 "biceps",
                 own_seed,
+                no_progress,
                 units=12,
                 known_units=settings.known_units,
                 duration_s=settings.duration_s,
