@@ -14,7 +14,11 @@ from emgbench.study.runners import CRASHED, ONE_THREAD, Poll, Submit
 from emgbench.study.task import WORKER_MODULE, Outcome, Task
 from emgbench.version import __version__
 
+# By choice: time enough for a slow network, and soon enough to tell of a wrong address.
 _CONNECT_TIMEOUT_S = 10
+# A scheduler that is busy may take far longer to answer than to connect.
+_ANSWER_TIMEOUT_S = 60
+# Each check is a call to the scheduler, so it is not made for every task that is polled.
 _CHECK_EVERY_S = 0.5
 _GOES_ON = "Finished files are kept, and running the batch again goes on from them."
 
@@ -104,7 +108,7 @@ class _Cluster:
         try:
             if self._client.status != "running":
                 raise self._lost()
-            has_workers = bool(self._client.nthreads(callback_timeout=6 * _CONNECT_TIMEOUT_S))
+            has_workers = bool(self._client.nthreads(callback_timeout=_ANSWER_TIMEOUT_S))
         # The client drops its `scheduler` when it closes.
         except (OSError, RuntimeError, AttributeError):
             raise self._lost() from None

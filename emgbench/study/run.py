@@ -27,6 +27,7 @@ from emgbench.study.writing import write_study
 
 WAIT_FOR_WORKER_S = 30.0
 """Long enough for a worker that is just starting, and short enough to tell of a wrong address."""
+# Short beside the time of any task, and long enough to leave the processor idle.
 _POLL_S = 0.02
 # Only for the progress bar: the rest goes to comparing each subject's recordings.
 _ANALYSIS_SHARE_OF_TIME = 0.85

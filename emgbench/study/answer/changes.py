@@ -43,7 +43,7 @@ def _rows(tables: Tables, first: Member, later: Member, found: list[Record]) -> 
         "other_settings": tables.other_settings[later] or tables.other_settings[first],
     }
     for cells in found:
-        row = shared | {_RENAMED.get(key, key): cell for key, cell in cells.items()}
+        row: Record = shared | {_RENAMED.get(key, key): cell for key, cell in cells.items()}
         before = tables.tracked.get((first, row["unit"]))
         after = tables.tracked.get((later, row["other_unit"]))
         if row["unit"] is None:

@@ -1,5 +1,6 @@
 """The Study menu: going through a study's recordings, and the verdicts of their review."""
 
+from collections.abc import Callable
 from functools import partial
 
 from PySide6.QtCore import QUrl
@@ -26,6 +27,7 @@ def fill(menus: Menus, core: Core, study: OpenStudy) -> None:
         "Open a folder that a batch has written",
         lambda: dialogs.choose_to_open("Open study", "", study.open, folder),
     )
+    act: Callable[[], object]
     for text, keys, help, act in (
         ("&Next recording", "] F8", "Go to the study's next recording", partial(study.step, 1)),
         ("&Previous recording", "[ F7", "Go to the recording before", partial(study.step, -1)),
