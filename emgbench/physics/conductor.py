@@ -17,8 +17,11 @@ FIELD_STEP_MM = 0.25
 NEAREST_SOURCE_MM = 1.0
 """The field of a source nearer to an electrode than this is too sharp for the step."""
 
+# The integral over wavenumbers stops where its integrand has fallen by exp(−12).
 _DECAY_LENGTHS = 12.0
+# Chebyshev nodes in log depth, over which the field is smooth.
 _DEPTH_NODES = 9
+# Gauss–Legendre panels of three nodes to a cycle, and finer near zero, where the integrand peaks.
 _PANEL_NODES = 16
 _PANEL_RADIANS = 32.0
 _PANEL_EDGES_NEAR_ZERO = (0.0, 1 / 64, 1 / 8)

@@ -15,6 +15,7 @@ from emgbench.physics.conductor import FIELD_STEP_MM, Conductor, Field
 from emgbench.physics.waveform import CELL_MM, Band, Spectra
 from emgbench.progress import Progress, no_progress
 
+# Rosenfalck's 96 s³ exp(−s) mV, which is over within 22 mm, in a fibre 50 µm thick.
 _ROSENFALCK_UV = 96_000.0
 _ROSENFALCK_LENGTH_MM = 22.0
 _INTRACELLULAR_S_M = 1.01

@@ -10,12 +10,15 @@ import numpy as np
 
 from emgbench.arrays import Complexes, Floats, Ints
 
+# Half the length constant of Rosenfalck's potential.
 CELL_MM = 0.5
 
 _TABLE_STEP_MM = CELL_MM / 2
+# A low-pass that leaves under 0.3% at half the sampling rate, and the room that its ringing needs.
 _CUTOFF_SHARE_OF_RATE = 0.4
 _FILTER_ORDER = 8
 _RINGING_SAMPLES = 14
+# Lengths with many factors of two transform quickly.
 _FFT_MULTIPLE = 64
 
 

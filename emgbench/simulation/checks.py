@@ -8,6 +8,7 @@ from emgbench.simulation.disturbances import faulty_channels
 from emgbench.simulation.firing import SLIDE_STEP_MM
 from emgbench.simulation.settings import SimulationSettings
 
+# For memory and time on an ordinary laptop.
 _MOST_VALUES = 400_000_000
 _MOST_ELECTRODE_PLACES = 32_000
 _LARGEST_ARRAY_MM = 640.0

@@ -10,12 +10,16 @@ from emgbench.simulation.pool import Unit
 from emgbench.simulation.protocols import burst_gate, shortening, stimulus_times_s
 from emgbench.simulation.settings import SimulationSettings
 
+# Far less than any spacing, and no more places than a simulation can afford.
 SLIDE_STEP_MM = 0.5
 
+# Several intervals, so that the trains are out of step at the start.
 _RUN_IN_S = 0.5
 _RATE_STEP_S = 0.01
+# Random changes are cut off, so that no interval or velocity comes near zero.
 _LARGEST_INTERVAL_CHANGE = 0.7
 _LARGEST_CV_CHANGE = 0.5
+# A doublet is by convention a second firing within 20 ms.
 _DOUBLET_INTERVALS_S = (0.008, 0.018)
 
 

@@ -8,6 +8,7 @@ from emgbench.physics.waveform import Band, Spectra
 _C0_UV_MS2 = 750.0
 _C1_UV_MS = 3500.0
 _C2_PER_MS = 0.75
+# By then the potential's exponential has died away.
 _LENGTH_MS = 25.0
 
 

@@ -10,9 +10,12 @@ from emgbench.errors import InputError
 from emgbench.physics.fibre import Fibre
 from emgbench.simulation.settings import SimulationSettings
 
+# Design choices for a limb: the last threshold over the first, and over the force, so that every
+# unit fires; and a density that gives territories a few millimetres wide.
 _THRESHOLD_RANGE = 30.0
 _LAST_THRESHOLD_SHARE_OF_FORCE = 0.9
 _FIBRES_PER_MM2 = 15.0
+# Units this far aside still show at the outer columns.
 _MARGIN_BESIDE_ARRAY_MM = 8.0
 _SLOWEST_UNIT_M_S = 0.5
 # A unit's fibres are gathered into at most so many bundles, which is what a simulation's time

@@ -11,6 +11,7 @@ from emgbench.simulation.needle import needle_gains, needle_spectra
 from emgbench.simulation.pool import Unit
 from emgbench.simulation.settings import SimulationSettings
 
+# Few enough to stay in the processor's cache.
 _VALUES_PER_BATCH = 100_000
 
 

@@ -12,8 +12,10 @@ from emgbench.simulation.settings import SimulationSettings
 
 TRACK_FS_HZ = 100.0
 
+# Room for a baseline before the first M-wave, and for the whole of the last.
 _FIRST_STIMULUS_S = 0.05
 _LAST_RESPONSE_S = 0.05
+# Design choices: a trigger of several samples, bursts with soft edges, and an elbow's range.
 _TRIGGER_S = 0.002
 _BURST_EDGE_SHARE = 0.1
 _JOINT_RANGE_DEG = 90.0

@@ -22,6 +22,7 @@ from emgbench.simulation.protocols import (
 )
 from emgbench.simulation.settings import SimulationSettings
 
+# Finer than the shortest useful epoch.
 _TRUTH_STEP_S = 0.05
 _ANATOMY, _FIRING, _DISTURBANCE, _ABSENCE, _ARTEFACT, _CONTACT = range(6)
 

@@ -72,7 +72,8 @@ def readings(cases):
         found["spans"].append((name, result.estimate, true_m_s))
         found["epochs of 0.5 s"] += [(name, part, true_m_s) for part in result.parts]
         found["a grid's columns"] += [(name, column, true_m_s) for column in result.columns]
-        found["a grid's pooled value"] += [(name, result.pooled, true_m_s)] * bool(result.pooled)
+        if result.pooled:
+            found["a grid's pooled value"].append((name, result.pooled, true_m_s))
         for method in (*OTHER_METHODS, "ridges", "autocorrelation", "spectral-dip"):
             estimate = bench.measure(method=method).estimate
             found["spans, other methods"].append((name, estimate, true_m_s))

@@ -47,9 +47,12 @@ class Case:
     @property
     def name(self):
         parts = [self.layout, f"{self.length_mm:g} mm", f"fat {self.fat_mm:g}"]
-        parts += [f"{self.angle_deg:g}°"] * bool(self.angle_deg)
-        parts += [f"dip {self.dip_deg:g}°"] * bool(self.dip_deg)
-        parts += ["beside"] * (not self.shows_end_plate)
+        if self.angle_deg:
+            parts.append(f"{self.angle_deg:g}°")
+        if self.dip_deg:
+            parts.append(f"dip {self.dip_deg:g}°")
+        if not self.shows_end_plate:
+            parts.append("beside")
         return ", ".join(parts + [f"{key} {value}" for key, value in self.more])
 
     @property

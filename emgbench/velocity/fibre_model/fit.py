@@ -41,7 +41,7 @@ _FEWEST_CHANNELS = 3
 # A lower rate leaves too few frequencies, and a shorter window no room for a wave to pass.
 _LOWEST_RATE_HZ = 500.0
 _SHORTEST_S = 0.012
-# By choice: the SD of units' end plates about their zone, and of a zone about where it was set.
+# The SD of units' end plates about a zone 10 mm wide, and of a zone about where a click set it.
 _UNIT_ABOUT_ZONE_MM = 3.0
 _SET_ZONE_MM = 1.5
 

@@ -33,7 +33,8 @@ _SHAPES = np.array(
         (130, 20, 0, 1),
     ]
 )
-# How many independent values a unit's first fits are worth against the prior, by choice.
+# How many independent values a unit's first fits are worth against the prior: few, as the
+# model's errors, which are alike across channels, still prevail.
 FIRST_OBSERVATIONS = 60.0
 VELOCITY_STEPS = np.linspace(-0.36, 0.36, 13)
 LENGTHS_MM = np.r_[12:60:4, 60:100:6, 105, 125, 150].astype(float)

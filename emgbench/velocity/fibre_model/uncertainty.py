@@ -14,7 +14,7 @@ from emgbench.velocity.fibre_model.response import response
 from emgbench.velocity.fibre_model.signals import Channels, adjoint, energy, smoothed, squared
 from emgbench.velocity.fibre_model.solver import Solution
 
-# The least SD by which each parameter strays, by choice: a fraction of a unit's territory and of
+# The least SD by which each parameter strays: a fraction of a unit's territory and of
 # the scatter of its end plates and ends. The first three and the gain also differ between sides.
 _STRAYS = {
     geo.IZ: 0.5,
