@@ -42,6 +42,9 @@ _MOST_LEFT_BY_SLANT, _FIRST_SLANT = 0.8, 0.13
 # as tidy ones, and of 0.26 or more as staggered ones. The others stayed under 0.11 as staggered
 # ones, unless they dipped tidily, and those left under 4%.
 _DIP_TO_TRY_STAGGER, _LEAST_PENNATE_DIP, _MOST_LEFT_BY_TIDY_DIP = 0.07, 0.18, 0.07
+# About 9°. Such steep fibres can fit well as tidy ones though they are staggered, and in a real
+# muscle they always are.
+_STEEPEST_TIDY_DIP = 0.35
 # Pennate fibres are short: this is half of a vastus lateralis fibre.
 _FIRST_PENNATE_HALF_MM = 45.0
 
@@ -78,7 +81,7 @@ def _with_best_source(span: Interference, prior: Prior) -> tuple[Sources, Soluti
 def _with_stagger(
     sources: Sources, fitted: Solution[Mixture], prior: Prior
 ) -> tuple[Sources, Solution[Mixture]]:
-    """The fit of pennate fibres, if they dip and tidy ones do not explain the span.
+    """The fit of pennate fibres, if they dip steeply, or tidy ones do not explain the span.
 
     A dip alone does no harm. But fibres that start along an aponeurosis are staggered, which blurs
     the travelling wave and leaves the standing ones.
@@ -87,12 +90,13 @@ def _with_stagger(
         return sources, fitted
     sources.choose(fitted.values)
     fitted = continued(sources, fitted, 2, 1.0)
-    if share_left(sources, fitted) < _LEFT_TO_TRY_STAGGER:
+    left = share_left(sources, fitted)
+    if left < _LEFT_TO_TRY_STAGGER and abs(fitted.values[geo.DIP]) < _LEAST_PENNATE_DIP:
         return sources, fitted
     other = _staggered_fit(sources.span, fitted.values, geo.staggered(prior))
-    is_steep = abs(other[1].values[geo.DIP]) > _LEAST_PENNATE_DIP
-    is_better = _cost(other) < fitted.cost or share_left(sources, fitted) > _MOST_LEFT_BY_TIDY_DIP
-    return other if is_steep and is_better else (sources, fitted)
+    is_untidy = _cost(other) < fitted.cost or left > _MOST_LEFT_BY_TIDY_DIP
+    least_dip = _LEAST_PENNATE_DIP if is_untidy else _STEEPEST_TIDY_DIP
+    return other if abs(other[1].values[geo.DIP]) > least_dip else (sources, fitted)
 
 
 def _staggered_fit(
