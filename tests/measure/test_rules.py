@@ -159,6 +159,7 @@ def test_the_models_doubt_is_passed_on_unless_a_long_clean_wave_vouches():
     for estimate in (allowed(blurred, model), allowed(clean, model, pairs=2)):
         assert estimate.reason_code == "bias-unknown" and "Poor fit." in estimate.reason
         assert holds(estimate, 3.41) and holds(estimate, 4.59)
+    assert allowed(clean, model, expected_bias=0.12).status == "doubtful"
     vouched = allowed(clean, model)
     assert vouched.status == "ok" and holds(vouched, 0.91 * 4.1)
     assert allowed(clean, reading(3.2, 0.4).doubted("Poor fit.")).status == "doubtful"

@@ -133,6 +133,7 @@ def allowance_for(
         return replace(allowance, doubt=BIAS_UNCHECKED if is_suspect else None)
     # A standing wave only ever raises a reading, so a doubtful model's higher value is no evidence.
     is_too_high = bool(ends) and ends[1] * (1 + _LARGEST_EXCESS) < 1
+    is_too_high = is_too_high or (total or 0) > _LEAST_TOLERANCE
     if is_suspect or is_too_high or pairs < _FEWEST_PAIRS_TO_VOUCH:
         return replace(allowance.holding(1, *ends), doubt=BIAS_UNKNOWN.about(reason=model.reason))
     return allowance
