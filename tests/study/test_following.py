@@ -111,9 +111,9 @@ def test_a_track_that_is_rejected_in_a_project_leaves_the_tables(pilot):
         units[::2], units[1::2], strict=True
     )
     assert len(rows_in(pilot, "windows.csv")) == 2
-    own = rows_in(Path(), "own.csv")[1]
-    del own["decision"], own["counted"], own["recording"]
-    assert own.items() <= before[1].items() and own["cv_m_s_change"]
+    own = rows_in(Path(), "own.csv")[3]
+    del own["recording"]
+    assert own.items() <= before[3].items() and own["cv_change_percent"]
 
 
 def test_projects_may_be_renamed_copied_and_deleted(pilot):
