@@ -39,11 +39,11 @@ def faulty_channels(settings: SimulationSettings) -> dict[int, str]:
 
 def add_contact_errors(samples_uv: Floats, gains: Floats, lags_ms: Floats, fs_hz: float) -> None:
     """Scale and delay each channel."""
-    from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
-
     samples_uv *= gains[:, None].astype(samples_uv.dtype)
     if not lags_ms.any():
         return
+    from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
+
     count = samples_uv.shape[1]
     padded = next_fast_len(count + round(_PADDING_S * fs_hz), real=True)
     radians_per_ms = 2 * np.pi * rfftfreq(padded, 1000 / fs_hz)

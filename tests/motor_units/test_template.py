@@ -118,4 +118,4 @@ def test_the_precision_of_single_firings_holds_their_true_changes(preset):
 
 def test_a_span_has_no_template():
     with pytest.raises(emgbench.InputError, match="choose a unit"):
-        by_template(Signals(emgbench.simulate("biceps", duration_s=1)), None)
+        emgbench.Workbench(emgbench.simulate("biceps", duration_s=1)).measure(method="template")

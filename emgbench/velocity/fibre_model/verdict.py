@@ -157,7 +157,9 @@ def _bundle(outcome: Outcome, values: Floats, errors: Floats, is_potential: bool
     iz_margin = Z_95 * math.hypot(
         errors[IZ], _LEAST_IZ_ERROR_MM, from_spread_mm, back_mm / 2, slid_mm / 2
     )
-    angle_deg = math.degrees(values[ANGLE])
+    # The angle at mid-array, since at the end plate it trades off against the fibres' bend.
+    to_middle_mm = np.mean(channels.extent_mm) - values[IZ]
+    angle_deg = math.degrees(values[ANGLE] + values[geo.BEND] * to_middle_mm)
     angle_margin = Z_95 * math.hypot(
         math.degrees(errors[ANGLE]), _LEAST_ANGLE_ERROR_DEG, _ANGLE_ERROR_DEG_PER_DIP * values[DIP]
     )
