@@ -1,5 +1,8 @@
+import hashlib
 import json
 import os
+import pickle
+from dataclasses import replace
 
 # Set before numpy and Qt load. The tests run in parallel, so each keeps to one thread.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -32,3 +35,25 @@ def answer(capsys):
         return json.loads(capsys.readouterr().out)
 
     return run
+
+
+_fits = {}
+
+
+@pytest.fixture
+def remembered_fits(monkeypatch):
+    """The fibre model is fitted once to equal inputs, however many tests ask.
+
+    It is a pure function, and takes most of the time of tests that are about something else.
+    """
+    from emgbench.registry import CV_METHODS
+
+    model = CV_METHODS["fibre-model"]
+
+    def fitted(*inputs, **keywords):
+        key = hashlib.sha256(pickle.dumps((inputs, keywords))).digest()
+        if key not in _fits:
+            _fits[key] = model.function(*inputs, **keywords)
+        return _fits[key]
+
+    monkeypatch.setitem(CV_METHODS._methods, model.name, replace(model, function=fitted))

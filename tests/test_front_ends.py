@@ -16,6 +16,8 @@ from emgbench.project.recipe import Recipe, Window
 from emgbench.recording.recording import AuxTrack
 from tests.front_ends import FRONT_ENDS, as_recipe, command, flags_of
 
+pytestmark = pytest.mark.usefixtures("remembered_fits")
+
 
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):

@@ -28,6 +28,8 @@ from tests.stimulation import stimulated
 from tests.study.conftest import quickly  # noqa: F401
 from tests.study.helpers import rows_in
 
+pytestmark = pytest.mark.usefixtures("remembered_fits")
+
 SPANS = {"start_s": st.just(0.25), "end_s": st.just(1.75)}
 PLACES = {"derivation": st.just("sd"), "method": st.sampled_from(["mle", "beamforming"])}
 

@@ -46,7 +46,7 @@ class Called(BaseException):
 
 
 @pytest.fixture(autouse=True)
-def registries(monkeypatch):
+def registries(remembered_fits, monkeypatch):
     """Whatever a test registers is gone after it."""
     for registry in REGISTRIES:
         monkeypatch.setattr(registry, "_methods", dict(registry))

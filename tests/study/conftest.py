@@ -18,7 +18,7 @@ def _run_quickly(monkeypatch):
 
 
 @pytest.fixture
-def quickly(monkeypatch):
+def quickly(monkeypatch, remembered_fits):
     """Batches run in this process and draw nothing. Their analysis and tables are the real ones."""
     _run_quickly(monkeypatch)
 

@@ -21,7 +21,7 @@ def grid():
 
 
 @pytest.fixture
-def newcomer(qtbot, monkeypatch):
+def newcomer(qtbot, monkeypatch, remembered_fits):
     """Someone in front of an empty window, which measures all units only for pages that ask."""
     monkeypatch.setattr(survey, "_MOST_BYTES_UNASKED", 0)
     # The crash copy is written when a test asks, and not whenever a second happens to have passed.
