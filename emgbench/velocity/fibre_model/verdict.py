@@ -144,6 +144,17 @@ def _anatomy(outcome: Outcome, is_potential: bool) -> Anatomy:
     return replace(first, second_bundle=replace(second[0], explained=share))
 
 
+def _angle_at(values: Floats, down_mm: float) -> float:
+    """The angle, in radians, of the fibres that pass this far from row 1, in line with the bundle.
+
+    It is given at mid-array, since at the end plate it trades off against the fibres' bend.
+    """
+    along_mm = (down_mm - values[IZ]) * math.cos(values[ANGLE])
+    across_mm = -(down_mm - values[IZ]) * math.sin(values[ANGLE])
+    bend = values[geo.BEND] - values[geo.BELLY] * across_mm
+    return float(values[ANGLE] + values[geo.FAN] * across_mm + bend * along_mm)
+
+
 def _bundle(outcome: Outcome, values: Floats, errors: Floats, is_potential: bool) -> Anatomy:
     """A span's fibres lie at every depth, so they have none."""
     # A wide zone's sources may slide along it, so its middle is where one end plate fitted best.
@@ -157,9 +168,7 @@ def _bundle(outcome: Outcome, values: Floats, errors: Floats, is_potential: bool
     iz_margin = Z_95 * math.hypot(
         errors[IZ], _LEAST_IZ_ERROR_MM, from_spread_mm, back_mm / 2, slid_mm / 2
     )
-    # The angle at mid-array, since at the end plate it trades off against the fibres' bend.
-    to_middle_mm = np.mean(channels.extent_mm) - values[IZ]
-    angle_deg = math.degrees(values[ANGLE] + values[geo.BEND] * to_middle_mm)
+    angle_deg = math.degrees(_angle_at(values, float(np.mean(channels.extent_mm))))
     angle_margin = Z_95 * math.hypot(
         math.degrees(errors[ANGLE]), _LEAST_ANGLE_ERROR_DEG, _ANGLE_ERROR_DEG_PER_DIP * values[DIP]
     )
