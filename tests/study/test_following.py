@@ -173,6 +173,20 @@ def test_a_folder_of_release_0_2_carries_on(tmp_path, monkeypatch, quickly):
     assert not (study / "edited").exists()
 
 
+def test_a_folder_of_release_0_3_carries_on(tmp_path, quickly):
+    """It was sent without its recordings and reports. Two firings of a_post.emgb were deleted."""
+    with zipfile.ZipFile(Path(__file__).with_name("folder_version_2.zip")) as archive:
+        archive.extractall(tmp_path)
+    study = tmp_path / "study"
+    firings = int(unit(study, "post")["firings"])
+    assert [each.name for each in read_standing(study).members] == ["a_pre", "a_post"]
+    drop_two_firings(study / "a_post.emgb")
+    assert not update_study(study).failures
+    pre, post = unit(study, "pre"), unit(study, "post")
+    assert (int(post["firings"]), post["edited"], post["subject"]) == (firings - 2, "yes", "a")
+    assert post["track"] == pre["track"] != "" and pre["edited"] == "no"
+
+
 def test_a_folder_named_like_the_command_opens_in_the_window(pilot, monkeypatch):
     opened = []
     monkeypatch.setattr("emgbench.ui.launch.launch", lambda path, *options: opened.append(path))
