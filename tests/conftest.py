@@ -1,3 +1,4 @@
+import gc
 import hashlib
 import json
 import os
@@ -10,6 +11,9 @@ os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 
 import pytest
 from hypothesis import settings
+
+# With so many modules loaded, Python's default would search for garbage far too often.
+gc.set_threshold(20_000)
 
 pytest_plugins = ["tests.raised_rules"]
 

@@ -56,7 +56,8 @@ def pytest_runtest_logreport(report):
 
 def pytest_sessionfinish(session, exitstatus):
     config, option = session.config, session.config.option
-    is_selection = option.keyword or option.markexpr or option.deselect or getattr(option, "lf", 0)
+    is_by_mark = option.markexpr not in ("", "not slow")
+    is_selection = option.keyword or is_by_mark or option.deselect or getattr(option, "lf", 0)
     is_whole = config.args_source == config.ArgsSource.TESTPATHS and not is_selection
     has_run = exitstatus in (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED)
     if not (is_whole and has_run) or option.collectonly or hasattr(config, "workerinput"):

@@ -84,6 +84,7 @@ def test_firings_read_the_same_picked_as_in_a_span(project, count, method):
     )
 
 
+@pytest.mark.slow
 def test_a_batch_on_the_plateau_keeps_its_fatigue_slope(project, tmp_path):
     asked = Recipe().overridden({"plateau": True})
     assert asked.windows == (Window(SpanQuestion(epoch_s=0.5), True),)

@@ -129,6 +129,7 @@ def test_a_plug_ins_zones_reach_projects_recipes_batches_and_reports(trials, tmp
     assert Analysis(workspace).fitted_zones[0].method == "model"
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("quickly")
 def test_recruitment_and_tracking_get_equal_numbers(trials, tmp_path):
     (recipe := tmp_path / "recipe.toml").write_text(

@@ -101,6 +101,7 @@ def questions(project):
         )
 
 
+@pytest.mark.slow
 def test_every_front_end_calls_each_methods_own_function(project, plugin):
     def called(*arguments, **keywords):
         raise Called
@@ -159,6 +160,7 @@ def test_outside_zones_units_and_readers(project, plugin, tmp_path):
     assert np.array_equal(emgbench.read(tmp_path / "trial.raw16").samples_uv, samples)
 
 
+@pytest.mark.slow
 def test_a_batchs_worker_runs_a_plugin_and_its_report_cites_it(project, plugin, tmp_path):
     options = ["--plugin", str(plugin), "--method", "constant", "-o", str(tmp_path / "out")]
     assert main(["batch", str(project), *options]) == 0

@@ -23,6 +23,7 @@ def example(name, folder):
     return done.stdout.decode(errors="replace")
 
 
+@pytest.mark.slow
 def test_the_example_of_single_units(tmp_path):
     values = [
         float(cv) for cv in re.findall(r": ([\d.]+) m/s", example("single_unit_cv.py", tmp_path))
@@ -31,12 +32,14 @@ def test_the_example_of_single_units(tmp_path):
     assert (tmp_path / "units.xlsx").exists()
 
 
+@pytest.mark.slow
 def test_the_example_of_fatigue(tmp_path):
     slope = re.search(r"cv_m_s: .* ([-+.\d]+)%", example("fatigue.py", tmp_path))[1]
     assert float(slope) == pytest.approx(-0.4, abs=0.15)
     assert (tmp_path / "fatigue.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.slow
 def test_the_example_of_a_cohort(tmp_path):
     values = [float(line.split()[-2]) for line in example("cohort.py", tmp_path).splitlines()]
     assert values == pytest.approx([3.6, 4.2, 4.8], rel=0.1)
@@ -85,6 +88,7 @@ def test_a_script_asks_what_the_window_can():
             wrong()
 
 
+@pytest.mark.slow
 def test_the_commands_and_the_recipe_in_the_manual_run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     commands = re.findall(

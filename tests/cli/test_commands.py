@@ -96,6 +96,7 @@ def test_the_library_and_command_line_load_no_qt():
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("unit", "column", "rows", "cv_m_s"),
     [
@@ -117,6 +118,7 @@ def test_a_vastus_unit_that_only_seems_to_travel_is_refused(answer):
     assert estimate["reason_code"] in ("no-own-potential", "no-own-travel")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options", "cv_m_s"),
     [
@@ -134,6 +136,7 @@ def test_real_mean_cv(answer, name, options, cv_m_s):
     assert np.median(sound) == pytest.approx(cv_m_s, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "channels", "rows"),
     [

@@ -154,6 +154,7 @@ def test_faults_are_flagged_and_a_shuffled_array_is_noticed(tmp_path):
     assert "channel order" in assess_channels(shuffled, Preprocessing()).warnings[0]
 
 
+@pytest.mark.slow
 def test_real_recordings_need_no_set_up(answer):
     vastus = real_file("vastus_grid.mat")
     assert [z["position_mm"] for z in answer("iz", vastus)["zones"][1:]] == pytest.approx(

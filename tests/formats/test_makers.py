@@ -336,6 +336,7 @@ def test_real_files_open(name, shape, fs_hz, tracks):
     )
 
 
+@pytest.mark.slow
 def test_real_files_agree_with_their_twins():
     converted_mv = loadmat(real_file("formats/rest_as_converted.mat"))["data"]
     archive = emgbench.read(real_file("formats/rest.otb+"))

@@ -53,6 +53,7 @@ def test_neither_the_seed_nor_the_last_bit_changes_the_units(grid, units):
     assert min(best_agreement(unit.firings, others) for unit in units) >= 0.97
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("percent", [10, 30])
 def test_the_largest_units_are_found_with_their_own_variation_of_intervals(percent):
     recording = small_grid(interval_sd_percent=percent, seed=1)
@@ -75,6 +76,7 @@ def test_two_units_in_one_train_do_not_pass_for_doublets():
     assert not fires_like_a_unit(np.union1d(a, b), 2048, 0.4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("block_s", [40, 6])
 def test_marks_stay_at_the_onset_while_cv_falls_by_a_quarter(block_s, monkeypatch):
     monkeypatch.setattr(blocks, "LONGEST_BLOCK_S", block_s)
@@ -146,6 +148,7 @@ def test_an_updated_filter_keeps_doublets_and_marks(grid, units):
     assert refitted.conventional_pnr_db == pytest.approx(unit.conventional_pnr_db, abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "channels"), [("biceps_2kg.mat", "14-9,16,15"), ("biceps_4kg.mat", "1-16")]
 )

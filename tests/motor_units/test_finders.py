@@ -18,6 +18,7 @@ from tests.motor_units.trains import best_agreement, true_share
 from tests.real_data import real_file
 
 
+@pytest.mark.slow
 def test_the_units_of_a_span_are_true_ones_and_are_saved_at_their_samples(tmp_path):
     recording = emgbench.simulate("grid", duration_s=10, units=12, known_units=0)
     raw, out = tmp_path / "raw.npz", tmp_path / "out.emgb"
@@ -28,6 +29,7 @@ def test_the_units_of_a_span_are_true_ones_and_are_saved_at_their_samples(tmp_pa
     assert len(units) >= 5 and min(best_agreement(unit.firings, trains) for unit in units) >= 0.9
 
 
+@pytest.mark.slow
 def test_the_real_grid_gives_many_distinct_units_and_the_files_own():
     recording = emgbench.read(real_file("vastus_grid.mat"))
     units = find_units(Signals(recording), UnitSearch())
@@ -51,6 +53,7 @@ def test_noise_and_silence_hold_no_units(method, gain):
     assert find_units(signals, UnitSearch(method=method)) == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", UNIT_FINDERS)
 def test_a_run_repeats_its_units_and_a_bad_channel_is_skipped(method):
     recording = emgbench.simulate("biceps", duration_s=6, units=4, noisy_channels="9")
@@ -80,6 +83,7 @@ def test_infomax_gives_the_table_of_correlations_on_a_simulation(tmp_path, capsy
     assert correlations.shape == (9, 9) and 0.5 < correlations.max() < 0.95
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rows", "fs_hz", "duration_s"), [(8, 2048, 45), (16, 10_000, 8)])
 def test_matching_classes_the_potentials_of_an_array(rows, fs_hz, duration_s):
     recording = emgbench.simulate(

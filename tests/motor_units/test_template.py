@@ -19,6 +19,7 @@ def by_template(signals, unit, **request):
     return measure(signals, UnitQuestion(unit=unit, method="template", **request))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change", [{"cv_jitter_percent": 4, "fatigue_percent_per_s": 0}, {"fatigue_percent_per_s": 2}]
 )
@@ -32,6 +33,7 @@ def test_it_follows_a_known_change_with_slope_one(change):
         assert np.polyfit(true.cv_m_s[nearest], measured, 1)[0] == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.slow
 def test_real_units_scatter_little_and_speed_up_with_their_rate():
     recording = emgbench.read(real_file("vastus_grid.mat"))
     signals = Signals(recording)

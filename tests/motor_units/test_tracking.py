@@ -106,7 +106,9 @@ def test_what_makes_a_pair_doubtful(own, rival, others, codes):
     distances = np.full((5, 6), 0.3)
     np.fill_diagonal(distances, others)
     distances[4, 4:] = own, rival
-    assert [doubt and doubt.code for *_, doubt in tracking._by_potentials(distances)] == codes
+    found = tracking._by_potentials(distances)
+    pairs = [tracking._Pair(((0, i), (1, j)), alike, doubt) for i, j, alike, doubt in found]
+    assert [link.reason_code for link in tracking._chained(pairs, 2)] == codes
 
 
 def test_the_users_decisions_are_undone_saved_and_outlast_a_new_matching(trials, tmp_path):
@@ -133,6 +135,7 @@ def test_the_users_decisions_are_undone_saved_and_outlast_a_new_matching(trials,
             bench.link_units(*units)
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_tracks_and_their_change_in_cv(tmp_path, capsys):
     paths = [str(tmp_path / f"{n}.emgb") for n in (1, 2)]
     for number, path in enumerate(paths, 1):

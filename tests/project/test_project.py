@@ -104,6 +104,7 @@ def test_the_command_line_overrules_bad_channels_and_marks_damage(trials, tmp_pa
         assert main(["cv", str(path), *options.split()]) == 2 and cause in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_report_covers_every_recording_unless_one_is_chosen(bench, tmp_path, monkeypatch):
     monkeypatch.setattr("emgbench.output.report.pictures_of", lambda analysis: {})
     bench.save(path := tmp_path / "study.emgb")

@@ -289,6 +289,7 @@ def test_real_recordings_show_only_their_real_faults(name, options, expected):
     assert {stretch.channels for stretch in signals.damage_in()} <= {(4,)}
 
 
+@pytest.mark.slow
 def test_the_biceps_keeps_its_velocity_and_its_trend_through_damage():
     options = {"fs_hz": 2048, "ied_mm": 5, "amplitude_unit": "mV", "channels": "14-9,16,15"}
     recording = emgbench.read(real_file("biceps_4kg.mat"), **options)

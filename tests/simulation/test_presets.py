@@ -16,6 +16,7 @@ def samples(preset="biceps", **settings):
     return simulate(preset, **({"duration_s": 3} | settings)).samples_uv.astype(float)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", PRESETS)
 def test_the_truth_repeats_the_recording(preset):
     recording = simulate(preset, seed=3, duration_s=1)
@@ -230,6 +231,7 @@ def test_impossible_requests_name_their_cause(preset, settings, cause):
         simulate(preset, **settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("declared", declarations(SimulationSettings), ids=lambda item: item.key)
 def test_every_setting_works_at_its_limits_unless_they_contradict_another(declared):
     values = declared.choices or (("1",) if declared.kind is str else (declared.low, declared.high))

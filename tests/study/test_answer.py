@@ -48,6 +48,7 @@ def test_the_baseline_is_remembered_and_a_missing_one_gets_a_sentence(pilot):
     assert [row["what"] for row in rows_in(pilot, "left_out.csv")] == ["change"]
 
 
+@pytest.mark.slow
 def test_a_simulated_effect_is_reported_drawn_and_described(tmp_path, monkeypatch, capsys, quickly):
     monkeypatch.chdir(tmp_path)
     small = ["subjects=3", "duration_s=2", "known_units=0"]

@@ -165,6 +165,7 @@ def test_a_faulty_recipe_is_named_before_any_work(tmp_path, capsys, text, cause)
     assert cause in capsys.readouterr().err and not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_workers_load_plug_ins_and_notice_when_one_changes(tmp_path):
     source, plugin = simulate(tmp_path / "a.npz", 4), tmp_path / "mine.py"
     command = [sys.executable, "-m", "emgbench", "batch", str(source), "-o", str(tmp_path / "out")]

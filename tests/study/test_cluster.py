@@ -46,6 +46,7 @@ def batch(cluster, tmp_path, **more):
     return run_batch(files, tmp_path / "out", Recipe(), scheduler=cluster.scheduler_address, **more)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(
     tmp_path, cluster, start_worker, quickly
 ):

@@ -103,6 +103,7 @@ def test_a_study_has_tidy_tables_and_its_outlier_first(tmp_path, quickly):
     assert len(others) == 3 and "Outlier" not in "".join(others) and "<b>" not in page
 
 
+@pytest.mark.slow
 def test_units_are_tracked_within_a_subject_and_force_is_scaled_per_file(tmp_path, quickly):
     data, out, truths = tmp_path / "data", tmp_path / "out", []
     data.mkdir()
@@ -131,6 +132,7 @@ def test_units_are_tracked_within_a_subject_and_force_is_scaled_per_file(tmp_pat
     assert a == pytest.approx(2 * b) and b > 0
 
 
+@pytest.mark.slow
 def test_every_recording_of_a_project_is_analysed_and_a_rejected_link_stays_out(tmp_path, quickly):
     first, second = (
         emgbench.simulate("trials", trial=trial, duration_s=3, known_units=4) for trial in (1, 2)

@@ -11,6 +11,7 @@ from tests.ui.user import CTRL
 Key = Qt.Key
 
 
+@pytest.mark.slow
 def test_damage_is_shaded_where_it_is_and_a_click_declares_it_sound(newcomer, biceps):
     samples_uv = biceps.samples_uv.copy()
     samples_uv[10, 4096:4500] = 0
@@ -32,6 +33,7 @@ def test_damage_is_shaded_where_it_is_and_a_click_declares_it_sound(newcomer, bi
     assert len(traces.damage.rows) == 1
 
 
+@pytest.mark.slow
 def test_a_box_marks_a_stretch_which_the_estimate_leaves_out(user):
     user.look_at(1, 3)
     user.key(Key.Key_W)

@@ -19,6 +19,7 @@ from tests.ui.user import CTRL, SHIFT
 Key = Qt.Key
 
 
+@pytest.mark.slow
 def test_each_dialog_opened_twice_is_there_once(user):
     user.key(Key.Key_K)
     names = [name for name, action in user.window.menus.actions.items() if "…" in action.text()]
@@ -34,6 +35,7 @@ def test_each_dialog_opened_twice_is_there_once(user):
         shown[0].reject()
 
 
+@pytest.mark.slow
 def test_a_grid_with_absent_electrodes_is_drawn_in_every_view(newcomer):
     grid = emgbench.simulate("grid", duration_s=1.5, units=2, known_units=2)
     present = np.ones((13, 5), bool)
@@ -65,6 +67,7 @@ def test_every_page_is_drawn_without_a_recording_and_with_a_silent_one(newcomer,
     assert not caplog.records
 
 
+@pytest.mark.slow
 def test_units_found_in_a_span_keep_their_samples_through_delete_and_save(
     newcomer, biceps, tmp_path
 ):
@@ -148,6 +151,7 @@ def test_the_last_filtered_samples_are_drawn_as_they_are_measured(user):
     assert np.corrcoef(curve.y_values[0, -200:], whole[first, -200:])[0, 1] < -0.9999
 
 
+@pytest.mark.slow
 def test_edits_reach_the_average_the_velocity_and_the_export(user, tmp_path):
     def exported():
         user.key(Key.Key_E, CTRL)

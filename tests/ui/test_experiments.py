@@ -44,6 +44,7 @@ def test_force_is_set_up_and_the_raster_and_regressions_select_units(newcomer):
     assert drawn(page.on_force)[0].max() == pytest.approx(50, abs=0.5)
 
 
+@pytest.mark.slow
 def test_tracks_are_matched_rejected_relinked_and_undone(newcomer, tmp_path):
     user = newcomer
     small = {"duration_s": 5, "ramp_s": 1, "units": 3, "columns": 1, "absent_percent": 0}

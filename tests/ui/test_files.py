@@ -57,6 +57,7 @@ def drop(user, path):
     user.wait()
 
 
+@pytest.mark.slow
 def test_a_long_a_short_a_broken_and_the_first_file_again(user, biceps, tmp_path):
     short = emgbench.simulate("grid", duration_s=0.5, units=3)
     force = replace(short.force, values=short.force.values[:-10])
@@ -71,6 +72,7 @@ def test_a_long_a_short_a_broken_and_the_first_file_again(user, biceps, tmp_path
     assert "broken.xyz is not a recording" in results[2][1]
 
 
+@pytest.mark.slow
 def test_a_layout_is_previewed_kept_as_a_preset_and_remembered_with_its_file(
     newcomer, biceps, tmp_path, qtbot
 ):
@@ -172,6 +174,7 @@ def test_edits_survive_a_kill_and_are_offered_once_their_window_is_gone(user, ho
     assert not user.window.isVisible() and not list((home / "unsaved").iterdir())
 
 
+@pytest.mark.slow
 def test_plots_the_clipboard_and_a_report(user, tmp_path, monkeypatch):
     for name in ("a.png", "a.svg"):
         user.key(Key.Key_P, CTRL)
@@ -208,6 +211,7 @@ def test_fatigue_is_one_key_away_and_makes_no_second_window_on_the_plateau(user)
     assert page.plot.chart.title.startswith("Mean frequency")
 
 
+@pytest.mark.slow
 def test_a_batch_of_three_files_and_a_second_as_the_first_ends(user, tmp_path, qtbot):
     for number in range(2):
         write_recording(

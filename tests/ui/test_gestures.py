@@ -138,6 +138,7 @@ def test_the_text_and_the_picture_name_one_zone(user):
     assert traces.zone_label.texts == [f"IZ of unit 1, {choice.zone_mm:.0f} mm"]
 
 
+@pytest.mark.slow
 def test_the_three_gestures_on_the_real_vastus(newcomer):
     user = newcomer
     whole, (start, stop) = emgbench.read(real_file("vastus_grid.mat")), (14 * 2048, 19 * 2048)

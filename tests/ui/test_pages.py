@@ -61,6 +61,7 @@ def test_the_method_panel_and_the_row_name_the_same_method(user):
         assert named.startswith("Template" if key == Key.Key_K else "Maximum likelihood")
 
 
+@pytest.mark.slow
 def test_the_muscle_map_draws_each_fibre_where_it_is_and_a_click_selects_it(newcomer, grid):
     newcomer.open(grid)
     page = newcomer.page("Muscle")
@@ -153,6 +154,7 @@ def test_a_large_recordings_column_is_drawn_as_if_it_were_filtered_whole(
     assert np.array_equal(drawn.max(axis=1), shown.values.max(axis=1))
 
 
+@pytest.mark.slow
 def test_exported_plots_keep_their_labels_and_draw_nothing_outside_the_axes(user, tmp_path):
     user.look_at(1, 5)
     user.key(Key.Key_W)

@@ -30,6 +30,7 @@ raise SystemExit(main([]))
 """
 
 
+@pytest.mark.slow
 def test_a_second_recording_shares_the_undo_history_the_crash_copy_and_the_file(
     user, biceps, tmp_path, home
 ):

@@ -113,7 +113,9 @@ class RandomUser:
 
 
 @pytest.mark.timeout(400)
-@pytest.mark.parametrize(("seed", "preset"), [(0, "biceps"), (1, "grid")])
+@pytest.mark.parametrize(
+    ("seed", "preset"), [pytest.param(0, "biceps", marks=pytest.mark.slow), (1, "grid")]
+)
 def test_random_actions_raise_nothing_and_leave_no_stale_result(newcomer, caplog, seed, preset):
     newcomer.open(emgbench.simulate(preset, seed=seed, duration_s=2, units=4))
     stranger, checked = RandomUser(newcomer, seed), 0

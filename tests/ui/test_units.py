@@ -80,6 +80,7 @@ def test_a_click_deletes_a_firing_and_another_puts_it_back_on_its_potential(user
     assert firings(user) == before and user.result.estimate.cv_m_s == cv_m_s
 
 
+@pytest.mark.slow
 def test_boxes_on_the_source_delete_and_add_and_the_original_can_be_restored(user, page):
     original = firings(user)
     user.key(Key.Key_F)
@@ -145,6 +146,7 @@ def test_infomax_shows_its_components_and_their_correlations(user):
     assert (table.rowCount(), table.columnCount()) == (16, 9)
 
 
+@pytest.mark.slow
 def test_the_window_and_the_command_line_agree(user, biceps, tmp_path, capsys):
     path = str(tmp_path / "biceps.emgb")
     write_recording(biceps, tmp_path / "biceps.emgb")

@@ -231,6 +231,7 @@ def test_degenerate_recordings_are_drawn_and_refused(newcomer, biceps, rows, val
     assert newcomer.result.estimate.status == "refused"
 
 
+@pytest.mark.slow
 def test_a_vastus_unit_is_measured_by_mouse(newcomer):
     newcomer.open(emgbench.read(real_file("vastus_grid.mat")))
     newcomer.click_row(newcomer.signal.units_table, 3)
@@ -316,6 +317,7 @@ def test_one_key_compares_all_methods(user):
     assert all(3.7 < estimate.cv_m_s < 4.5 for _, estimate in plot.shown_rows[:6])
 
 
+@pytest.mark.slow
 def test_units_are_found_deleted_and_restored(newcomer, biceps):
     newcomer.open(replace(biceps, units=()))
     page = newcomer.page("Units")

@@ -24,6 +24,10 @@ KNOWN_MISSES = {
     "spinelli-methods": ["Autocorrelation scatters least"],
     "spinelli-length": ["On 0.3 s the dips are harder"],
 }
+SLOW = {
+    *("ours-truth", "ours-intervals", "ours-change", "ours-zones", "ours-one-channel"),
+    *("soares-tables", "soares-channels", "soares-window", "zhou"),
+}
 
 
 @cache
@@ -35,7 +39,9 @@ def verdicts(name):
     return [bool(finding.holds) for finding in STUDIES[name](False, no_progress).findings]
 
 
-@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.slow if name in SLOW else ()) for name in STUDIES]
+)
 def test_every_finding_holds_but_the_known_misses(name):
     findings, known = outcome_of(name).findings, KNOWN_MISSES.get(name, [])
     missed = [finding for finding in findings if not finding.holds]
@@ -54,6 +60,7 @@ def test_the_command_gives_findings_figures_and_plots(tmp_path, answer, capsys):
     assert main(["validate", "nobody"]) == 2
 
 
+@pytest.mark.slow
 def test_plots_label_a_logarithmic_axis_and_named_bars(tmp_path):
     for name, label in (("farina-channels", ">0.001<"), ("ours-zones", ">zones of units<")):
         write_plots(name, outcome_of(name), tmp_path)

@@ -97,6 +97,7 @@ def test_each_line_names_the_firing_that_draws_it(name):
         assert np.median([line.cv_m_s for line in own]) == pytest.approx(true_m_s, abs=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", METHODS)
 @pytest.mark.parametrize(("file", "cv_m_s"), [("vastus_grid.mat", 3.98), ("biceps_4kg.mat", 4.54)])
 def test_the_largest_potentials_of_real_muscles_have_lines(file, cv_m_s, name):
