@@ -74,6 +74,7 @@ def plain(records):
     return json.loads(json.dumps([asdict(each) for each in records]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "own"),
     [
@@ -91,6 +92,7 @@ def test_random_series_get_equal_numbers(series, kind, own, data):
     assert len(first) > 1 and all(other == first for other in others)
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(
     st.fixed_dictionaries({}, optional=SPANS | {"epoch_s": st.just(0.5), "method": st.just("nom")})

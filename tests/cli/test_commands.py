@@ -112,6 +112,7 @@ def test_vastus_units(answer, unit, column, rows, cv_m_s):
     assert (estimate["cv_m_s"], estimate["direction"]) == (pytest.approx(cv_m_s, abs=0.05), -1)
 
 
+@pytest.mark.slow
 def test_a_vastus_unit_that_only_seems_to_travel_is_refused(answer):
     options = "--unit 2 --column 3 --electrodes 4-9"
     (estimate,) = answer("cv", real_file("vastus_grid.mat"), options)["estimates"]

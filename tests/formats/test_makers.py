@@ -232,6 +232,7 @@ def test_an_openhdemg_folder_and_a_path_that_leaves_it(tmp_path):
         emgbench.read(folder)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("unit", "scale"), [("uV", 1), ("mV", 1e-3), ("V", 1e-6), ("", 1)])
 def test_an_edf_in_any_unit_and_without_its_patient(tmp_path, capsys, unit, scale):
     recording = emgbench.simulate(duration_s=1)
@@ -263,6 +264,7 @@ def grid():
     return emgbench.simulate("grid", duration_s=0.5, units=6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extension", [".edf", ".json"])
 @pytest.mark.parametrize("fs_hz", [2048, 1259.259, 10_240])
 def test_exports_read_back_with_their_layout(tmp_path, grid, extension, fs_hz):

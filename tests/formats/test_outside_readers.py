@@ -51,6 +51,7 @@ def test_a_recipe_keeps_a_readers_settings():
     assert parse_recipe(Recipe(read).as_toml()).read == read
 
 
+@pytest.mark.slow
 def test_a_reader_from_a_package_reaches_the_workers(trial, tmp_path, monkeypatch):
     (package := tmp_path / "code" / "our_lab").mkdir(parents=True)
     (package / "__init__.py").write_text("")

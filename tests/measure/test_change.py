@@ -116,6 +116,7 @@ def test_m_waves_get_their_change():
     assert np.ptp(np.log((100 + course.percent) / cv_m_s)) < 0.015
 
 
+@pytest.mark.slow
 def test_the_real_biceps_scatters_less_than_by_delay():
     options = {"fs_hz": 2048, "ied_mm": 5, "amplitude_unit": "mV", "channels": "14-9,16,15"}
     result = emgbench.Workbench(real_file("biceps_4kg.mat"), **options).measure(epoch_s=0.5)
@@ -123,6 +124,7 @@ def test_the_real_biceps_scatters_less_than_by_delay():
     assert result.change.slope_percent_per_s == pytest.approx(-0.29, abs=0.06)
 
 
+@pytest.mark.slow
 def test_a_real_grid_resampled_by_four_per_cent():
     whole = emgbench.read(real_file("vastus_grid.mat"))
     steady = replace(whole, units=(), aux=(), samples_uv=whole.samples_uv[:, 20_000:32_000])

@@ -79,6 +79,7 @@ def test_the_plateau_of_a_trapezoid(scale, offset):
         emgbench.Workbench(replace(recording, aux=())).plateau()
 
 
+@pytest.mark.slow
 def test_the_real_biceps_slows_down():
     how = {"fs_hz": 2048, "ied_mm": 5, "amplitude_unit": "mV", "channels": "14-9,16,15"}
     result = emgbench.Workbench(real_file("biceps_4kg.mat"), **how).measure(epoch_s=0.5)

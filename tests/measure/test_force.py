@@ -115,6 +115,7 @@ def test_a_single_ramp_confounds_the_regressions_on_threshold():
     )
 
 
+@pytest.mark.slow
 def test_the_commands_find_cv_rising_with_threshold_and_with_force(tmp_path, capsys):
     recording = emgbench.simulate("ramp", duration_s=10, ramp_s=4, units=5)
     newtons = replace(recording.force, unit="N", values=7 + 4 * recording.force.values)

@@ -39,6 +39,7 @@ def units(grid):
     return found_in(grid)
 
 
+@pytest.mark.slow
 def test_doublets_are_kept_and_not_invented(grid, units):
     real, kept, invented = doublets(units, grid)
     assert len(units) >= 6 and agreements(units, grid).min() >= 0.9
@@ -86,6 +87,7 @@ def test_marks_stay_at_the_onset_while_cv_falls_by_a_quarter(block_s, monkeypatc
     assert max(abs(true_train(unit, recording)[1]) for unit in units) <= 2
 
 
+@pytest.mark.slow
 def test_damage_costs_only_its_own_moments(grid, units):
     samples, random = grid.samples_uv.copy(), np.random.default_rng(0)
     limits, sound = samples.std(axis=1, keepdims=True), 6 * 2048

@@ -84,6 +84,7 @@ def test_a_report_is_self_contained_and_keeps_text_as_text(project, tmp_path):
     assert any(text.startswith("Farina D") for text in texts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(1, 300), (2, 40), (8, 4096)])
 @pytest.mark.parametrize("gain", [0, 1, np.nan])
 def test_a_report_on_nothing_says_refused(tmp_path, shape, gain):

@@ -42,6 +42,7 @@ def page_without_figures(analysis, monkeypatch):
     return report.report_page(analysis).decode()
 
 
+@pytest.mark.slow
 def test_the_methods_name_what_was_done_and_cite_only_that(grid):
     text, references = methods_paragraph(grid)
     for done in ("channel 5, 1.00–1.05 s", "least squares over all the units", "true CV", "pooled"):
@@ -125,6 +126,7 @@ def test_exported_potentials_are_each_units_own(tmp_path):
     assert exported == pytest.approx(shapes[0], abs=1.5)
 
 
+@pytest.mark.slow
 def test_no_figure_clips_a_label_and_each_draws_its_results(grid):
     figures = {}
     for name, picture in pictures_of(grid).items():

@@ -92,12 +92,14 @@ def test_a_project_counts_its_channels_anew(line, tmp_path, answer):
     assert proposal["options"] == {"channels": "1,2,4,3,5-8"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["biceps_2kg.mat", "biceps_4kg.mat"])
 def test_the_biceps_array_is_found_among_sixteen_channels(name, answer):
     (proposal,) = answer("info", real_file(name), "--fs 2048 --ied 5")["layout_proposals"]
     assert proposal["flags"] == "--channels 14-9,16,15"
 
 
+@pytest.mark.slow
 def test_the_vastus_grid_is_named(answer):
     found = answer("info", real_file("vastus_grid.mat"), "--grid 64x1")["layout_proposals"]
     assert found[0]["flags"] == "--grid GR08MM1305"

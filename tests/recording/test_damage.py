@@ -116,6 +116,7 @@ def test_a_fault_costs_only_its_own_channels_and_time(fault):
     assert np.nanmax(np.abs(error)) < 150
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["one NaN", "zeros", "5 mV more", "square knock", "clipped"])
 def test_the_velocity_of_the_sound_part_is_given_with_a_note(fault):
     result = emgbench.Workbench(recorded(FAULTS[fault][0])).measure(electrodes=(1, 8))

@@ -139,6 +139,7 @@ def test_one_unit_under_the_middle_of_a_grid_is_no_sign_of_a_wrong_map():
     assert layout_doubt(signals) is None and not warnings_about(recording, quality)
 
 
+@pytest.mark.slow
 def test_the_dense_grid_has_three_bad_channels_and_is_part_of_a_catalogue_grid():
     signals, quality = prepare(emgbench.read(real_file("dense_grid.mat"), **DENSE), Preprocessing())
     assert list(quality.faults) == [55, 56, 57]

@@ -16,6 +16,7 @@ from emgbench.study.members import study_in
 from tests.study.helpers import editing, rows_in
 
 
+@pytest.mark.slow
 def test_the_muscle_and_each_tracked_unit_have_their_change(pilot):
     muscle, *units = rows = rows_in(pilot, "changes.csv")
     assert (muscle["unit"], muscle["session"], muscle["baseline"]) == ("", "post", "pre")

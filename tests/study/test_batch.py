@@ -21,6 +21,7 @@ from tests.study.helpers import rows_in, simulate
 VERSION_1 = Path(__file__).with_name("recipe_version_1.toml")
 
 
+@pytest.mark.slow
 def test_namesakes_a_bad_file_and_a_rerun(tmp_path, capsys, quickly):
     data, out = tmp_path / "data", tmp_path / "data" / "out"
     simulate(data / "a" / "trial.npz", 3.5)
@@ -182,6 +183,7 @@ def test_workers_load_plug_ins_and_notice_when_one_changes(tmp_path):
     assert "(a plug-in)" in report and "<p>Own A. A method. 2020.</p>" in report
 
 
+@pytest.mark.slow
 def test_changed_code_data_or_libraries_and_force_analyse_again(tmp_path, monkeypatch, quickly):
     package, versions = tmp_path / "package", {"numpy": "2.0"}
     package.mkdir()

@@ -31,6 +31,7 @@ def misfit(plot):
     return np.nanstd(first - second)
 
 
+@pytest.mark.slow
 def test_two_dragged_windows_show_their_change_at_once(newcomer, trials, tmp_path, monkeypatch):
     user, trains = newcomer, zip(trials[0].units, firings(1, 4.0), strict=False)
     units = tuple(replace(u, firings=np.r_[u.firings, t + round(4 * FS_HZ)]) for u, t in trains)
@@ -63,6 +64,7 @@ def test_two_dragged_windows_show_their_change_at_once(newcomer, trials, tmp_pat
     assert "Window 1 → Window 2" in report and f"{percents[0]:+.1f}% (" in report
 
 
+@pytest.mark.slow
 def test_recordings_are_compared_as_a_script_compares_them(newcomer, trials, tmp_path):
     user, bench = newcomer, emgbench.Workbench(trials[0])
     emgbench.Workbench(trials[1]).save(tmp_path / "second.emgb")

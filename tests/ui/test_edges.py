@@ -218,6 +218,7 @@ def test_the_traces_are_numbered_by_electrode(user):
     assert ticks[0] == (0, "1") and all(mm == 5 * (int(label) - 1) for mm, label in ticks)
 
 
+@pytest.mark.slow
 def test_at_double_scale_the_image_is_where_the_mouse_is():
     tests = f"{__file__}::test_an_impulse_is_drawn_and_read_where_it_is"
     finished = run_python(f"import pytest; exit(pytest.main([{tests!r}]))", QT_SCALE_FACTOR="2")

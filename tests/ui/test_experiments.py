@@ -80,6 +80,7 @@ def test_tracks_are_matched_rejected_relinked_and_undone(newcomer, tmp_path):
     assert column("Status") == ["ok"] * 3
 
 
+@pytest.mark.slow
 def test_a_click_on_the_waterfall_selects_that_m_wave(newcomer):
     user, (recording, stimuli_s, cv_m_s) = newcomer, stimulated(duration_s=1)
     user.open(recording)
@@ -122,6 +123,7 @@ def test_the_m_waves_window_is_dragged_typed_and_undone(newcomer):
     assert user.result.estimate.cv_m_s == pytest.approx(4.2, abs=0.03)
 
 
+@pytest.mark.slow
 def test_bursts_are_drawn_and_picked_and_their_absence_is_explained(newcomer):
     user = newcomer
     user.open(emgbench.simulate("movement", duration_s=4, units=8))

@@ -90,6 +90,7 @@ def test_hovering_outlines_and_names_what_a_click_then_picks_and_outlines(crowd,
     assert "r = " not in panel.status.text() + panel.details.text()
 
 
+@pytest.mark.slow
 def test_another_click_steps_through_the_overlapping_firings_in_whichever_column(crowd, peaks):
     signals, image = crowd.selection.workspace.signals, crowd.signal.image
     for peak in in_view(crowd, peaks):

@@ -51,6 +51,7 @@ def test_close_up_each_firing_has_its_value_and_the_overview_the_whole_course(us
     assert not cv.values.texts and cv.sound.x_values.size + cv.doubtful.x_values.size == len(parts)
 
 
+@pytest.mark.slow
 def test_the_method_panel_and_the_row_name_the_same_method(user):
     for key in (Key.Key_U, Key.Key_K, Key.Key_W):
         user.page("Signal")
@@ -133,6 +134,7 @@ def test_the_grid_shows_every_column_and_the_map_follows_the_wave(newcomer, grid
     assert newcomer.result.estimate.column == 5
 
 
+@pytest.mark.slow
 def test_at_1366_pixels_no_table_is_cut_off_at_its_side(newcomer, grid):
     newcomer.open(grid)
     for title in ("Signal", "Units", "Velocities", "Muscle", "Force", "Results"):
@@ -140,6 +142,7 @@ def test_at_1366_pixels_no_table_is_cut_off_at_its_side(newcomer, grid):
         assert tables and not any(table.horizontalScrollBar().maximum() for table in tables), title
 
 
+@pytest.mark.slow
 def test_a_large_recordings_column_is_drawn_as_if_it_were_filtered_whole(
     newcomer, grid, monkeypatch
 ):

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from PySide6.QtCore import Qt
 
 from emgbench import plugins
@@ -14,6 +15,7 @@ from tests.ui.user import CTRL, SHIFT, cell
 Key = Qt.Key
 
 
+@pytest.mark.slow
 def test_plugins_are_offered_and_called_and_a_missing_one_is_named(newcomer, biceps, tmp_path):
     user = newcomer
     (tmp_path / "mine.py").write_text(PLUGIN)

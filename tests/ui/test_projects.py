@@ -62,6 +62,7 @@ def test_a_second_recording_shares_the_undo_history_the_crash_copy_and_the_file(
     assert [len(each.state.measurements) for each in user.selection.project.workspaces] == [2, 1]
 
 
+@pytest.mark.slow
 def test_a_new_layout_keeps_marked_damage_on_its_channel_and_can_be_undone(newcomer, biceps):
     newcomer.open(mark_damaged(replace(biceps, units=()), 100, 900, [11]))
     newcomer.key(Key.Key_L, CTRL)
@@ -162,6 +163,7 @@ def test_ctrl_c_in_the_terminal_closes_an_idle_window():
             window.kill()
 
 
+@pytest.mark.slow
 def test_the_layout_dialog_proposes_the_order_of_a_shuffled_array(newcomer, biceps, tmp_path):
     shuffled = np.random.default_rng(0).permutation(16)
     np.save(tmp_path / "a.npy", biceps.samples_uv[shuffled])
@@ -178,6 +180,7 @@ def test_the_layout_dialog_proposes_the_order_of_a_shuffled_array(newcomer, bice
     assert order in (list(range(16)), list(range(15, -1, -1)))
 
 
+@pytest.mark.slow
 def test_it_opens_on_the_contraction_and_says_why_noise_has_no_units(newcomer, biceps):
     noise_uv = np.random.default_rng(0).normal(0, 2, (16, 6 * 2048))
     brief_uv = noise_uv + biceps.samples_uv * (np.arange(6 * 2048) > 4.5 * 2048)

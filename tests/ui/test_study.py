@@ -45,6 +45,7 @@ def test_a_study_is_reviewed_from_recording_to_recording(reviewer, monkeypatch):
     assert reviewer.selection.workspace.state.review.is_reviewed
 
 
+@pytest.mark.slow
 def test_a_track_that_is_rejected_in_the_window_leaves_the_study(reviewer):
     before = len(rows_in(Path("study"), "tracks.csv"))
     reviewer.menu("Review tracks")

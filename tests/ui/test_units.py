@@ -64,6 +64,7 @@ def test_arrow_keys_in_the_table_select_units_and_low_scores_are_amber(newcomer,
     assert newcomer.result.estimate.unit == 2
 
 
+@pytest.mark.slow
 def test_a_click_deletes_a_firing_and_another_puts_it_back_on_its_potential(user, page):
     before, cv_m_s = firings(user), user.result.estimate.cv_m_s
     time_s = before[20] / 2048
@@ -96,6 +97,7 @@ def test_boxes_on_the_source_delete_and_add_and_the_original_can_be_restored(use
     assert firings(user) == original and user.selection.unit.source is None
 
 
+@pytest.mark.slow
 def test_a_duplicate_is_flagged_and_merged_at_its_lag(user, page, biceps):
     whole = biceps.units[0]
     early, late = whole.firings[:40], whole.firings[20:] + 7
@@ -192,6 +194,7 @@ def test_one_key_steps_through_the_weak_firings_of_every_unit(newcomer, biceps):
     assert newcomer.view.middle_s == pytest.approx(weak[2][1][0] / 2048, abs=1)
 
 
+@pytest.mark.slow
 def test_the_unit_is_shown_alone_and_over_the_traces_and_the_residual_is_small(newcomer):
     newcomer.open(emgbench.simulate(duration_s=4, units=3, known_units=3, snr_db=30))
     traces, content = newcomer.signal.traces, newcomer.window.toolbar.content

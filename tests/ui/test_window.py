@@ -268,6 +268,7 @@ def test_no_display_is_a_sentence():
     assert finished.returncode == 2 and "command line works" in finished.stderr
 
 
+@pytest.mark.slow
 def test_a_click_leaves_a_line_out_and_undo_restores_it(user, qtbot):
     user.key(Key.Key_W)
     user.selection.set_question(method="ridges")
@@ -285,6 +286,7 @@ def test_a_click_leaves_a_line_out_and_undo_restores_it(user, qtbot):
     assert user.result.estimate == before.estimate
 
 
+@pytest.mark.slow
 def test_the_zone_is_drawn_and_can_be_dragged(user, biceps):
     user.wait()
     zone = user.signal.traces.zone

@@ -27,6 +27,7 @@ KNOWN_MISSES = {
 SLOW = {
     *("ours-truth", "ours-intervals", "ours-change", "ours-zones", "ours-one-channel"),
     *("soares-tables", "soares-channels", "soares-window", "zhou"),
+    *("farina-channels", "farina-noise"),
 }
 
 
@@ -50,6 +51,7 @@ def test_every_finding_holds_but_the_known_misses(name):
         assert finding.claim.startswith(beginning) and finding.note
 
 
+@pytest.mark.slow
 def test_the_command_gives_findings_figures_and_plots(tmp_path, answer, capsys):
     (study,) = answer("validate", "farina-length", f"-o {tmp_path}")["studies"]
     assert [each["holds"] for each in study["findings"]] == [True, False, True]
@@ -67,6 +69,7 @@ def test_plots_label_a_logarithmic_axis_and_named_bars(tmp_path):
         assert label in (tmp_path / f"{name}.svg").read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["spinelli-methods", "spinelli-length"])
 def test_an_estimator_that_refuses_fails_its_findings(monkeypatch, name):
     def refusing(bipolar, fs_hz, distance_mm, parameters):

@@ -300,6 +300,7 @@ def test_signals_that_cannot_be_fitted(is_potential):
         assert fit.refit(signals).estimate.reason_code == reason
 
 
+@pytest.mark.slow
 def test_the_real_grids_span_agrees_between_its_halves():
     from emgbench import read
 
