@@ -149,8 +149,7 @@ def _angle_at(values: Floats, down_mm: float) -> float:
 
     It is given at mid-array, since at the end plate it trades off against the fibres' bend.
     """
-    along_mm = (down_mm - values[IZ]) * math.cos(values[ANGLE])
-    across_mm = -(down_mm - values[IZ]) * math.sin(values[ANGLE])
+    along_mm, across_mm = geo.fibre_frame(values, np.array([down_mm, values[geo.LATERAL]]))
     bend = values[geo.BEND] - values[geo.BELLY] * across_mm
     return float(values[ANGLE] + values[geo.FAN] * across_mm + bend * along_mm)
 
