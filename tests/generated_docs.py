@@ -13,7 +13,8 @@ from emgbench.parameters import declarations
 from emgbench.reasons import OF_THE_METHOD, RULES
 from emgbench.registry import CV_METHODS, IZ_METHODS, UNIT_FINDERS
 
-DOCS = Path(__file__).parents[1] / "docs"
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "docs" / "reference"
 GENERATED = "<!-- Written by python -m tests.generated_docs; change the source, not this page. -->"
 
 
@@ -66,4 +67,4 @@ PAGES = {"settings.md": settings_page, "status-codes.md": codes_page}
 
 if __name__ == "__main__":
     for name, page in PAGES.items():
-        (DOCS / name).write_text(page(), "utf-8", newline="\n")
+        (REFERENCE / name).write_text(page(), "utf-8", newline="\n")

@@ -98,6 +98,6 @@ def test_the_commands_and_the_recipe_in_the_manual_run(tmp_path, monkeypatch, ca
     printed = re.search(r"^1 +\S+ +([\d.]+) .* ok", capsys.readouterr().out, re.M)[1]
     true_m_s = emgbench.read("biceps.emgb").truth.units[0].cv_m_s.mean()
     assert float(printed) == pytest.approx(true_m_s, rel=0.02)
-    studies = (ROOT / "docs" / "studies.md").read_text("utf-8")
+    studies = (ROOT / "docs" / "reference" / "studies.md").read_text("utf-8")
     recipe = parse_recipe(re.search(r"```toml(.*?)```", studies, re.S)[1])
     assert recipe.windows[0].plateau and recipe.filters["band_hz"] == (20, 450)

@@ -10,9 +10,7 @@ import pytest
 import emgbench
 from emgbench.measure.run import NOT_APPLICABLE
 from tests import raised_rules
-from tests.generated_docs import DOCS, PAGES
-
-ROOT = DOCS.parent
+from tests.generated_docs import PAGES, REFERENCE, ROOT
 
 
 def test_no_files_import_each_other_in_a_circle():
@@ -46,7 +44,9 @@ def test_a_status_rule_counts_as_tested_only_when_it_is_raised_and_named_in_code
 
 @pytest.mark.parametrize("name", PAGES)
 def test_the_generated_pages_are_up_to_date(name):
-    assert (DOCS / name).read_text("utf-8") == PAGES[name](), "run python -m tests.generated_docs"
+    assert (REFERENCE / name).read_text("utf-8") == PAGES[name](), (
+        "run python -m tests.generated_docs"
+    )
 
 
 def test_the_manuals_links_lead_somewhere():
@@ -55,7 +55,7 @@ def test_the_manuals_links_lead_somewhere():
         return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
 
     broken = []
-    for page in (ROOT / "README.md", *DOCS.glob("*.md")):
+    for page in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md")):
         for file, anchor in re.findall(r"\]\(([^):#]*)#?([^):]*)\)", page.read_text("utf-8")):
             target = page.parent / file if file else page
             if not target.exists() or (anchor and anchor not in anchors(target)):

@@ -1,4 +1,4 @@
-"""The figures of docs/experiments.md: force, tracking, stimulation and movement against truth."""
+"""Force, tracking, stimulation and movement against the truth, for docs/reference/accuracy.md."""
 
 import time
 from dataclasses import replace

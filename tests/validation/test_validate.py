@@ -13,7 +13,7 @@ from emgbench.validation.studies import STUDIES, write_plots
 from emgbench.validation.study import rms
 from emgbench.velocity.estimate import Estimate
 
-# How each claim that does not hold begins. docs/accuracy.md gives the reasons.
+# How each claim that does not hold begins. docs/reference/accuracy.md gives the reasons.
 KNOWN_MISSES = {
     "ours-intervals": ["The precision of firings by mle among unknown units"],
     "farina-channels": ["Beamforming worsens beyond 7 channels"],

@@ -2,5 +2,5 @@
 
 Tissue is resistive, so the pattern that a source lays over the electrodes depends on frequency
 and CV only through their quotient. If CV rises by 5%, every pattern appears at a frequency 5%
-higher. The method is our own; docs/change.md derives it.
+higher. The method is our own; docs/reference/change.md derives it.
 """

@@ -51,7 +51,7 @@ def change_course(
     """Each epoch's CV against that of the others, and the line through them.
 
     `spans_s` is epochs × (start, end). `samples_of` gives an epoch's columns × rows × samples by
-    its index, with NaN for bad electrodes and damage. See docs/change.md.
+    its index, with NaN for bad electrodes and damage. See docs/reference/change.md.
     """
     spans_s = np.asarray(spans_s, float).reshape(-1, 2)
     if len(spans_s) < _FEWEST_EPOCHS:

@@ -34,7 +34,7 @@ def muscle_change(
     """The ratio r at which the second's cross-spectra at r·f best match the first's at f.
 
     The grid's shift and turn and the electrodes' contact are fitted with it, unless both
-    stretches come from the `same_electrodes` of one recording. See docs/change.md.
+    stretches come from the `same_electrodes` of one recording. See docs/reference/change.md.
     """
     if reason := rules.why_not_comparable(first, second):
         return Change.refusal(reason)

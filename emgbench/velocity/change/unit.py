@@ -105,7 +105,7 @@ class UnitComparison:
         """The ratio r at which the second's spectra at r·f are most coherent with the first's at f.
 
         It maximises −Σ log(1 − coherence), the likelihood where the action potential's spectrum
-        and the noise's level are unknown at each frequency. See docs/change.md.
+        and the noise's level are unknown at each frequency. See docs/reference/change.md.
         """
         if self._refusal:
             return Change.refusal(self._refusal)
