@@ -5,6 +5,7 @@ python -m tests.generated_docs
 
 import pkgutil
 import re
+from collections import defaultdict
 from importlib import import_module
 from pathlib import Path
 
@@ -29,15 +30,24 @@ def settings_page():
     lines = [
         *("# Settings", "", GENERATED, ""),
         "Change a setting in the window's method panel, with `--set KEY=VALUE`, as a keyword in",
-        "Python, or in a recipe's `settings` table.",
+        "Python, or in a recipe's `settings` table. A shared setting is described once.",
     ]
+    described_under = {}
     kinds = {"CV": CV_METHODS, "Innervation zone": IZ_METHODS, "Motor units": UNIT_FINDERS}
     for kind, registry in kinds.items():
         lines += ["", f"## {kind}"]
         for method in (method for method in registry.values() if not method.origin):
             lines += ["", f"### `{method.name}`", "", method.help]
-            if rows := [_row(each) for each in declarations(type(method.defaults))]:
-                lines += ["", "| Key | Default | Meaning |", "|---|---|---|", *rows]
+            own, shared = [], defaultdict(list)
+            for declared in declarations(type(method.defaults)):
+                first = described_under.setdefault(row := _row(declared), method.name)
+                if first == method.name:
+                    own.append(row)
+                else:
+                    shared[first].append(f"`{declared.key}`")
+            lines += [f"As for `{first}`: {', '.join(keys)}." for first, keys in shared.items()]
+            if own:
+                lines += ["", "| Key | Default | Meaning |", "|---|---|---|", *own]
     return "\n".join(lines) + "\n"
 
 
@@ -46,10 +56,11 @@ def codes_page():
         *("# Status codes", "", GENERATED, ""),
         "A result that is not `ok` has a `reason` for people and a `reason_code` for programs.",
         "A code never changes, though its sentence may. A plug-in's own reason has the code",
-        f"`{OF_THE_METHOD}`. Below, … stands for a figure, a name or a further reason.",
+        f"`{OF_THE_METHOD}`. Below is each reason's first sentence, where … stands for a figure,",
+        "a name or a further reason. The reason itself may go on to say what to try.",
         *("", "| Code | Reason |", "|---|---|"),
         *(
-            f"| `{code}` | {re.sub(r'{[^}]*}', '…', reason.sentence)} |"
+            f"| `{code}` | {re.sub(r'{[^}]*}', '…', reason.sentence.split('. ')[0].rstrip('.'))} |"
             for code, reason in every_rule().items()
         ),
     ]

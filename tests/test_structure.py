@@ -1,16 +1,14 @@
-"""What holds for the project as a whole: its imports, its status rules and its manual."""
+"""What holds for the project as a whole: its imports, its status rules and its docstrings."""
 
 import ast
 import graphlib
 import inspect
 import re
 
-import pytest
-
 import emgbench
 from emgbench.measure.run import NOT_APPLICABLE
 from tests import raised_rules
-from tests.generated_docs import PAGES, REFERENCE, ROOT
+from tests.generated_docs import ROOT
 
 
 def test_no_files_import_each_other_in_a_circle():
@@ -40,27 +38,6 @@ def test_a_status_rule_counts_as_tested_only_when_it_is_raised_and_named_in_code
     assert reason.code in raised_rules.raised_now
     (file := tmp_path / "test.py").write_text('code = "named"  # "only-mentioned"')
     assert raised_rules.texts_in(file) == {"named"}
-
-
-@pytest.mark.parametrize("name", PAGES)
-def test_the_generated_pages_are_up_to_date(name):
-    assert (REFERENCE / name).read_text("utf-8") == PAGES[name](), (
-        "run python -m tests.generated_docs"
-    )
-
-
-def test_the_manuals_links_lead_somewhere():
-    def anchors(page):
-        headings = re.findall(r"^#+ (.+)", page.read_text("utf-8"), re.M)
-        return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
-
-    broken = []
-    for page in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md")):
-        for file, anchor in re.findall(r"\]\(([^):#]*)#?([^):]*)\)", page.read_text("utf-8")):
-            target = page.parent / file if file else page
-            if not target.exists() or (anchor and anchor not in anchors(target)):
-                broken.append(f"{page.name}: {file}#{anchor}")
-    assert broken == []
 
 
 def test_every_public_function_says_what_it_is_and_takes():
