@@ -172,4 +172,3 @@ CV_METHODS = Registry[CvMethod]("CV method", "emgbench.velocity", "emgbench.moto
 IZ_METHODS = Registry[IzMethod]("IZ method", "emgbench.innervation")
 UNIT_FINDERS = Registry[UnitFinder]("unit finder", "emgbench.motor_units")
 READERS = Registry[Reader]("reader", "emgbench.formats.readers")
-REGISTRIES: tuple[Registry[Any], ...] = (CV_METHODS, IZ_METHODS, UNIT_FINDERS, READERS)

@@ -25,6 +25,6 @@ def t_margin(values: ArrayLike) -> float:
     return float(t_factor(count - 1) * np.std(np.asarray(values), ddof=1) / np.sqrt(count))
 
 
-def robust_sd(deviations: ArrayLike, axis: int | None = None) -> Any:
+def robust_sd(deviations: ArrayLike) -> Any:
     """The SD that the median size of deviations from a centre implies. Outliers hardly move it."""
-    return SD_PER_MEDIAN_DEVIATION * np.median(np.abs(deviations), axis=axis)
+    return SD_PER_MEDIAN_DEVIATION * np.median(np.abs(deviations))

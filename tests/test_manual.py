@@ -19,6 +19,7 @@ LINKS = [
     for file, anchor in re.findall(r"\]\(([^):#]*)#?([^):]*)\)", text)
 ]
 PROSE = " ".join(" ".join(TEXTS.values()).split())
+SOURCE = " ".join(file.read_text("utf-8") for file in ROOT.glob("emgbench/**/*.py"))
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -46,12 +47,7 @@ def test_every_page_is_in_an_index_and_every_picture_on_a_page():
 
 
 def test_the_pages_that_the_code_names_exist():
-    named = {
-        name
-        for folder in ("emgbench", "tests", "resources")
-        for file in (ROOT / folder).rglob("*.py")
-        for name in re.findall(r"docs/[\w/-]+\.md", file.read_text("utf-8"))
-    }
+    named = set(re.findall(r"docs/[\w/-]+\.md", SOURCE))
     assert named and [name for name in named if ROOT / name not in TEXTS] == []
 
 
@@ -72,7 +68,7 @@ def test_menu_entries_and_keys_are_the_windows(qtbot):
     entry = "|".join(map(re.escape, sorted(keys_of, key=len, reverse=True)))
     # A bold name is a whole entry; a plain one runs on into its sentence.
     assert set(re.findall(r"\*\*(\w+ ▸ [^*]+)\*\*", PROSE)) - set(keys_of) == set()
-    assert re.findall(r"\w+ ▸ \w+", re.sub(rf"(?:{entry})\b", "", PROSE)) == []
+    assert re.findall(r"\w+ ▸ \w+", re.sub(rf"(?:{entry})\b", "", PROSE + SOURCE)) == []
     paired = re.findall(rf"({entry})\*\* \(([^ )]+)\)", PROSE)
     assert (
         paired and [pair for pair in paired if QKeySequence(pair[1]) not in keys_of[pair[0]]] == []

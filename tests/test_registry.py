@@ -13,7 +13,7 @@ from emgbench import plugins
 from emgbench.cli.main import main
 from emgbench.parameters import declarations
 from emgbench.project.recipe import parse_recipe
-from emgbench.registry import CV_METHODS, IZ_METHODS, READERS, REGISTRIES, UNIT_FINDERS
+from emgbench.registry import CV_METHODS, IZ_METHODS, READERS, UNIT_FINDERS
 from tests.front_ends import FRONT_ENDS, command
 
 EXAMPLE = Path(__file__).parents[1] / "resources" / "peak_lag_plugin.py"
@@ -48,7 +48,7 @@ class Called(BaseException):
 @pytest.fixture(autouse=True)
 def registries(remembered_fits, monkeypatch):
     """Whatever a test registers is gone after it."""
-    for registry in REGISTRIES:
+    for registry in (CV_METHODS, IZ_METHODS, UNIT_FINDERS, READERS):
         monkeypatch.setattr(registry, "_methods", dict(registry))
     monkeypatch.setattr(plugins, "_files", {})
     monkeypatch.setattr(plugins, "_imported", {})

@@ -17,7 +17,6 @@ from emgbench.measure.questions import (
     Question,
     SpanQuestion,
     UnitQuestion,
-    ZoneQuestion,
 )
 from emgbench.reasons import Note
 
@@ -51,10 +50,6 @@ def cv_question_from(choices: Choices) -> tuple[CvQuestion, Notes]:
     if len(kinds) > 1:
         raise InputError("Choose one of a unit, evoked responses and bursts.")
     return question_from(kinds[0] if kinds else SpanQuestion, given)
-
-
-def zone_question_from(choices: Choices) -> tuple[ZoneQuestion, Notes]:
-    return question_from(ZoneQuestion, choices)
 
 
 def question_from(kind: type[Asked], choices: Choices) -> tuple[Asked, Notes]:
