@@ -35,12 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _project(arguments: argparse.Namespace) -> Project:
-    if arguments.firings:
-        raise InputError("--firings would give every recording the same units; leave it out.")
-    projects = [
-        options.open_file(argparse.Namespace(**vars(arguments) | {"file": file})).project
-        for file in arguments.files
-    ]
+    projects = [options.open_one_of(arguments, file).project for file in arguments.files]
     if len(projects) > 1:
         return Project([project.active for project in projects])
     if len(projects[0].workspaces) < 2:

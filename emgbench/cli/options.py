@@ -175,6 +175,14 @@ def open_file(arguments: argparse.Namespace) -> "Opened":
     return opened
 
 
+def open_one_of(arguments: argparse.Namespace, file: Path, array: int | None = None) -> "Opened":
+    """For a command that takes several files. `array` takes the place of --array."""
+    if arguments.firings:
+        raise InputError("--firings would give every recording the same units; leave it out.")
+    chosen = {"file": file, "array": array or arguments.array}
+    return open_file(argparse.Namespace(**vars(arguments) | chosen))
+
+
 def check_output(arguments: argparse.Namespace, formats: Mapping[str, str] = WRITABLE) -> None:
     check_extension(arguments.output, formats)
     file = vars(arguments).get("file")

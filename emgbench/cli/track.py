@@ -10,7 +10,6 @@ import numpy as np
 from emgbench.cli import options
 from emgbench.cli.bench import CommandBench
 from emgbench.cli.output import print_json, print_table, progress_bar, warn
-from emgbench.errors import InputError
 from emgbench.formats.reading import load_source
 from emgbench.formats.writers.guard import is_same_file
 from emgbench.formats.writers.writing import check_extension, check_target
@@ -62,13 +61,9 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _project(arguments: argparse.Namespace) -> Project:
-    def opened(file: Path, array: int | None = arguments.array) -> Project:
-        return options.open_file(
-            argparse.Namespace(**vars(arguments) | {"file": file, "array": array})
-        ).project
+    def opened(file: Path, array: int | None = None) -> Project:
+        return options.open_one_of(arguments, file, array).project
 
-    if arguments.firings:
-        raise InputError("--firings would give every recording the same units; leave it out.")
     if len(arguments.files) > 1:
         first, *others = arguments.files
         if not (arguments.output and is_same_file(first, arguments.output)):

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -61,6 +63,15 @@ class Gap:
     sample: int
     count: int | None
     evidence: str
+
+
+def gaps_between(starts: Sequence[tuple[int, datetime]], fs_hz: float) -> tuple[Gap, ...]:
+    """The pauses between segments, from the first sample and the time of day of each."""
+    return tuple(
+        Gap(sample, missing, "the times of its segments")
+        for (before, began), (sample, begins) in pairwise(starts)
+        if (missing := round((begins - began).total_seconds() * fs_hz) - (sample - before)) > 0
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,6 @@
 
 import io
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 from typing import IO
 
@@ -11,7 +10,7 @@ from emgbench.formats import limits
 from emgbench.formats.options import ReadOptions
 from emgbench.formats.recognition import FORMAT_RANK, size_of
 from emgbench.formats.signals.tracks import Track, source_from
-from emgbench.formats.source import Gap, Source, event_at
+from emgbench.formats.source import Source, event_at, gaps_between
 from emgbench.reasons import Note
 from emgbench.registry import READERS, Reader
 
@@ -53,11 +52,7 @@ def read(path: Path, file: IO[bytes], options: ReadOptions) -> Source:
         for event, marker in zip(events, markers, strict=True)
         if marker.type_code == _APPEND and marker.date_created_utc
     ]
-    gaps = tuple(
-        Gap(sample, missing, "the times of its segments")
-        for (before, began), (sample, begins) in pairwise(starts)
-        if (missing := round((begins - began).total_seconds() * fs_hz) - (sample - before)) > 0
-    )
+    gaps = gaps_between(starts, fs_hz)
     notes = source.notes
     if is_cut:
         notes = (limits.cut_short_note(source.samples.shape[1], fs_hz), *notes)

@@ -7,7 +7,6 @@ and refuses headers in the Windows code page and files that are cut short.
 import re
 from dataclasses import replace
 from datetime import datetime
-from itertools import pairwise
 from pathlib import Path, PureWindowsPath
 from typing import IO
 
@@ -27,7 +26,7 @@ from emgbench.formats.options import ReadOptions
 from emgbench.formats.recognition import FORMAT_RANK, SeveralFilesReader, existing, first_bytes
 from emgbench.formats.signals.content import is_array
 from emgbench.formats.signals.tracks import Track, source_from
-from emgbench.formats.source import Gap, Source, event_at
+from emgbench.formats.source import Source, event_at, gaps_between
 from emgbench.formats.tables.text import decoded
 from emgbench.reasons import Note
 from emgbench.registry import READERS
@@ -130,11 +129,7 @@ def _with_markers(source: Source, sections: Sections, fs_hz: float) -> Source:
             events.append(
                 event_at(int(position) - 1, label if kind == "Comment" else f"{kind} {label}")
             )
-    gaps = tuple(
-        Gap(sample, missing, "the times of its segments")
-        for (before, began), (sample, begins) in pairwise(segments)
-        if (missing := round((begins - began).total_seconds() * fs_hz) - (sample - before)) > 0
-    )
+    gaps = gaps_between(segments, fs_hz)
     return replace(source, events=tuple(events), gaps=gaps)
 
 

@@ -46,7 +46,7 @@ class Headings:
 
 
 def read_headings(above: list[list[str]], width: int, text_columns: set[int]) -> Headings:
-    if known := _labchart(above, width) or _vicon(above, width):
+    if known := _labchart(above) or _vicon(above, width):
         return known
     lines = [" ".join(filter(None, cells)) for cells in above]
     headings, text = _column_headings(above, width, text_columns), "\n".join(lines)
@@ -106,7 +106,7 @@ def _labelled(heading: Heading, cell: str) -> Heading:
     return replace(heading, label=label, unit=unit or heading.unit)
 
 
-def _labchart(above: list[list[str]], width: int) -> Headings | None:
+def _labchart(above: list[list[str]]) -> Headings | None:
     """Rows such as `ChannelTitle=`, with a cell for each channel but none for date and time."""
     keyed = {cells[0].lower().rstrip("= "): cells[1:] for cells in above if cells[0].endswith("=")}
     if "channeltitle" not in keyed or "interval" not in keyed:
