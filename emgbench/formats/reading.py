@@ -17,6 +17,7 @@ from emgbench.formats.recognition import CATCH_ALL_RANK, SeveralFilesReader, fir
 from emgbench.formats.signals.candidates import choice_note, numbered_otherwise
 from emgbench.formats.signals.gaps import with_time_kept
 from emgbench.formats.source import Source
+from emgbench.formats.windows_files import hidden_cause
 from emgbench.progress import Cancelled, Progress, no_progress
 from emgbench.reasons import Note
 from emgbench.recording.recording import Recording
@@ -135,7 +136,8 @@ def _opened(path: Path, progress: Progress) -> Iterator[tuple[Path, IO[bytes], R
         path = _main_file(path)
         raw = _Watched(path, progress)
     except OSError as error:
-        raise InputError(f"Cannot open {path}: {error.strerror}.") from None
+        cause = hidden_cause(error, os.access(path, os.F_OK)) or error.strerror
+        raise InputError(f"Cannot open {path}: {cause}.") from None
     reader = None
     # A library's warnings may quote a header, and with it a person's name.
     with io.BufferedReader(raw) as file, warnings.catch_warnings(action="ignore"):

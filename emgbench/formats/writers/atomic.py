@@ -3,12 +3,14 @@
 import errno
 import os
 import stat
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
 from emgbench.errors import InputError
+from emgbench.formats.windows_files import hidden_cause
 from emgbench.formats.writers.guard import check_replaceable
 from emgbench.formats.writers.partial_files import partial_file
 from emgbench.progress import Progress, no_progress
@@ -18,6 +20,9 @@ LACK_OF_SPACE = {
     errno.EDQUOT: "The disk quota is used up",
     errno.EFBIG: "The file would be larger than the disk or the system allows",
 }
+# Windows renames no open file, and virus scanners and cloud folders open each new one for a
+# moment. By choice, 1.6 s in all.
+_PAUSES_BEFORE_RETRYING_S = (0.05, 0.1, 0.2, 0.4, 0.85)
 
 
 @contextmanager
@@ -45,9 +50,16 @@ def atomic_write(
                 file.flush()
                 os.fsync(file.fileno())
             progress(1.0)
-            if _stamp(target) != judged:
-                guard(path)
-            partial.replace(target)
+            for pause_s in (*_PAUSES_BEFORE_RETRYING_S, None):
+                if _stamp(target) != judged:
+                    guard(path)
+                try:
+                    partial.replace(target)
+                    break
+                except PermissionError:
+                    if pause_s is None:
+                        raise
+                    time.sleep(pause_s)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {_cause(error, target)}.") from None
 
@@ -72,8 +84,8 @@ def _copy_permissions(old: Path, new: Path) -> None:
 
 
 def _cause(error: OSError, target: Path) -> str:
-    if isinstance(error, PermissionError) and os.name == "nt" and target.exists():
-        return "Another program may have it open; close it there"
+    if cause := hidden_cause(error, os.access(target, os.F_OK)):
+        return cause
     if error.errno is None:
         return str(error)
     return LACK_OF_SPACE.get(error.errno) or os.strerror(error.errno)

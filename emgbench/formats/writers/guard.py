@@ -18,6 +18,7 @@ from emgbench.formats.containers.inventory import Inventory, inventory_of
 from emgbench.formats.containers.project import HEADER
 from emgbench.formats.containers.variables import load_variables
 from emgbench.formats.recognition import first_bytes, zip_members
+from emgbench.formats.windows_files import hidden_cause, objection_to
 from emgbench.formats.writers.edf import is_our_edf
 from emgbench.formats.writers.openhdemg import LAYOUT_KEY
 
@@ -46,6 +47,8 @@ def check_writable(path: Path, *sources: Path | None) -> None:
     """Refuses to replace one of the sources, a write-protected file, or what is not a file."""
     if any(source and is_same_file(path, source) for source in sources):
         raise InputError(f"{path.name} is a source file of the recording, which is never changed.")
+    if objection := objection_to(path):
+        raise InputError(f"Cannot write {path}: {objection}. Choose another name.")
     try:
         mode = path.stat().st_mode
     except OSError:
@@ -70,7 +73,9 @@ def check_replaceable(path: Path, judge: Callable[[Inventory, Path], None] | Non
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
             project = _project_in(path, file)
             is_foreign = project is None and _is_foreign_data(path, file)
-    except Exception:  # a library may raise anything on a damaged file
+    except Exception as error:  # a library may raise anything on a damaged file
+        if isinstance(error, OSError) and (cause := hidden_cause(error, is_there=True)):
+            raise InputError(f"Cannot write {path}: {cause}.") from None
         raise InputError(
             f"{path.name} cannot be read, so there is no telling what would be lost with it. "
             "Choose another name, or delete it first."
