@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from emgbench import plugins
-from emgbench.cli.output import allow_legacy_encodings, warn
+from emgbench.cli.output import is_closed_pipe, prepare_streams, warn
 from emgbench.errors import InputError
 from emgbench.formats.writers.atomic import LACK_OF_SPACE
 from emgbench.parallel import switch_threads_often
@@ -41,23 +41,23 @@ class _Parser(argparse.ArgumentParser):
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status 0 when the command ran, 1 when files of a batch failed, and 2 for bad input."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
-    allow_legacy_encodings()
+    prepare_streams()
     switch_threads_often()
     try:
-        status = _run(_without_plugins(arguments))
-        if sys.stdout:  # which a Windows program without a console lacks
-            sys.stdout.flush()
-        return status
+        try:
+            return _run(_without_plugins(arguments))
+        finally:
+            sys.stdout.flush()  # here, where its failure is handled, and also after --help
     except InputError as error:
         print(f"emgbench: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130
-    except BrokenPipeError:
-        # The reader, such as `head`, has seen enough.
-        _discard_output()
-        return 0
     except OSError as error:
+        if is_closed_pipe(error):
+            # The reader, such as `head`, has seen enough.
+            _discard_output()
+            return 0
         if error.errno not in LACK_OF_SPACE:
             raise
         _discard_output()

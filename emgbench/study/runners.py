@@ -51,12 +51,14 @@ def local_processes(jobs: int) -> Iterator[Submit]:
     processes: list[subprocess.Popen[str]] = []
     paths = (str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH"))
     environment = os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, paths))}
+    # A program without a console has none to hand on. Its Python, pythonw, opens none for a worker.
+    errors = None if sys.__stderr__ else subprocess.DEVNULL
 
     def run(task: Task) -> Outcome:
         if getattr(own, "process", None) is None or own.process.poll() is not None:
             command, pipe = [sys.executable, "-P", "-m", WORKER_MODULE], subprocess.PIPE
             own.process = subprocess.Popen(
-                command, stdin=pipe, stdout=pipe, text=True, env=environment
+                command, stdin=pipe, stdout=pipe, stderr=errors, encoding="ascii", env=environment
             )
             processes.append(own.process)
         with suppress(OSError, ValueError):

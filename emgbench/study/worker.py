@@ -39,8 +39,9 @@ def run_task(task: Task, progress: Progress = no_progress) -> Outcome:
 
 if __name__ == "__main__":
     # Whatever a plug-in or a library prints must stay out of the answers.
-    answers = os.fdopen(os.dup(sys.stdout.fileno()), "w")
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "w", encoding="ascii")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    sys.stdout = sys.stderr  # which escapes what its code page lacks, and does not fail
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     code_digest()  # before the files can change under the running code
     for line in sys.stdin:

@@ -1,4 +1,4 @@
-"""Finds out why Qt could not open a window, before Qt aborts the process over it."""
+"""What the system must offer a window, checked before Qt aborts the process over it."""
 
 import ctypes
 import os
@@ -52,6 +52,12 @@ def check_display() -> None:
         )
     if uses_x11 and not _display_answers():
         raise InputError(_NO_DISPLAY)
+
+
+def claim_taskbar_icon() -> None:
+    """Windows would group the window with Python's, under Python's icon."""
+    if sys.platform == "win32":
+        ctypes.windll.shell32.SetCurrentProcessExplicitAppUserModelID("emgbench")
 
 
 def _loads(library: str) -> bool:

@@ -10,7 +10,7 @@ from emgbench.formats.options import ReadOptions
 from emgbench.project.setup import Setup
 from emgbench.recording.recording import Recording
 from emgbench.ui.core.interpreter import favour_the_window
-from emgbench.ui.environment import check_display
+from emgbench.ui.environment import check_display, claim_taskbar_icon
 
 # A caller that does not keep the window must not see it vanish.
 _windows: list[Any] = []
@@ -36,6 +36,7 @@ def launch(
 
     is_ours = not application or application.applicationName() == "emgbench"
     if not application:
+        claim_taskbar_icon()
         application = QApplication(["emgbench"])
         favour_the_window()
         application.setStyle("Fusion")
