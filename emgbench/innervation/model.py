@@ -12,7 +12,7 @@ import numpy as np
 from emgbench.arrays import Complexes, Floats
 from emgbench.citations import KANEKO_1996
 from emgbench.innervation.interval import misfit_near, oblique_shifts_mm, zone_at
-from emgbench.innervation.sides import beyond_array, judged_by_sides
+from emgbench.innervation.sides import beyond_array, channels_beside, judged_by_sides
 from emgbench.innervation.spectra import ColumnSpectra, column_spectra, matched_filters
 from emgbench.innervation.zone import Zone
 from emgbench.parameters import Parameters
@@ -51,25 +51,51 @@ def locate_zone(
     spectra = column_spectra(column, fs_hz)
     if isinstance(spectra, Reason):
         return Zone.refusal(_NAME, spectra)
+    scan = _scanned(spectra)
+    return scan if isinstance(scan, Zone) else _zone_at_peak(spectra, *scan)
+
+
+def zone_position_mm(column: ColumnSignals, fs_hz: float) -> float | None:
+    """The position that `locate_zone` gives, without the cost of its interval and doubts."""
+    spectra = column_spectra(column, fs_hz)
+    if isinstance(spectra, Reason) or isinstance(scan := _scanned(spectra), Zone):
+        return None
+    fitted_mm, corrected_mm = _positions_mm(spectra, *scan)
+    has_both_sides = all(side.any() for side in channels_beside(spectra, fitted_mm))
+    return float(corrected_mm[0]) if has_both_sides else None
+
+
+def _scanned(spectra: ColumnSpectra) -> tuple[Floats, Floats] | Zone:
+    """The fit at the best velocity as items × positions, and the positions; or else a refusal."""
     positions_mm, filters = _filters(tuple(spectra.centres_mm), spectra.ied_mm, tuple(spectra.hz))
-    covariance = spectra.whole @ spectra.whole.conj().transpose(0, 2, 1)
-    flat = filters.reshape(len(filters), -1, filters.shape[-1])
-    scores = np.vecdot(flat, flat @ covariance).real.sum(axis=0).reshape(filters.shape[1:3])
+    whole, flat = spectra.whole, filters.reshape(len(filters), -1, filters.shape[-1])
+    if spectra.of_unit:
+        fits = np.square(np.abs(flat @ whole))
+    else:
+        fits = np.vecdot(flat, flat @ (whole @ whole.conj().transpose(0, 2, 1))).real
+    scores = fits.sum(axis=0).reshape(filters.shape[1:3])
     speed, place = np.unravel_index(scores.argmax(), scores.shape)
     if not _travels_outwards(spectra, filters[:, speed, place], float(scores.max())):
         return Zone.refusal(_NAME, NO_OUTWARD_WAVE)
     if scores.max() < _LEAST_GAIN_OVER_ONE_WAY * scores[:, [0, -1]].max():
         return beyond_array(_NAME, -1 if scores[:, 0].max() > scores[:, -1].max() else 1)
     profiles = np.sum(np.abs(filters[:, speed] @ spectra.values) ** 2, axis=0).T
-    return _zone_at_peak(spectra, profiles, positions_mm)
+    return profiles, positions_mm
+
+
+def _positions_mm(
+    spectra: ColumnSpectra, profiles: Floats, positions_mm: Floats
+) -> tuple[float, Floats]:
+    """Where the fit is best; and that less the fibres' slant, whole and without each group."""
+    peaks = peak_indices(spectra.jackknifed(profiles))
+    fitted_mm = np.interp(peaks, np.arange(positions_mm.size), positions_mm)
+    best_mm = float(fitted_mm[0])
+    return best_mm, fitted_mm - oblique_shifts_mm(spectra, best_mm)
 
 
 def _zone_at_peak(spectra: ColumnSpectra, profiles: Floats, positions_mm: Floats) -> Zone:
     """The zone where the fit is best. `profiles` holds the fit as items × positions."""
-    peaks = peak_indices(spectra.jackknifed(profiles))
-    fitted_mm = np.interp(peaks, np.arange(positions_mm.size), positions_mm)
-    best_mm = float(fitted_mm[0])
-    corrected_mm = fitted_mm - oblique_shifts_mm(spectra, best_mm)
+    best_mm, corrected_mm = _positions_mm(spectra, profiles, positions_mm)
     noise_mm, misfit = float(jackknife_margin(corrected_mm[1:])), misfit_near(spectra, best_mm)
     zone = zone_at(spectra, float(corrected_mm[0]), noise_mm, misfit, _NAME)
     zone = judged_by_sides(zone, spectra, best_mm)
@@ -79,7 +105,7 @@ def _zone_at_peak(spectra: ColumnSpectra, profiles: Floats, positions_mm: Floats
     return replace(zone, second_position_mm=second_mm)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def _filters(
     centres_mm: tuple[float, ...], ied_mm: float, hz: tuple[float, ...]
 ) -> tuple[Floats, Complexes]:

@@ -55,9 +55,20 @@ def zone_by_method(
     return zone.doubted(FAINT_POTENTIAL) if over_chance < _SOUND_OVER_CHANCE else zone
 
 
+def shares_a_potential(firings: Floats) -> bool:
+    """Whether the mean of firings × channels × samples is large enough to locate a zone with."""
+    return _energy_over_chance(firings) >= _LEAST_OVER_CHANCE
+
+
 def _energy_over_chance(firings: Floats) -> float:
     """The energy of the firings' mean over what random times would give; infinite if unknown."""
-    firings = fullest_items(firings[:, usable_channels(firings)]).astype(float)
-    firings -= firings.mean(axis=-1, keepdims=True)
-    scatter = firings.var(axis=0, ddof=1).sum() if len(firings) > 1 else 0
-    return len(firings) * np.sum(firings.mean(axis=0) ** 2) / scatter if scatter else np.inf
+    if not np.isfinite(firings).all():
+        firings = fullest_items(firings[:, usable_channels(firings)])
+    if len(firings) < 2:
+        return np.inf
+    mean = firings.mean(axis=0)
+    rest = firings - mean
+    about_own_means = np.vecdot(rest, rest) - rest.sum(axis=-1) ** 2 / rest.shape[-1]
+    scatter = float(about_own_means.sum()) / (len(firings) - 1)
+    energy = float(mean.var(axis=-1).sum()) * mean.shape[-1]
+    return len(firings) * energy / scatter if scatter > 0 else np.inf

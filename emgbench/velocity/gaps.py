@@ -22,6 +22,8 @@ def fullest_items(items: Floats) -> Floats:
     Where over three quarters have a gap, as between stimuli, the quarter with the shortest gaps is
     taken, unless those fill half of the item. What one channel lacks is then zero in all.
     """
+    if items.size and np.isfinite(items).all():
+        return items
     complete = np.asarray(np.isfinite(items).all(axis=1, keepdims=True))
     counts = complete.sum(axis=(1, 2))
     possible = 2 * counts > items.shape[-1]

@@ -6,11 +6,9 @@ from itertools import combinations
 import numpy as np
 
 import emgbench
-from emgbench.measure.cv.answer import steadiest_electrodes
-from emgbench.measure.cv.firings import mean_estimate
+from emgbench.measure.cv.answer import electrodes_of_potentials, steadiest_electrodes
 from emgbench.measure.cv.spans import measure_span
 from emgbench.measure.cv.unit_signals import signals_for, unit_windows
-from emgbench.measure.electrodes.choice import choose_for_potentials
 from emgbench.measure.plan import Plan
 from emgbench.measure.questions import SpanQuestion, UnitQuestion
 from emgbench.measure.resolve import resolve
@@ -113,7 +111,5 @@ def place_of_unit(signals, number):
     resolved = resolve(signals, UnitQuestion(unit=number, method="mle"))
     plan = Plan.of(resolved, signals=signals_for(signals, resolved.question), unit=number)
     windows = unit_windows(signals, resolved.question)[1]
-    at = choose_for_potentials(
-        plan.signals, windows, plan.constraints, True, lambda at: mean_estimate(plan, at, windows)
-    )
+    at = electrodes_of_potentials(plan, windows, signals)
     return at.column, at.electrodes

@@ -8,6 +8,7 @@ import pytest
 import emgbench
 from emgbench.measure.electrodes.choice import choose_for_potentials, choose_for_spans
 from emgbench.measure.electrodes.runs import Constraints
+from emgbench.measure.electrodes.survey import SpanSurvey
 from emgbench.measure.questions import SpanQuestion
 from emgbench.measure.run import measure
 from emgbench.recording.layout import ElectrodeLayout
@@ -21,6 +22,7 @@ FREE = Constraints("sd", None, None, (2.0, 7.0))
 SECOND = [(0, 2048)]
 FIRINGS = np.arange(100, 4000, 200)
 WINDOWS = FIRINGS[:, None] + np.arange(-51, 51)
+SOUND = replace(Estimate.refusal("mle", "No."), status="ok")
 
 
 def signals_of(*columns, ied_mm=5):
@@ -36,6 +38,11 @@ def train(size, zone_mm=12):
     samples = np.zeros((12, 4096))
     samples[:, WINDOWS] = size * pulse(np.abs(5 * np.arange(12) - zone_mm))[:, None]
     return samples
+
+
+def for_unit(signals, muscle, estimates=(SOUND,) * 3):
+    usual = SpanSurvey.of(muscle, [(0, muscle.recording.sample_count)], FREE)
+    return choose_for_potentials(signals, WINDOWS, usual, True, lambda at: estimates[at.column - 1])
 
 
 @pytest.mark.parametrize(
@@ -55,10 +62,16 @@ def test_electrodes_clear_the_zone_where_there_is_room_and_say_how_they_lie(
 
 
 def test_electrodes_end_where_the_wave_speeds_up_towards_the_tendon():
-    for last_mm, electrodes in ((5, (1, 9)), (2.5, (1, 8))):
+    for last_mm, electrodes in ((5, (1, 9)), (4.5, (1, 9)), (4, (1, 8)), (2.5, (1, 7))):
         distances_mm = np.cumsum([0, 5, 5, 5, 5, 5, 5, last_mm, last_mm])
         choice = choose_for_spans(signals_of(interference(distances_mm)), SECOND, FREE)
         assert choice.electrodes == electrodes
+
+
+def test_electrodes_start_beyond_a_wide_zone_in_which_the_wave_seems_to_speed_up():
+    distances_mm = np.r_[12, 7, 2, np.cumsum([3, 5, 3, 3, 5, 5, 5, 5, 5])]
+    choice = choose_for_spans(signals_of(interference(distances_mm)), SECOND, FREE)
+    assert choice.electrodes == (7, 12)
 
 
 def test_equal_columns_give_the_middle_one_unless_it_fails():
@@ -87,16 +100,31 @@ def test_a_unit_is_measured_where_it_is_largest_unless_it_fails_there():
     signals = signals_of(train(0.3), train(0.6), train(1))
 
     def chosen(*statuses):
-        estimates = [replace(Estimate.refusal("mle", "No."), status=each) for each in statuses]
-        return choose_for_potentials(
-            signals, WINDOWS, FREE, True, lambda at: estimates[at.column - 1]
-        )
+        estimates = [replace(SOUND, status=each) for each in statuses]
+        return for_unit(signals, signals, estimates)
 
     assert "column 3" in chosen("ok", "ok", "ok").reason
     assert "this unit's own zone at 12 mm" in chosen("ok", "ok", "ok").reason
     assert chosen("ok", "ok", "refused").column == 2
     assert chosen("refused", "doubtful", "refused").column == 2
     assert chosen("refused", "refused", "refused").column == 3
+
+
+@pytest.mark.parametrize(
+    ("own_zone_mm", "electrodes"), [(7, (5, 12)), (18, (5, 12)), (23, (7, 12))]
+)
+def test_a_unit_has_the_muscles_rows_unless_they_reach_across_its_own_zone(own_zone_mm, electrodes):
+    choice = for_unit(signals_of(train(1, own_zone_mm)), signals_of(from_zone(12, rows=12)))
+    assert choice.electrodes == electrodes
+    assert choice.zone_mm == pytest.approx(own_zone_mm, abs=1)
+
+
+def test_a_unit_is_found_in_any_column_where_the_muscle_shows_no_wave():
+    standing = np.ones((12, 1)) * train(5)[0] * np.hanning(12)[:, None]
+    signals = signals_of(standing, standing, standing, train(1))
+    muscle = signals_of(*(white_noise((12, 2048), seed) for seed in range(4)))
+    choice = for_unit(signals, muscle, (replace(SOUND, status="refused"),) * 3 + (SOUND,))
+    assert (choice.column, choice.electrodes) == (4, (5, 12))
 
 
 def test_other_firings_of_a_muscle_give_the_same_electrodes():

@@ -31,6 +31,7 @@ from emgbench.measure.electrodes.placement import (
     placed,
 )
 from emgbench.measure.electrodes.runs import ElectrodeChoice
+from emgbench.measure.electrodes.survey import SpanSurvey
 from emgbench.measure.plan import Plan
 from emgbench.measure.resolve import Span
 from emgbench.measure.results import SpanResult, UnitResult
@@ -93,7 +94,7 @@ def estimate_potentials(
     fit = fibres.potential_model(plan, typical, muscle) if has_own else fibres.muscle_model(plan)
     progress(0)
     # One firing is a poor guide, so a unit's electrodes are chosen from all of its firings.
-    choice = _electrodes_of_potentials(plan, typical)
+    choice = electrodes_of_potentials(plan, typical, muscle)
     if plan.method.fits_whole_grid:
         return replace(fibres.potentials_by_model(plan, choice, fit, windows, is_whole), model=fit)
     reading = mean_estimate(plan, choice, typical)
@@ -208,18 +209,19 @@ def _with_allowance(result: AnyResult, allowance: Allowance, is_whole: bool = Tr
     )
 
 
-def _electrodes_of_potentials(plan: Plan, windows: Ints) -> ElectrodeChoice:
+def electrodes_of_potentials(plan: Plan, windows: Ints, muscle: Signals) -> ElectrodeChoice:
     """The same for every method, as maximum likelihood at its defaults judges the candidates."""
     slowest_m_s, fastest_m_s = plan.constraints.cv_range_m_s
     parameters = MleParameters(min_cv_m_s=slowest_m_s, max_cv_m_s=fastest_m_s)
     judge, of_unit = replace(plan.by_likelihood, parameters=parameters), plan.unit is not None
-    return plan.signals.remembered(
-        ("electrodes", windows[:, 0].tobytes(), plan.constraints, of_unit),
-        lambda: choose_for_potentials(
-            plan.signals,
-            windows,
-            plan.constraints,
-            of_unit,
-            partial(mean_estimate, judge, windows=windows),
-        ),
-    )
+
+    def chosen() -> ElectrodeChoice:
+        contraction = active_parts(
+            replace(plan, signals=muscle), (0, muscle.recording.sample_count)
+        )
+        usual = SpanSurvey.of(muscle, contraction, plan.constraints)
+        estimate_at = partial(mean_estimate, judge, windows=windows)
+        return choose_for_potentials(plan.signals, windows, usual, of_unit, estimate_at)
+
+    key = ("electrodes", windows[:, 0].tobytes(), plan.constraints, of_unit)
+    return plan.signals.remembered(key, chosen)

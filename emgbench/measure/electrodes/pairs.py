@@ -6,6 +6,7 @@ Their ends follow from the anatomy, and not from a contest of scores, which nois
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -22,11 +23,11 @@ _LONGEST_RUN_MM, _MOST_PAIRS = 50.0, 7
 # Pairs that a run keeps even beside the zone, and even beside the tendon. Two pairs can check each
 # other, and give the three channels that a conduction line needs.
 _FEWEST_PAIRS_AT_ZONE, _FEWEST_PAIRS_AT_TENDON = 3, 2
-# Towards a tendon the wave seems to speed up, so its delay falls below this share of the usual.
-# With 0.85, mean CV erred by 0.3% less, but other firings changed the run one time in five.
-_LEAST_DELAY_SHARE_AT_TENDON = 0.7
-# Beside a zone, the delay is off by more than this share of the usual, at which `mle` doubts too.
-_LARGEST_DELAY_ERROR_AT_ZONE = 0.3
+# Towards a tendon, and within a wide zone, the wave seems to speed up: its delay falls below this
+# share of the run's median. With 0.9, other firings changed a span's run one time in seven.
+_LEAST_DELAY_SHARE_AT_ENDS = 0.85
+# Beside a narrow zone the delay is too long instead, by a share at which `mle` doubts too.
+_LARGEST_DELAY_SHARE_AT_ZONE = 1.3
 # A pair whose delay is this many times too long or too short parts a run, as at a poor electrode.
 _LARGEST_DELAY_RATIO = 2.5
 # The scatter of the delays, as a share of their mean, that halves a run's steadiness.
@@ -119,7 +120,7 @@ class Pairs:
             if zone_mm and self._clearance_mm(pair, zone_mm) < -self.ied_mm / 2:
                 directions[pair] = 0
         for one_way in _groups(directions):
-            ratios = self.slowness[one_way] / np.median(self.slowness[one_way])
+            ratios = self.slowness[one_way] / _median(self.slowness[one_way])
             for alike in _groups(np.maximum(ratios, 1 / ratios) < _LARGEST_DELAY_RATIO):
                 yield one_way[alike][:: directions[one_way[0]]]
 
@@ -130,25 +131,34 @@ class Pairs:
         return pairs
 
     def _starts_at_zone(self, pairs: Ints, zone_mm: Extent | None) -> bool:
-        """A zone at the array's end is not located, but shows in the first pair's delay."""
+        if self._is_hasty(pairs[0], self._usual_delay(pairs)):
+            return True
         if zone_mm:
             return self._clearance_mm(pairs[0], zone_mm) < _LEAST_CLEARANCE_MM
-        error = self.slowness[pairs[0]] / np.median(self.slowness[pairs[1:]]) - 1
-        return bool(abs(error) > _LARGEST_DELAY_ERROR_AT_ZONE)
+        # A zone at the array's end is not located, but shows in the first pair's delay.
+        share = self.slowness[pairs[0]] / _median(self.slowness[pairs[1:]])
+        return bool(share > _LARGEST_DELAY_SHARE_AT_ZONE)
 
     def _short_of_tendon(self, pairs: Ints) -> Ints:
         """Cut to the longest run, and without the last pairs while the wave speeds up in them."""
-        most = int(_LONGEST_RUN_MM / self.ied_mm) - self.order
-        pairs = pairs[: np.clip(most, _FEWEST_PAIRS_AT_ZONE, _MOST_PAIRS)]
-        usual = self.slowness[pairs].mean()
-        while len(pairs) > _FEWEST_PAIRS_AT_TENDON:
-            if self.slowness[pairs[-1]] / usual >= _LEAST_DELAY_SHARE_AT_TENDON:
-                break
+        pairs, usual = pairs[: self._most_pairs], self._usual_delay(pairs)
+        while len(pairs) > _FEWEST_PAIRS_AT_TENDON and self._is_hasty(pairs[-1], usual):
             pairs = pairs[:-1]
         return pairs
 
+    @property
+    def _most_pairs(self) -> int:
+        most = int(_LONGEST_RUN_MM / self.ied_mm) - self.order
+        return min(max(most, _FEWEST_PAIRS_AT_ZONE), _MOST_PAIRS)
+
+    def _usual_delay(self, pairs: Ints) -> float:
+        return _median(self.slowness[pairs[: self._most_pairs]])
+
+    def _is_hasty(self, pair: int, usual: float) -> bool:
+        return bool(self.slowness[pair] / usual < _LEAST_DELAY_SHARE_AT_ENDS)
+
     def _clearance_mm(self, pair: int, zone_mm: Extent) -> float:
-        return clearance_mm(self._electrodes(np.array([pair])), zone_mm, self.ied_mm)
+        return clearance_mm((pair + 1, pair + 2 + self.order), zone_mm, self.ied_mm)
 
     def _electrodes(self, pairs: Ints) -> Rows:
         return int(pairs.min()) + 1, int(pairs.max()) + 2 + self.order
@@ -160,6 +170,11 @@ class Pairs:
         steadiness *= self.soundness[pairs].min() ** 4 / (1 + (scatter / _DELAY_SCATTER) ** 2)
         energy = float(self.energy[pairs].mean())
         return Run(self._electrodes(pairs), len(pairs), float(steadiness), energy)
+
+
+def _median(values: Floats) -> float:
+    """Of so few values, this is twenty times as fast as numpy's."""
+    return float(median(values.tolist()))
 
 
 def _groups(kinds: Ints | Bools) -> Iterator[Ints]:

@@ -8,6 +8,9 @@ import numpy as np
 from emgbench.arrays import Ints
 from emgbench.motor_units.potentials.averaging import evenly
 
+Spans = Sequence[tuple[int, int]]
+"""The first sample and the one after the last, of some stretches of time."""
+
 Rows = tuple[int, int]
 """The first and the last row of some electrodes, counted from 1."""
 
@@ -57,7 +60,7 @@ def clearance_mm(electrodes: Rows, zone_mm: Extent, ied_mm: float) -> float:
     return max(first_mm - zone_mm[1], zone_mm[0] - last_mm)
 
 
-def pieces_of(spans: Sequence[tuple[int, int]], length: int, most: int) -> Ints:
+def pieces_of(spans: Spans, length: int, most: int) -> Ints:
     """Up to `most` windows of sample numbers, n × length at most, spread evenly over the spans."""
     length = max(1, min(length, int(np.median([stop - start for start, stop in spans]))))
     starts = [

@@ -90,11 +90,9 @@ class Criterion(NamedTuple):
             once, twice = plain[1:], plain[2:]
         return Terms(plain[0].real, once[0].imag * falling, twice[0].real * squared, phasors)
 
-    def refine(
-        self, delay: Floats, steps: int, longest_step: float = 0.5, weights: Floats | None = None
-    ) -> Floats:
+    def refine(self, delay: Floats, steps: int, longest_step: float) -> Floats:
         for _ in range(steps):
-            delay = delay + self.terms(delay).weighed(weights).step(longest_step)
+            delay = delay + self.terms(delay).step(longest_step)
         return delay
 
     def scan(self, longest_delay: float) -> Floats:
