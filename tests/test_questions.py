@@ -118,7 +118,7 @@ def test_a_plug_ins_zones_reach_projects_recipes_batches_and_reports(trials, tmp
     bench.save(tmp_path / "recipe.toml")
     assert emgbench.Workbench(tmp_path / "kept.emgb").zones()[0].position_mm == 31
     recipe, workspace = (
-        parse_recipe((tmp_path / "recipe.toml").read_text()),
+        parse_recipe((tmp_path / "recipe.toml").read_text("utf-8")),
         workspace_of(trials[0]),
     )
     replace(recipe, units=None).apply(workspace)

@@ -153,7 +153,7 @@ def test_open_ephys_places_another_devices_events_by_the_shared_clock(tmp_path):
     folder = lab_samples.open_ephys(tmp_path)
     np.save(folder / "continuous/Board-100.Data/timestamps.npy", 2.9 + TIME_S)
     (folder / "events/Board-100.Data").rename(folder / "events/DAQ-101.Lines")
-    structure = json.loads((folder / "structure.oebin").read_text())
+    structure = json.loads((folder / "structure.oebin").read_text("utf-8"))
     structure["events"][0]["folder_name"] = "DAQ-101.Lines/TTL/"
     (folder / "structure.oebin").write_text(json.dumps(structure))
     assert marks(read(folder)) == [(200, "TTL 1")]

@@ -78,7 +78,7 @@ def test_a_recipe_repeats_the_workbenchs_numbers(tmp_path, quickly):
     )
     unit = bench.measure(unit=1, electrodes=(2, 8), usual_change_percent=None)
     bench.save(tmp_path / "r.toml")
-    assert "plateau = true" in (tmp_path / "r.toml").read_text()
+    assert "plateau = true" in (tmp_path / "r.toml").read_text("utf-8")
     assert not emgbench.batch([source], tmp_path / "out", recipe=tmp_path / "r.toml").failures
     expected = [e.cv_m_s for e in (window.estimate, *window.parts, unit.estimate)]
     assert [float(row["cv_m_s"]) for row in rows_in(tmp_path / "out")] == pytest.approx(
@@ -100,7 +100,7 @@ def test_a_version_1_recipe_opens_whole(tmp_path):
     assert dict(recipe.windows[1].question.settings) == {"reference": 2}
     assert parse_recipe(recipe.as_toml()) == recipe
     (tmp_path / "notepad.toml").write_bytes(
-        VERSION_1.read_text().replace("\n", "\r\n").encode("utf-16")
+        VERSION_1.read_text("utf-8").replace("\n", "\r\n").encode("utf-16")
     )
     assert load_recipe(tmp_path / "notepad.toml") == recipe
 

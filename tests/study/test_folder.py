@@ -38,11 +38,11 @@ def test_other_peoples_files_stay(files):
         (out / name).write_text("mine")
     with pytest.raises(InputError, match="not written by a batch"):
         batch(out, a)
-    assert (out / theirs[0]).read_text() == "mine"
+    assert (out / theirs[0]).read_text("utf-8") == "mine"
     (out / theirs[0]).unlink()
     batch(out, a)
     summary = batch(out, a, out.parent / "bad.mat")
-    assert all((out / name).read_text() == "mine" for name in theirs[1:])
+    assert all((out / name).read_text("utf-8") == "mine" for name in theirs[1:])
     assert names_in(out, "failures-2.csv") == ["bad.mat"] and "failures-2.csv" in str(summary)
     assert summary.overview.name == "overview-2.html" and rows_in(out)[0]["project"] == "a-2.emgb"
 
@@ -53,7 +53,7 @@ def test_a_table_or_report_that_was_edited_is_set_aside(files):
     for name in ("results.csv", "a.html"):
         (out / name).write_text("my notes")
     assert "was moved to" in str(batch(out, a, force=True)) and names_in(out) == ["a.npz"]
-    assert [path.read_text() for path in (out / "edited").iterdir()] == ["my notes"] * 2
+    assert [path.read_text("utf-8") for path in (out / "edited").iterdir()] == ["my notes"] * 2
 
 
 def test_a_later_batch_keeps_the_rows_and_failures_of_the_first(files):
@@ -108,7 +108,7 @@ def test_a_folder_from_before_the_index_keeps_its_rows(files):
     for name in ("windows.csv", "overview.html"):
         (out / name).unlink()
     (record,) = (out / ".emgbench").glob("*.json")
-    project = json.loads(record.read_text())["project"]
+    project = json.loads(record.read_text("utf-8"))["project"]
     record.write_text(json.dumps({"name": "a", "project": project, "digest": "0", "rows": []}))
     before = rows_in(out)[0]["cv_m_s"]
     batch(out, b)

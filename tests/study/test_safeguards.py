@@ -117,5 +117,5 @@ def test_an_output_that_is_edited_twice_is_kept_twice(tmp_path):
     for notes in ("Monday's notes", "Tuesday's notes"):
         (table := tmp_path / "results.csv").write_text(notes)
         set_aside_if_changed(table, "the digest of the table as the batch wrote it")
-    kept = {path.read_text() for path in (tmp_path / "edited").iterdir()}
+    kept = {path.read_text("utf-8") for path in (tmp_path / "edited").iterdir()}
     assert kept == {"Monday's notes", "Tuesday's notes"}

@@ -263,7 +263,10 @@ def test_an_unexpected_error_is_shown_and_logged_and_the_work_stays(user, monkey
     monkeypatch.setattr(user.view, "show", lambda *_: 1 / 0)
     user.key(Key.Key_Plus)
     assert "ZeroDivisionError" in user.message
-    assert "Traceback" in faults.log_path().read_text() and user.selection.workspace.state is state
+    assert (
+        "Traceback" in faults.log_path().read_text("utf-8")
+        and user.selection.workspace.state is state
+    )
 
 
 @pytest.fixture
