@@ -1,45 +1,60 @@
-"""Whole commands on the real grid, beside the release in the folder `EMGBENCH_RELEASE`, if set."""
+"""Whole commands on the real grid, beside the release in the folder `EMGBENCH_RELEASE`, if set.
+
+The two take turns, so that a change in the machine's load falls on both. Peak memory is that of
+the largest process.
+"""
 
 import os
-import shutil
-import statistics
+import time
 from pathlib import Path
+
+import numpy as np
 
 import emgbench
 from tests.benchmarks.common import VASTUS, command, tell
 
 UNITS = 25
+MOST_RUNS = 5
 
 
-def timed(folder, source, *arguments, runs):
-    """The median seconds and megabytes, with the package in `source`."""
-    figures = []
-    for _ in range(runs):
-        shutil.rmtree(folder / "out", ignore_errors=True)
-        figures.append(command(*arguments, source=source)[:2])
-    return [statistics.median(each) for each in zip(*figures, strict=True)]
+def measured(arguments, source):
+    """Seconds, processor seconds and megabytes, with the package in `source`."""
+    before = os.times()
+    seconds, megabytes, _ = command(*arguments, source=source)
+    after = os.times()
+    used_s = after.children_user + after.children_system
+    return seconds, used_s - before.children_user - before.children_system, megabytes
+
+
+def compare(name, arguments_of, budget_s, most_share=np.inf, most_mb=np.inf):
+    """Medians of as many runs as fit in the budget. `arguments_of` is given a name for the run."""
+    sources = {"ours": None}
+    if release := os.environ.get("EMGBENCH_RELEASE"):
+        sources["release"] = Path(release)
+    figures, start = {key: [] for key in sources}, time.perf_counter()
+    for runs in range(1, MOST_RUNS + 1):
+        for key in sorted(sources, reverse=runs % 2):
+            figures[key].append(measured(arguments_of(f"{key}-{runs}"), sources[key]))
+        if (time.perf_counter() - start) * (runs + 1) / runs > budget_s:
+            break
+    ours, *theirs = (np.median(each, axis=0) for each in figures.values())
+    describe = "{:.2f} s, {:.2f} s of processor, {:.0f} MB".format
+    tell(f"{name}, median of {runs}", describe(*ours), ours[2] <= most_mb)
+    for before in theirs:
+        shares = "{:.2f} of its time, {:.2f} of its processor time, {:.2f} of its memory".format
+        tell("    the release", describe(*before))
+        tell("    as a share", shares(*ours / before), ours[0] / before[0] <= most_share)
 
 
 def run(folder, peer):
     if not VASTUS.exists():
         return tell("skipped", f"{VASTUS.name} is absent")
+    compare("info", lambda _: ("info", VASTUS), 10)
+    batch = ("batch", VASTUS, "--decompose", "-o")
+    compare("batch --decompose", lambda name: (*batch, folder / name), 75, 0.8, 500)
     # As a table, which every release reads.
-    found = emgbench.Workbench(VASTUS).find_units()[:UNITS]
+    found = emgbench.read(folder / "ours-1" / f"{VASTUS.stem}.emgb").units[:UNITS]
     rows = [f"{unit.number},{firing}" for unit in found for firing in unit.firings]
-    (folder / "firings.csv").write_text("\n".join(["unit,sample", *rows]))
-    every_firing = ("--firings", folder / "firings.csv", "--unit", "all", "--per-firing", "--json")
-    work = {
-        "info": (5, "info", VASTUS),
-        f"cv --unit all --per-firing, {UNITS} units": (3, "cv", VASTUS, *every_firing),
-        "batch --decompose": (1, "batch", VASTUS, "--decompose", "-o", folder / "out"),
-    }
-    release = os.environ.get("EMGBENCH_RELEASE")
-    for name, (runs, *arguments) in work.items():
-        seconds, megabytes = timed(folder, None, *arguments, runs=runs)
-        figure = f"{seconds:.2f} s, {megabytes:.0f} MB"
-        if release:
-            before_s, before_mb = timed(folder, Path(release), *arguments, runs=runs)
-            figure += (
-                f"; the release {before_s:.2f} s, {before_mb:.0f} MB: {seconds / before_s:.2f}"
-            )
-        tell(name, figure)
+    (firings := folder / "firings.csv").write_text("\n".join(["unit,sample", *rows]))
+    cv = ("cv", VASTUS, "--firings", firings, "--unit", "all", "--per-firing", "--json")
+    compare(f"cv --unit all --per-firing, {UNITS} units", lambda _: cv, 35, 0.7, 350)
