@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
@@ -33,3 +34,10 @@ def in_parallel(work: Callable[[Item], Answer], items: Sequence[Item]) -> list[A
         return [work(item) for item in items]
     with ThreadPoolExecutor(threads, "emgbench-parallel") as pool:
         return list(pool.map(work, items))
+
+
+def even_parts(count: int, most: int) -> list[slice]:
+    """So many items in parts of at most `most`, of one size and even in number, for two cores."""
+    parts = min(count, 2 * -(-count // (2 * most)))
+    edges = [0, *(count * part // parts for part in range(1, parts + 1))]
+    return [slice(*ends) for ends in pairwise(edges)]

@@ -1,6 +1,6 @@
 """Discharge rate, the variation of the intervals, and how far two trains agree."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -57,27 +57,29 @@ def shared_fractions(
 ) -> Floats:
     """For each train and each of `others` (or of the trains), the shorter one's share in common."""
     others = trains if others is None else others
-    near = _coincidences(trains, others, fs_hz)[0]
+    most = [near.max(axis=1) for near, _ in _coincidences(trains, others, fs_hz)]
     sizes, other_sizes = (np.array([len(t) for t in each], np.int64) for each in (trains, others))
     shorter = np.minimum.outer(sizes, other_sizes)
-    common = np.minimum(near.max(axis=-1), shorter)
+    common = np.minimum(np.reshape(most, shorter.shape), shorter)
     enough = common >= np.minimum(_LEAST_COMMON_FIRINGS, np.maximum.outer(sizes, other_sizes))
     return enough * common / np.maximum(shorter, 1)
 
 
 def common_firings(trains: Sequence[Ints], fs_hz: float) -> tuple[Ints, Ints]:
     """For trains i and j, the firings in common at the best lag, and that lag (j after i)."""
-    near, exact = _coincidences(trains, trains, fs_hz)
-    # Among lags that tie, take the one with most exact coincidences.
-    lags = np.argmax(near + exact / (near + 1), axis=-1) - near.shape[-1] // 2
+    common, lags = np.zeros((2, len(trains), len(trains)), np.int64)
+    for place, (near, exact) in enumerate(_coincidences(trains, trains, fs_hz)):
+        # Among lags that tie, take the one with most exact coincidences.
+        lags[place] = np.argmax(near + exact / (near + 1), axis=1) - near.shape[1] // 2
+        common[place] = near.max(axis=1)
     sizes = np.array([len(train) for train in trains], dtype=np.int64)
-    return np.minimum(near.max(axis=-1), np.minimum.outer(sizes, sizes)), lags
+    return np.minimum(common, np.minimum.outer(sizes, sizes)), lags
 
 
 def _coincidences(
     trains: Sequence[Ints], others: Sequence[Ints], fs_hz: float
-) -> tuple[Ints, Ints]:
-    """Trains × others × lags: how often the other fires so much later, to 0.5 ms and exactly."""
+) -> Iterator[tuple[Ints, Ints]]:
+    """For each train, others × lags: how often the other fires so late, to 0.5 ms and exactly."""
     tolerance = max(1, round(_TOLERANCE_S * fs_hz))
     reach = round(_LARGEST_LAG_S * fs_hz) + tolerance
     width = 2 * reach + 1
@@ -85,18 +87,21 @@ def _coincidences(
     order = np.argsort(times, kind="stable")
     times = times[order]
     cells = times + width * np.repeat(np.arange(len(others)), [len(t) for t in others])[order]
-    exact = np.zeros((len(trains), len(others), width), np.int32)
-    for row, train in zip(exact, trains, strict=True):
+    for train in trains:
         earliest = np.asarray(train, np.int64) - reach
         first = np.searchsorted(times, earliest)
         counts = np.searchsorted(times, earliest + width) - first
         places = np.arange(counts.sum()) + np.repeat(first - np.cumsum(counts) + counts, counts)
         pairs = cells[places] - np.repeat(earliest, counts)
-        row[:] = np.bincount(pairs, minlength=row.size).reshape(row.shape)
-    near = exact[..., 2 * tolerance :].copy()
-    for lag in range(2 * tolerance):
-        near += exact[..., lag : lag + near.shape[-1]]
-    return near, exact[..., tolerance:-tolerance]
+        size, span = len(others) * width, 2 * tolerance
+        exact = np.bincount(pairs, minlength=size + span).astype(np.int32)
+        near = exact[span:].copy()
+        for lag in range(span):
+            near += exact[lag : lag + size]
+        yield (
+            near.reshape(-1, width)[:, :-span],
+            exact[:size].reshape(-1, width)[:, tolerance:-tolerance],
+        )
 
 
 def distances_to(train: Ints, samples: Ints) -> Ints:

@@ -12,9 +12,9 @@ import numpy as np
 
 from emgbench.arrays import Floats, Ints
 from emgbench.motor_units.finders.pulses import EDGE, upper_class
-from emgbench.motor_units.finders.whitening import FILTERS_AT_ONCE, TAP_STEP, Whitened
+from emgbench.motor_units.finders.whitening import CELL, FILTERS_AT_ONCE, TAP_STEP, Whitened
 from emgbench.motor_units.quality import shared_fractions
-from emgbench.parallel import in_parallel
+from emgbench.parallel import even_parts, in_parallel
 from emgbench.progress import Progress
 
 # The sizes of the search are by choice. They trade time against small units, and decide no firing.
@@ -26,7 +26,7 @@ _CANDIDATES_REFINED, _REFINEMENTS = 48, 3
 _START_WINDOWS = (16, 48, 16, 256)  # working samples; see `Grower.starts`
 _GOLDEN_RATIO = (5**0.5 - 1) / 2  # its multiples spread most evenly between 0 and 1
 
-_CELL = 32  # working samples, 16 ms: a candidate has at most one firing in so long
+_COUNTDOWN = np.arange(CELL, 0, -1, dtype=np.uint8)[:, None]
 _SLOWEST_RATE_HZ = 4  # one over the longest interval that is no pause
 _MOST_SHARED_FIRINGS = 0.5  # two candidates with most firings in common would end as one
 _ECHO_LAGS = np.arange(-4, 5)  # about as far as the whitened signal resembles itself
@@ -66,7 +66,8 @@ class Grower:
         self._damping = np.minimum(1, self._usual / np.maximum(self._activity, 1e-30))
         self._damping[:EDGE] = self._damping[-EDGE:] = 0
         self._is_busy = self._activity > _LEAST_BUSY_ACTIVITY_SHARE * self._usual
-        self._busy = np.flatnonzero(self._is_busy)[::16]
+        self._folded_busy = np.sort(whitened.folded_places(np.flatnonzero(self._is_busy)[::16]))
+        self._folded_damping = whitened.folded(self._damping)
         self._echo = whitened.echo(_ECHO_LAGS).astype(np.float32)
 
     def starts(self, count: int, round_number: int) -> Ints:
@@ -99,29 +100,27 @@ class Grower:
 
     def _step(self, candidates: Sequence[Candidate], count: int | None) -> list[Candidate]:
         """The `count` highest peaks of each candidate's source, or the upper of two classes."""
-        firsts = range(0, len(candidates), FILTERS_AT_ONCE)
-        groups = [candidates[first : first + FILTERS_AT_ONCE] for first in firsts]
+        groups = [candidates[part] for part in even_parts(len(candidates), FILTERS_AT_ONCE)]
         return list(chain(*in_parallel(lambda group: self._step_together(group, count), groups)))
 
     def _step_together(self, candidates: Sequence[Candidate], count: int | None) -> list[Candidate]:
         self._tick(0)
-        trains = [candidate.firings for candidate in candidates]
-        sources = self._whitened.sources(self._whitened.means(trains, self._taps), self._taps)
+        whitened, trains, grown = self._whitened, [each.firings for each in candidates], []
+        sources = whitened.folded_sources(whitened.means(trains, self._taps), self._taps)
         for source, train in zip(sources, trains, strict=True):
+            flat = source.reshape(-1)
             if train.size == 1:
-                source[train[0] - _CELL : train[0] + _CELL] = 0
+                flat[whitened.folded_places(train + np.arange(-CELL, CELL))] = 0
             else:
                 # Each pulse loses what it owes to its own share in the filter.
                 owed = np.outer(self._activity[train] / train.size, self._echo)
-                source[train[:, None] + _ECHO_LAGS] -= owed
-        sources *= self._damping
-        noises = np.sqrt(np.mean(sources[:, self._busy] ** 2, axis=1))
-        grown = []
-        for peaks, heights, noise in zip(*_cell_peaks(sources), noises, strict=True):
+                flat[whitened.folded_places(train[:, None] + _ECHO_LAGS)] -= owed
+            source *= self._folded_damping
+            busy, (peaks, heights) = flat[self._folded_busy], _cell_peaks(source)
             order = np.argsort(-heights)[: np.count_nonzero(heights > 0)]
             order = order[: count or upper_class(heights[order] ** 2)]
             if order.size:
-                contrast = heights[order[order.size // 2]] / noise
+                contrast = heights[order[order.size // 2]] / np.sqrt(busy @ busy / busy.size)
                 grown.append(Candidate(np.sort(peaks[order]), float(contrast)))
         return grown
 
@@ -149,12 +148,14 @@ class Grower:
         return [ranked[place] for place in kept]
 
 
-def _cell_peaks(sources: Floats) -> tuple[Ints, Floats]:
-    """The top of each short stretch of each source; its height is 0 if a higher one is near."""
-    cells = sources[:, : sources.shape[1] // _CELL * _CELL].reshape(len(sources), -1, _CELL)
-    peaks = cells.argmax(axis=2) + _CELL * np.arange(cells.shape[1])
-    heights = np.take_along_axis(sources, peaks, axis=1)
-    close, rising = np.diff(peaks) < _CELL, np.diff(heights) > 0
-    heights[:, :-1][close & rising] = 0
-    heights[:, 1:][close & ~rising] = 0
+def _cell_peaks(folded: Floats) -> tuple[Ints, Floats]:
+    """The top of each `CELL` of a folded source; its height is 0 if a higher one is as near."""
+    cells = folded.reshape(-1, CELL, folded.shape[1])
+    tops = cells.max(axis=1)
+    # Several times as fast as `argmax`, which takes one cell at a time.
+    to_go = ((cells == tops[:, None]).view(np.uint8) * _COUNTDOWN).max(axis=1)
+    peaks, heights = CELL * np.arange(1, tops.size + 1) - to_go.T.ravel(), tops.T.ravel()
+    close, rising = peaks[1:] - peaks[:-1] < CELL, heights[1:] > heights[:-1]
+    heights[:-1] *= ~(close & rising)
+    heights[1:] *= ~close | rising
     return peaks, heights

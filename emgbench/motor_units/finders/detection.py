@@ -5,8 +5,9 @@ own potentials are put back. It is scaled so that a whole potential gives 1. The
 last firing plays no part.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from emgbench.motor_units.finders.whitening import (
     tap_weights,
 )
 from emgbench.motor_units.potentials.templates import LARGEST_SPEED_CHANGE, TAPER, Template, trend
-from emgbench.parallel import in_parallel
+from emgbench.parallel import even_parts, in_parallel
 from emgbench.progress import Progress
 from emgbench.statistics import robust_sd
 
@@ -30,6 +31,7 @@ _REACH = 64  # working samples, over which one firing shows in a source
 _LAGS = np.arange(-_REACH, _REACH + 1)
 _BETWEEN_PULSES = np.r_[-120:-23:8, 24:121:8]  # 12 to 60 ms away: past one pulse, short of the next
 _MOST_MOVE_SAMPLES = 2  # a firing that moves by up to 1 ms from one pass to the next is the same
+_UNITS_AT_ONCE = 8  # in one thread's task; they share one reading of the whitening filter
 
 # The rest are by choice.
 # Firings that make a mean potential, and that replace one brought from another block.
@@ -73,8 +75,13 @@ class _Filters:
     """Terms of the template × the two filters × lags: the outputs around a lone firing."""
 
     @classmethod
-    def of(cls, whitened: Whitened, template: Template) -> "_Filters":
-        spectra = whitened.spectra_of(template.shapes)
+    def of(cls, whitened: Whitened, templates: Sequence[Template]) -> list["_Filters"]:
+        spectra = whitened.spectra_of(np.concatenate([each.shapes for each in templates]))
+        parts = np.split(spectra, len(templates), axis=1)
+        return [cls._of_one(whitened, *each) for each in zip(templates, parts, strict=True)]
+
+    @classmethod
+    def _of_one(cls, whitened: Whitened, template: Template, spectra: Complexes) -> "_Filters":
         potential, stretch = at_taps(spectra[:, [0, 2]])
         averaged = template.firings[template.averaged]
         noise = whitened.noise_in_mean(averaged) if averaged.size else noise_floor(potential)
@@ -82,7 +89,7 @@ class _Filters:
         matched = weights[:, None] * potential
         along = np.vdot(matched, stretch) / max(np.vdot(matched, potential), 1e-30)
         pair = np.array([matched, weights[:, None] * stretch - along * matched])
-        return cls(pair, weights, energy, spectra[:, 0], responses(spectra, pair, _LAGS))
+        return cls(pair, weights, energy, spectra[:, 0].copy(), responses(spectra, pair, _LAGS))
 
 
 class Detector:
@@ -91,7 +98,8 @@ class Detector:
     def __init__(self, whitened: Whitened, templates: Mapping[int, Template], tick: Progress):
         self._whitened, self._tick = whitened, tick
         self._keys, self._templates = list(templates), list(templates.values())
-        self._filters = in_parallel(lambda each: _Filters.of(whitened, each), self._templates)
+        groups = [self._templates[part] for part in even_parts(len(templates), _UNITS_AT_ONCE)]
+        self._filters = list(chain(*in_parallel(lambda own: _Filters.of(whitened, own), groups)))
         matched, stretch = np.stack([each.pair for each in self._filters], axis=1)
         tick(0)
         self._residual, self._stretch = whitened.sources(matched), whitened.sources(stretch)
@@ -180,7 +188,9 @@ class Detector:
     def _source(self, place: int, usual_speed: Floats) -> Floats:
         """The residual with the unit's own potentials, through a filter that follows its speed."""
         old, filters = self._templates[place], self._filters[place]
-        source = (self._residual[place] + usual_speed * self._stretch[place]) / self._share_left
+        source = usual_speed * self._stretch[place]
+        source += self._residual[place]
+        source /= self._share_left
         pulses = old.weights @ filters.own[:, 0]
         pulses += usual_speed[old.firings, None] * (old.weights @ filters.own[:, 1])
         # With thousands of weights, a filter would find whatever firings it was made from. So

@@ -6,13 +6,14 @@ autoregression). That is the same whitening, but it needs no extended matrix and
 of any length.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from emgbench.arrays import Complexes, Floats, Ints
 from emgbench.motor_units.finders.extension import block_toeplitz, lagged_covariances
-from emgbench.parallel import in_parallel
+from emgbench.parallel import even_parts, in_parallel
 from emgbench.progress import Progress
 
 TAP_STEP = 2
@@ -21,6 +22,10 @@ TAPS = np.arange(-40, 57, TAP_STEP)
 """The samples, around a firing, that a filter can weigh."""
 RESPONSE_LENGTH = 256
 """The next power of two that holds a template's window with the whitening filter's lags."""
+CELL = 32
+"""Working samples, 16 ms. A segment of the signal is a whole number of these."""
+FILTERS_AT_ONCE = 30
+"""The most in one thread's task. They share one reading of the signal, which is the slow part."""
 
 # The size of the autoregression is by choice: somewhat under the 1000 rows of Negro et al. (2016),
 # with enough samples for each row that it does not learn the noise.
@@ -32,7 +37,7 @@ _LEAST_LOADING_SHARE = 1e-8  # of the largest variance: about the rounding of si
 _ECHO_SAMPLES = 6  # three taps, by which whitening has left no correlation
 _FFT_LENGTH = 2 * RESPONSE_LENGTH
 _BINS = 145  # up to 576 Hz at 2048 Hz; nothing is left above it
-FILTERS_AT_ONCE = _SEGMENTS_AT_ONCE = 12  # the size of one thread's task
+_SEGMENTS_AT_ONCE, _BINS_AT_ONCE = 24, 8  # the size of one thread's task
 _CIRCLE = np.exp(2j * np.pi * np.arange(_FFT_LENGTH) / _FFT_LENGTH).astype(np.complex64)
 
 
@@ -82,34 +87,47 @@ class Whitened:
     """
 
     def __init__(self, samples: Floats, whitening: Floats, tick: Progress) -> None:
-        from scipy.fft import irfft, rfft
+        from scipy.fft import rfft
 
         (size, channels), reach = samples.shape, TAP_STEP * (len(whitening) - 1)
-        self._lead = reach - int(TAPS[0])
-        self._hop = hop = _FFT_LENGTH - self._lead - int(TAPS[-1])
+        self._lead = lead = reach - int(TAPS[0])
+        self._hop = hop = (_FFT_LENGTH - lead - int(TAPS[-1])) // CELL * CELL
         count = -(-size // hop)
-        response = np.tensordot(_phases(-np.arange(0, reach + 1, TAP_STEP)), whitening, 1)
+        response = _times_real(_phases(-np.arange(0, reach + 1, TAP_STEP)), whitening)
         self._response = np.ascontiguousarray(response[:: _FFT_LENGTH // RESPONSE_LENGTH])
-        self._spectra = np.empty((_BINS, count, channels), np.complex64)
+        spectra = np.empty((count, _BINS, channels), np.complex64)
+        self._spectra = np.empty((_BINS, channels, count), np.complex64)
         whitened = np.empty((count, hop, channels), np.float32)
+        power = np.empty((count, hop), np.float32)
 
-        def whiten(first: int) -> None:
+        # One segment at a time stays in the processor's cache.
+        def transform(segments: slice) -> None:
             tick(0)
-            part = slice(first, min(first + _SEGMENTS_AT_ONCE, count))
-            times = np.arange(_FFT_LENGTH)[:, None] + hop * np.arange(count)[part] - self._lead
-            spectra = rfft(samples.take(times, axis=0, mode="clip"), axis=0)
-            self._spectra[:, part] = spectra[:_BINS] @ response
-            spectra[:_BINS], spectra[_BINS:] = self._spectra[:, part], 0
-            whitened[part] = irfft(spectra, axis=0)[self._lead :][:hop].transpose(1, 0, 2)
+            for segment in range(count)[segments]:
+                first = segment * hop - lead
+                own = samples[first : first + _FFT_LENGTH]
+                if first < 0 or len(own) < _FFT_LENGTH:
+                    own = samples.take(first + np.arange(_FFT_LENGTH), axis=0, mode="clip")
+                spectra[segment] = rfft(own, axis=0)[:_BINS]
 
-        in_parallel(whiten, range(0, count, _SEGMENTS_AT_ONCE))
-        self.samples = whitened.reshape(-1, channels)[:size]
-        self.power = np.einsum("ij,ij->i", self.samples, self.samples)
+        def whiten(bins: slice) -> None:
+            products = spectra[:, bins].transpose(1, 0, 2) @ response[bins]
+            spectra[:, bins] = products.transpose(1, 0, 2)
+            self._spectra[bins] = products.transpose(0, 2, 1)
+
+        def transform_back(segments: slice) -> None:
+            for segment, values in enumerate(_in_time(spectra[segments]), segments.start):
+                whitened[segment] = own = values[lead : lead + hop]
+                power[segment] = np.einsum("ij,ij->i", own, own)
+
+        in_parallel(transform, even_parts(count, _SEGMENTS_AT_ONCE))
+        in_parallel(whiten, even_parts(_BINS, _BINS_AT_ONCE))
+        in_parallel(transform_back, even_parts(count, _SEGMENTS_AT_ONCE))
+        self.samples, self.power = whitened.reshape(-1, channels)[:size], power.ravel()[:size]
         self.sound_samples = int(np.count_nonzero(samples[:, -1]))
-        some = np.arange(0, size - _ECHO_SAMPLES, 32)
+        some = self.samples[: size - _ECHO_SAMPLES : CELL].copy()
         echo = [
-            np.vdot(self.samples[some], self.samples[some + lag])
-            for lag in range(_ECHO_SAMPLES + 1)
+            np.vdot(some, self.samples[lag::CELL][: len(some)]) for lag in range(_ECHO_SAMPLES + 1)
         ]
         self._echo = np.array(echo) / (echo[0] or 1)
 
@@ -118,12 +136,9 @@ class Whitened:
 
         Time counts from the middle sample, on a circle of `RESPONSE_LENGTH`.
         """
-        count, size, channels = potentials.shape
-        phases = _phases(size // 2 - np.arange(size))[::2]
-        flat = potentials.transpose(1, 0, 2).reshape(size, -1)
-        spectra = np.empty((len(phases), flat.shape[1]), np.complex64)
-        spectra.real, spectra.imag = phases.real.copy() @ flat, phases.imag.copy() @ flat
-        return spectra.reshape(-1, count, channels) @ self._response
+        size = potentials.shape[1]
+        phases = _coarse_phases(size // 2, -1, size)
+        return _times_real(phases, potentials.transpose(1, 0, 2)) @ self._response
 
     def echo(self, lags: Ints) -> Floats:
         """The whitened signal's autocorrelation at lags around 0; it ends within a few samples."""
@@ -142,27 +157,50 @@ class Whitened:
         sums = [self.windows(train, taps).sum(axis=0) / max(train.size, 1) for train in trains]
         return np.array(sums, np.float32).reshape(len(trains), taps.size, self.samples.shape[1])
 
-    def sources(self, filters: Floats, taps: Ints = TAPS) -> Floats:
-        """Filters × samples: the product of each filter (taps × channels) with every window."""
-        from scipy.fft import irfft
+    def sources(self, filters: Floats) -> Floats:
+        """Filters × samples: the product of each filter (`TAPS` × channels) with every window."""
+        sources = np.empty((len(filters), self._spectra.shape[2], self._hop), np.float32)
 
-        count, segment_count = len(filters), self._spectra.shape[1]
-        sources = np.empty((count, segment_count, self._hop), np.float32)
-        phases = _phases(taps + self._lead)
+        def correlate(part: slice) -> None:
+            for source, folded in zip(
+                sources[part], self.folded_sources(filters[part], TAPS), strict=True
+            ):
+                source[:] = folded.T
 
-        def correlate(first: int) -> None:
-            own = filters[first : first + FILTERS_AT_ONCE]
-            flat = own.transpose(1, 0, 2).reshape(taps.size, -1)
-            spectra = (phases @ flat).reshape(_BINS, len(own), -1)
-            # In this order the signal, which is by far the larger, is read as it lies in memory.
-            products = self._spectra @ spectra.transpose(0, 2, 1)
-            padded = np.zeros((segment_count, _FFT_LENGTH // 2 + 1), np.complex64)
-            for place in range(len(own)):
-                padded[:, :_BINS] = products[..., place].T
-                sources[first + place] = irfft(padded)[:, : self._hop]
+        in_parallel(correlate, even_parts(len(filters), FILTERS_AT_ONCE))
+        return sources.reshape(len(filters), -1)[:, : len(self.samples)]
 
-        in_parallel(correlate, range(0, count, FILTERS_AT_ONCE))
-        return sources.reshape(count, segment_count * self._hop)[:, : len(self.samples)]
+    def folded_sources(self, filters: Floats, taps: Ints) -> Iterator[Floats]:
+        """The source of each filter (taps × channels) in turn, as `folded` would give it."""
+        segment_count = self._spectra.shape[2]
+        spectra = _times_real(_phases(taps + self._lead), filters.transpose(1, 0, 2))
+        products = np.empty((len(filters), _BINS, segment_count), np.complex64)
+        np.matmul(spectra, self._spectra, out=products.transpose(1, 0, 2))
+        return (values[: self._hop] for values in _in_time(products))
+
+    def folded(self, values: Floats) -> Floats:
+        """A value for each sample, with each segment of the signal as a column.
+
+        numpy goes through short stretches of time much faster when they lie side by side.
+        """
+        return np.pad(values, (0, -values.size % self._hop)).reshape(-1, self._hop).T.copy()
+
+    def folded_places(self, samples: Ints) -> Ints:
+        """Where these samples lie in a folded array, counted along its rows."""
+        segments, times = np.divmod(samples, self._hop)
+        return times * self._spectra.shape[2] + segments
+
+
+def _in_time(spectra: Complexes) -> Iterator[Floats]:
+    """Samples × n, for each frequencies × n in turn."""
+    from scipy.fft import irfft
+
+    padded = np.zeros((_FFT_LENGTH // 2 + 1, spectra.shape[2]), np.complex64)
+    for own in spectra:
+        # Scaled here and not by scipy. OpenBLAS's complex products leave the wide registers in use,
+        # which slows the transform by half on Intel's processors until numpy's arithmetic has run.
+        np.multiply(own.view(np.float32), 1 / _FFT_LENGTH, out=padded[:_BINS].view(np.float32))
+        yield irfft(padded, axis=0, norm="forward")
 
 
 def _phases(lags: Ints) -> Complexes:
@@ -170,11 +208,29 @@ def _phases(lags: Ints) -> Complexes:
     return _CIRCLE[np.outer(np.arange(_BINS), lags) % _FFT_LENGTH]
 
 
+@lru_cache
+def _coarse_phases(first: int, step: int, count: int) -> Complexes:
+    """`_phases` of evenly spaced lags, at the frequencies of `RESPONSE_LENGTH`."""
+    return _phases(first + step * np.arange(count))[:: _FFT_LENGTH // RESPONSE_LENGTH].copy()
+
+
+_TAP_PHASES = _coarse_phases(int(TAPS[0]), TAP_STEP, TAPS.size)
+
+
+def _times_real(phases: Complexes, values: Floats) -> Complexes:
+    """Frequencies × …, from real lags × …, in half the steps of a complex product."""
+    flat = values.reshape(len(values), -1)
+    product = np.empty((len(phases), flat.shape[1]), np.complex64)
+    product.real, product.imag = phases.real.copy() @ flat, phases.imag.copy() @ flat
+    return product.reshape(len(phases), *values.shape[1:])
+
+
 def at_taps(spectra: Complexes) -> Floats:
     """The n × taps × channels of frequencies × n × channels from `Whitened.spectra_of`."""
-    phases = _phases(TAPS)[::2].T * np.float32(2 / RESPONSE_LENGTH)
+    phases = _TAP_PHASES.T * np.float32(2 / RESPONSE_LENGTH)
     phases[:, 0] /= 2
-    return np.tensordot(phases, spectra, 1).real.transpose(1, 0, 2)
+    values = (phases @ spectra.reshape(len(spectra), -1)).real
+    return values.reshape(TAPS.size, *spectra.shape[1:]).transpose(1, 0, 2)
 
 
 def noise_floor(potential: Floats) -> float:
@@ -193,6 +249,6 @@ def responses(spectra: Complexes, filters: Floats, lags: Ints) -> Floats:
     """Potentials × filters × lags: each filter's output around a lone firing of each potential."""
     from scipy.fft import irfft
 
-    weights = np.tensordot(_phases(TAPS)[::2], filters, (1, 1))
+    weights = _times_real(_TAP_PHASES, filters.transpose(1, 0, 2))
     products = (spectra @ weights.transpose(0, 2, 1)).transpose(1, 2, 0)
     return irfft(products, RESPONSE_LENGTH).take(lags, axis=-1)
