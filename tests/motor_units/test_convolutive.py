@@ -104,17 +104,24 @@ def test_conventional_scores_are_those_of_the_extended_and_whitened_channels(gri
     channels = np.array([signals.channel(each) for each in range(grid.channel_count)], float)
     channels *= tukey(grid.sample_count, 0.001)  # the delays below wrap around
     extended = np.concatenate([np.roll(channels, -tap, axis=1) for tap in taps])
-    variances, axes = np.linalg.eigh(np.cov(extended))
-    whitened = (axes / np.sqrt(variances + variances[: variances.size // 2].mean())).T @ extended
-    for unit in units[:3]:
-        trains = [(unit.firings + shift) % grid.sample_count for shift in range(-36, 40, 4)]
-        firings = max(trains, key=lambda train: np.sum(whitened[:, train].mean(axis=1) ** 2))
-        source = whitened[:, firings].mean(axis=1) @ whitened
+    covariance = extended @ extended.T / grid.sample_count
+    loading = np.linalg.eigvalsh(covariance)[: len(covariance) // 2].mean()
+    inverse = np.linalg.inv(covariance + loading * np.eye(len(covariance)))
+
+    def scores(source, firings):
         near = (firings[:, None] + np.arange(-2, 3)) % source.size
         peaks = near[np.arange(firings.size), source[near].argmax(axis=1)]
-        silhouette, pnr_db = source_scores(source * np.abs(source), peaks)
-        assert unit.conventional_silhouette == pytest.approx(silhouette, abs=0.02)
-        assert unit.conventional_pnr_db == pytest.approx(pnr_db, abs=2)
+        return source_scores(source * np.abs(source), peaks)
+
+    for unit in units[:3]:
+        trains = (unit.firings + np.arange(-36, 40, 2)[:, None]) % grid.sample_count
+        means = np.array([extended[:, train].mean(axis=1) for train in trains])
+        energies = np.sum((filters := means @ inverse) * means, axis=1)
+        # Many places of the filter cover the potential equally well, and rounding picks one.
+        best = energies >= 0.995 * energies.max()
+        expected = np.array([*map(scores, filters[best] @ extended, trains[best])])
+        own = unit.conventional_silhouette, unit.conventional_pnr_db
+        assert (np.abs(expected - own) <= [0.02, 1.5]).all(axis=1).any()
 
 
 def test_confidence_and_scores_follow_edits(units):
