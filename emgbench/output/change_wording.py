@@ -40,13 +40,23 @@ def change_remarks(changes: Sequence[LabelledChange]) -> Iterator[str]:
     """Sentences on another recording's grid and on the units' mean, for one comparison."""
     muscle = next((change for change in changes if change.unit is None), None)
     if muscle and muscle.shift_mm and muscle.recording > 1:
-        turn = "is turned by 180°, and " if muscle.is_turned else ""
-        along, across = muscle.shift_mm
-        yield f"The grid {turn}lies {along:+.1f} mm along the rows and {across:+.1f} mm across."
+        yield f"The grid {describe_placement(muscle.shift_mm, muscle.is_turned)}."
     mean = mean_change([change for change in changes if change.unit is not None])
     if mean and mean.ci95_percent:
         interval = "{:+.2f} to {:+.2f}".format(*mean.ci95_percent)
         yield f"The units that are ok changed by {mean.percent:+.2f}% on average ({interval})."
+
+
+def describe_placement(shift_mm: tuple[float, float], is_turned: bool) -> str:
+    """Where a later recording's grid lies, as the rest of a sentence about that grid."""
+    ends = ("row 1", "the last row"), ("column 1", "the last column")
+    moves = [
+        f"{abs(mm):.1f} mm towards {high if mm > 0 else low}"
+        for mm, (low, high) in zip(shift_mm, ends, strict=True)
+        if round(mm, 1)
+    ]
+    turn = "is turned by 180° and " if is_turned else ""
+    return f"{turn}lies {' and '.join(moves) or 'where it was'}"
 
 
 def describe_course(result: SpanResult) -> str:

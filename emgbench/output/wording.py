@@ -190,11 +190,15 @@ def describe_answer(estimate: Estimate, subject: str, is_grid: bool) -> str:
     """What travels which way, and where that was measured; empty for a refusal."""
     if estimate.cv_m_s is None:
         return ""
-    way = f", travelling {DIRECTIONS[estimate.direction]}" if estimate.direction else ""
     where = " along electrodes {}–{}".format(*estimate.electrodes) if estimate.electrodes else ""
+    if estimate.direction and estimate.electrodes:
+        ends = estimate.electrodes[:: estimate.direction]
+        where = ", travelling from electrode {} to electrode {}".format(*ends)
+    elif estimate.direction:
+        subject += f", travelling {DIRECTIONS[estimate.direction]}"
     if where and is_grid:
         where += f" of column {estimate.column}"
-    return f"The speed of {subject}{way}{where}. In brackets is its 95% interval."
+    return f"The speed of {subject}{where}. In brackets is its 95% interval."
 
 
 def describe_parts(result: Result) -> str:

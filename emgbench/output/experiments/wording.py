@@ -11,6 +11,7 @@ from emgbench.measure.experiments.recruitment import Recruitment, UnitActivity
 from emgbench.measure.experiments.tracked import TRACKED, Tracks, counts
 from emgbench.measure.results import BurstsResult, EvokedResult, SpanResult
 from emgbench.motor_units.tracking.matches import Alignment, Link
+from emgbench.output.change_wording import describe_placement
 from emgbench.output.wording import fatigue_rows, marked_cv
 from emgbench.recording.force.calibrated import Force
 from emgbench.velocity.change.result import Change
@@ -243,15 +244,8 @@ def describe_alignment(alignment: Alignment) -> str:
         return f"{both} were made at once, so their units were matched by their firings."
     if alignment.shift_mm is None or alignment.stretch is None:
         return f"{both} hardly share a unit."
-    return (
-        "{}: the grid {}moved {:+g} mm along the columns and {:+g} mm across, and potentials "
-        "last {:.2f} times as long."
-    ).format(
-        both,
-        "is turned by 180° and " if alignment.is_turned else "",
-        *alignment.shift_mm,
-        alignment.stretch,
-    )
+    grid = describe_placement(alignment.shift_mm, alignment.is_turned)
+    return f"{both}: the grid {grid}, and potentials last {alignment.stretch:.2f} times as long."
 
 
 def _course(values: Iterable[float], style: str) -> str:
