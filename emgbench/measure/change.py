@@ -67,10 +67,6 @@ class ChangeResult:
     muscle: Change | None
     units: tuple[UnitChange, ...] = ()
 
-    @property
-    def unit_mean(self) -> Percent | None:
-        return mean_change([each.change for each in self.units])
-
     def labelled(self, recording: int) -> list[LabelledChange]:
         """The muscle's change, and then each unit's."""
         changes = [LabelledChange(**vars(self.muscle), recording=recording)] if self.muscle else []
@@ -80,9 +76,6 @@ class ChangeResult:
             )
             for u in self.units
         ]
-
-    def as_dicts(self, recording: int = 2) -> list[dict[str, Any]]:
-        return [change.as_dict() for change in self.labelled(recording)]
 
 
 def mean_change(changes: Sequence[Change]) -> Percent | None:

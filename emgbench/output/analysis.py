@@ -1,5 +1,6 @@
 """A workspace's results, sorted for tables, figures and the report, which share the work."""
 
+from dataclasses import replace
 from functools import cached_property
 
 from emgbench.innervation.angle import FibreAngle
@@ -27,6 +28,8 @@ from emgbench.registry import IZ_METHODS
 
 NOT_COMPUTED = "not computed"
 """The status of a row without a result: it was cancelled, or could not be asked."""
+# The epochs of the window's own zone track, and no more dots than a plot has room for.
+_SHORTEST_ZONE_EPOCH_S, _MOST_ZONE_EPOCHS = 0.25, 32
 
 
 def compute_all(workspace: Workspace, progress: Progress = no_progress) -> None:
@@ -80,6 +83,18 @@ class Analysis:
     def fitted_zones(self) -> list[Zone]:
         """Each column's innervation zone over the whole recording."""
         return locate_zones(self.signals, self.zone_question).zones
+
+    @cached_property
+    def zone_course(self) -> list[Zone]:
+        """The zone of the main result's column in each epoch that shows one."""
+        duration_s = self.recording.duration_s
+        epoch_s = max(_SHORTEST_ZONE_EPOCH_S, duration_s / _MOST_ZONE_EPOCHS)
+        question = replace(
+            self.zone_question,
+            epoch_s=epoch_s if epoch_s < duration_s else None,
+            column=self.main.choice.column,
+        )
+        return [z for z in locate_zones(self.signals, question).zones if z.position_mm is not None]
 
     @cached_property
     def zones_set_by_hand(self) -> dict[tuple[int, float], list[str]]:

@@ -24,6 +24,7 @@ _STYLE = {
     "font.size": 8,
     "font.sans-serif": ["DejaVu Sans", "Arial", "Helvetica"],
     "axes.titlesize": 8.5,
+    "axes.titley": 1.0,  # or every label is measured, to keep the title clear of it
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.linewidth": 0.6,

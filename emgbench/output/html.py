@@ -43,19 +43,19 @@ def page(
     title: str, sections: Mapping[str, str], parts: Mapping[str, Mapping[str, str]] | None = None
 ) -> bytes:
     """A whole web page: the sections that are not empty, then `parts` with their own sections."""
-    body = "".join(
-        f"<h1>{escape(part)}</h1>\n"
-        + "".join(f"<h2>{escape(name)}</h2>\n{html}\n" for name, html in own.items() if html)
-        for part, own in ((title, sections), *(parts or {}).items())
-    )
-    return (
+    texts = [
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         f"<title>{escape(title)}</title>"
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
-        f'<meta name="viewport" content="width=device-width"><style>{_STYLE}</style></head>\n'
-        f"<body>{body}"
-        f"<footer>emgbench {__version__}</footer></body></html>\n"
-    ).encode(errors="replace")
+        f'<meta name="viewport" content="width=device-width"><style>{_STYLE}</style></head>\n<body>'
+    ]
+    for part, own in ((title, sections), *(parts or {}).items()):
+        texts.append(f"<h1>{escape(part)}</h1>\n")
+        for name, html in own.items():
+            texts += [f"<h2>{escape(name)}</h2>\n", html, "\n"] if html else []
+    texts.append(f"<footer>emgbench {__version__}</footer></body></html>\n")
+    # Joined as bytes: one Greek letter would double the memory of a text with all the figures.
+    return b"".join(text.encode(errors="replace") for text in texts)
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -98,16 +98,22 @@ def report_page(
 
 
 def _sections(analysis: Analysis, progress: Progress) -> dict[str, str]:
-    pictures = {name: each for name, each in pictures_of(analysis).items() if each.topic}
-    figures = Figures(str)
-    recording = analysis.recording
+    recording, drawn = analysis.recording, {}
     with ThreadPoolExecutor(1) as meanwhile:  # these are numpy's work, and drawing is Python's
-        assessed = meanwhile.submit(assess_channels, recording, analysis.signals.preprocessing)
+        pictures = {name: each for name, each in pictures_of(analysis).items() if each.topic}
         zones = meanwhile.submit(_zones, analysis)
-        for done, (name, picture) in enumerate(pictures.items()):
+        meanwhile.submit(lambda: analysis.zone_course)
+        assessed = meanwhile.submit(assess_channels, recording, analysis.signals.preprocessing)
+        # The first pictures show the zones, and would only wait for them.
+        for done, name in enumerate(reversed(pictures)):
             progress(done / len(pictures))
-            svg = figure_bytes(picture.draw(), ".svg")
-            figures[picture.topic] += html.figure(name, svg, picture.caption)
+            svg = figure_bytes(pictures[name].draw(), ".svg")
+            drawn[name] = html.figure(name, svg, pictures[name].caption)
+    figures = Figures(str)
+    for topic in {picture.topic for picture in pictures.values()}:
+        figures[topic] = "".join(
+            drawn.pop(n) for n, each in pictures.items() if each.topic == topic
+        )
     quality = assessed.result()
     text, references = methods_paragraph(analysis)
     warnings = html.paragraphs(

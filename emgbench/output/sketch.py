@@ -57,8 +57,10 @@ class Sketch:
             ' stroke-linejoin="round">',
         ]
         for runs, colour, width_pt in self.strokes:
-            steps = np.rint(runs * _STEPS_PER_PT).astype(int).reshape(len(runs), -1).tolist()
-            path = "".join(f"M{' '.join(map(str, run))}h0" for run in steps)
+            # From point to point, which takes half the digits.
+            steps = np.diff(np.rint(runs * _STEPS_PER_PT).astype(int), axis=1, prepend=0)
+            run = "M%d %d" + ("l" + " %d %d" * (runs.shape[1] - 1) if runs.shape[1] > 1 else "h0")
+            path = (run * len(runs) % tuple(steps.ravel().tolist())).replace(" -", "-")
             width = width_pt * _STEPS_PER_PT
             parts.append(f'<path d="{path}" stroke="{colour}" stroke-width="{width:g}"/>')
         parts.append("</g>")

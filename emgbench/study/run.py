@@ -174,6 +174,7 @@ class _Run:
         self.folder, self.path = folder, folder.resolve()
         self.force, self._progress, self._done = force, progress, 0.0
         self.fresh, self.notes = dict[str, Record](), list[str]()
+        self._outlines: dict[str, Record] = {}
         self._plugin_files = list(map(str, plugins.loaded_files()))
 
     def progress(self, fraction: float) -> None:
@@ -204,6 +205,8 @@ class _Run:
         for entry, outcome in _as_finished(submit, tasks, step):
             outcomes[entry] = outcome
             self.fresh[entry.key] = _recorded(Path(tasks[entry].arguments["record_path"]), outcome)
+            if outcome.outline:
+                self._outlines[entry.project] = outcome.outline
             if entry in names:
                 finished(names[entry], outcome)
             elif outcome.failure:
@@ -213,6 +216,7 @@ class _Run:
     def compare(self, submit: Submit, is_needed: Callable[[Record], bool]) -> None:
         """Compare each subject's recordings, if that `is_needed` by the answer that there is."""
         with opened_folder(self.path) as study:
+            study.index.outlines |= self._outlines  # read again only if their stamps have changed
             study.look_at_projects()
             groups = [group for group in groups_in(study_in(study, self.fresh)) if group.has_work]
         tasks = {

@@ -30,7 +30,7 @@ class Outcome:
     """The `record` of a finished task, which holds its tables, or the `failure` of one.
 
     `notes` are those of the `warnings` that are about this run, and so are news even for a file
-    that `was_skipped`.
+    that `was_skipped`. `outline` is that of the project that was measured.
     """
 
     record: dict[str, Any] = field(default_factory=dict)
@@ -38,6 +38,7 @@ class Outcome:
     failure: str = ""
     was_skipped: bool = False
     notes: list[str] = field(default_factory=list)
+    outline: dict[str, Any] = field(default_factory=dict)
 
     def __str__(self) -> str:
         if self.failure:

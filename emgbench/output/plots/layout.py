@@ -1,18 +1,13 @@
 """The electrodes' amplitudes, and the innervation zone's place and course."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from emgbench.measure.zones import locate_zones
 from emgbench.output.analysis import Analysis
 from emgbench.output.charts.chart import COLOURS, FITTED, ZONE
 from emgbench.output.drawing import MARGINS_IN, new_figure
 from emgbench.recording.quality import electrode_rms_uv
-
-# The epochs of the window's own zone track, and no more dots than the plot has room for.
-_SHORTEST_EPOCH_S, _MOST_EPOCHS = 0.25, 32
 
 
 def layout_figure(analysis: Analysis) -> Any:
@@ -50,12 +45,7 @@ def _draw_grid(axes: Any, analysis: Analysis) -> Any:
 
 def _draw_course(axes: Any, analysis: Analysis) -> None:
     layout, column = analysis.signals.layout, analysis.main.choice.column
-    duration_s = analysis.recording.duration_s
-    epoch_s = max(_SHORTEST_EPOCH_S, duration_s / _MOST_EPOCHS)
-    question = replace(
-        analysis.zone_question, epoch_s=epoch_s if epoch_s < duration_s else None, column=column
-    )
-    zones = [z for z in locate_zones(analysis.signals, question).zones if z.position_mm is not None]
+    duration_s, zones = analysis.recording.duration_s, analysis.zone_course
     by_hand = [mm for own_column, mm in analysis.zones_set_by_hand if own_column == column]
     colour, label = ("#999999", "Fitted, not used") if by_hand else (ZONE, None)
     for status, face in (("doubtful", "white"), ("ok", colour)):

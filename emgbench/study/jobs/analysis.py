@@ -110,8 +110,11 @@ class _Job:
         for output in (self.project_path, self.report_path):
             check_writable(output, *inputs)
         with ThreadPoolExecutor(1) as meanwhile:
-            meanwhile.submit(import_module, "matplotlib.figure")  # while the analysis is in numpy
+            meanwhile.submit(import_module, "matplotlib.backends.backend_svg")  # while numpy works
             project, warnings = open_whole(source, plan.read, plan.filters, plan.setup)
+            if plan.find_units:
+                # Parts of scipy import each other in a circle, which two threads must not enter.
+                import_module("scipy.optimize")
             for workspace in project.workspaces:
                 plan.apply(workspace, self.progress)
         self.notes += set_aside_if_changed(self.project_path, self.record.get("project"))
@@ -128,7 +131,7 @@ class _Job:
         }
         write_record(self.record_path, self.record)
         own = [[each for each in said if code_of(each) != MEASURED_ANEW] for said in warnings]
-        return self._finish(project, own, plan, outline_of(self.project_path)["work"])
+        return self._finish(project, own, plan, outline_of(self.project_path))
 
     def follow_project(self, content: str, recipe: str | None, force: bool) -> Outcome:
         """Measure the project as it now is, after giving it whatever is new in the recipe."""
@@ -146,11 +149,11 @@ class _Job:
             add_missing_rows(workspace, new)
             compute_awaited(workspace, self.progress)
         if old != new:
-            work = self._rewrite(project, outline["stamp"])
-        return self._finish(project, warnings, new, work)
+            outline = self._rewrite(project, outline["stamp"])
+        return self._finish(project, warnings, new, outline)
 
-    def _rewrite(self, project: Project, stamp: list[int]) -> str:
-        """Save the revised project over the file that had this `stamp`, and give its `work`."""
+    def _rewrite(self, project: Project, stamp: list[int]) -> Record:
+        """Save the revised project over the file that had this `stamp`, and give its outline."""
         path = self.project_path
         was_untouched = digest_of(path) == self.record.get("project")
         if stamp_of(path) != stamp:
@@ -158,7 +161,7 @@ class _Job:
         write_arrays(project_as_arrays(project), path, guard=check_writable)
         if was_untouched:
             self.record["project"] = digest_of(path)
-        return str(outline_of(path)["work"])
+        return outline_of(path)
 
     def _recipes(self, content: str, recipe: str | None) -> tuple[Recipe, Recipe]:
         """The recipe that the project has had, and as much of the given one as it can take."""
@@ -188,7 +191,7 @@ class _Job:
         return project, warnings
 
     def _finish(
-        self, project: Project, warnings: list[list[str]], plan: Recipe, work: str
+        self, project: Project, warnings: list[list[str]], plan: Recipe, outline: Record
     ) -> Outcome:
         record, analyses = self.record, [Analysis(each) for each in project.workspaces]
         self.progress(1)
@@ -204,10 +207,10 @@ class _Job:
             "version": VERSION,
             "code": code_digest(),
             "software": software_digest(),
-            "work": work,
+            "work": outline["work"],
         }
         write_record(self.record_path, record)
-        return Outcome(record, record["warnings"] + self.notes, notes=self.notes)
+        return Outcome(record, record["warnings"] + self.notes, notes=self.notes, outline=outline)
 
     def _report(self, project: Project, analyses: list[Analysis]) -> Record:
         page = report_page(*analyses, tracks=tracking_html(project))
