@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -34,7 +35,14 @@ from emgbench.measure.questions import (
     ZoneQuestion,
 )
 from emgbench.measure.results import DeferredUnitResult, Result
-from emgbench.measure.run import IDLE_IN_COMPARISON, compare_methods, for_each, measure
+from emgbench.measure.run import (
+    IDLE_IN_COMPARISON,
+    compare_methods,
+    for_each,
+    measure,
+    measure_firings_later,
+    measure_for_table,
+)
 from emgbench.measure.unit_table import Difference, UnitSummary, compare_units, summarise_unit
 from emgbench.measure.zones import locate_zones, measure_angle
 from emgbench.motor_units.editing.corrections import with_firings
@@ -249,10 +257,7 @@ class Workbench:
         workspace, question = self._workspace, self._question(choices)
         result: Result
         if isinstance(question, UnitQuestion):
-            signals, of_unit = workspace.signals, question
-            result = first = measure(signals, of_unit, quick=True)
-            if first.is_preliminary:
-                result = DeferredUnitResult.of(first, lambda: measure(signals, of_unit))
+            result = measure_firings_later(workspace.signals, question, no_progress)
         else:
             with self._watched("Measuring") as progress:
                 result = measure(workspace.signals, question, progress)
@@ -273,7 +278,7 @@ class Workbench:
         signals = self._workspace.signals
         questions = [self._question(choices | {"unit": n}) for n in self._unit_numbers()]
         with self._watched("Measuring") as progress:
-            results = for_each(lambda each, step: measure(signals, each, step), questions, progress)
+            results = for_each(partial(measure_for_table, signals), questions, progress)
         with self._workspace.as_one_step():
             for question, result in zip(questions, results, strict=True):
                 self._keep(question, result)
@@ -431,9 +436,14 @@ class Workbench:
         A summary for each, with the `unit`, its CV as a `result`, its peak-to-peak `amplitude_uv`,
         and its action potential `muap_uv` as columns × rows × samples.
         """
-        workspace = self._workspace
-        questions = (unit_question(workspace, unit.number) for unit in self.recording.units)
-        return [summarise_unit(workspace.signals, question) for question in questions]
+        signals = self._workspace.signals
+
+        def summary(question: UnitQuestion, step: Progress) -> UnitSummary:
+            return summarise_unit(
+                signals, question, step, measure_for_table(signals, question, step)
+            )
+
+        return for_each(summary, self._unit_questions(), no_progress)
 
     def recruitment(self) -> Recruitment:
         """Measure each unit's thresholds, discharge rates, amplitude and CV, as `emgbench units`.
@@ -533,7 +543,8 @@ class Workbench:
         For each pair, the `unit`, the `other_unit`, their `difference_m_s`, `t`, `p`, and
         `p_corrected` by Holm's method.
         """
-        return compare_units([summary.result for summary in self.unit_table()])
+        work = partial(measure, self._workspace.signals)
+        return compare_units(for_each(work, self._unit_questions(), no_progress))
 
     def add_firings(self, unit: int, samples: Iterable[int]) -> None:
         """Add firings to a motor unit.
@@ -722,7 +733,12 @@ class Workbench:
 
     def _keep(self, question: CvQuestion, result: Result) -> None:
         put_row(self._workspace, question)
-        self._workspace.store_outcome(self._workspace.signals, question, result)
+        # What is saved or exported is measured in full, so that the order of edits leaves no trace.
+        if not isinstance(result, DeferredUnitResult):
+            self._workspace.store_outcome(self._workspace.signals, question, result)
+
+    def _unit_questions(self) -> list[UnitQuestion]:
+        return [unit_question(self._workspace, unit.number) for unit in self.recording.units]
 
     def _unit_numbers(self) -> list[int]:
         if not self.recording.units:

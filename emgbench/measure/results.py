@@ -36,7 +36,8 @@ class Result:
 
     `estimate` is of the whole, and `parts` has one for each epoch, M-wave, burst or firing.
     `choice` names the electrodes, and `model` is the fibre model's fit. `notes` say what was left
-    out or ignored. A result that `is_preliminary` still lacks the model, or a unit's firings.
+    out or ignored. A result that `is_preliminary` still lacks a span's model or a unit's
+    firings, and after an edit may keep the model that the unit had before.
     """
 
     estimate: Estimate
@@ -130,6 +131,10 @@ class DeferredUnitResult(UnitResult):
         known = {key: value for key, value in vars(preliminary).items() if key not in vars(cls)}
         vars(result).update(known, is_preliminary=False, _whole=cache(measure))
         return result
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy for another process is the whole result, as the recording does not go along."""
+        return UnitResult, tuple(vars(self._whole()).values())
 
     parts = cached_property(lambda self: self._whole().parts)  # type: ignore[assignment]
     potentials = cached_property(lambda self: self._whole().potentials)  # type: ignore[assignment]

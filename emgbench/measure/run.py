@@ -7,6 +7,7 @@ from typing import Any, overload
 
 from emgbench.errors import InputError
 from emgbench.measure.choices import Asked, choices_of, question_from
+from emgbench.measure.cv.after_edit import follows_edit
 from emgbench.measure.experiments.bursts import measure_bursts
 from emgbench.measure.experiments.evoked import measure_evoked
 from emgbench.measure.layout_doubt import doubting_layout
@@ -18,9 +19,17 @@ from emgbench.measure.questions import (
     UnitQuestion,
 )
 from emgbench.measure.resolve import resolve
-from emgbench.measure.results import BurstsResult, EvokedResult, Result, SpanResult, UnitResult
+from emgbench.measure.results import (
+    BurstsResult,
+    DeferredUnitResult,
+    EvokedResult,
+    Result,
+    SpanResult,
+    UnitResult,
+)
 from emgbench.measure.span import measure_contraction
 from emgbench.measure.unit import measure_unit
+from emgbench.motor_units.potentials.joint import unit_potentials
 from emgbench.parallel import Answer, in_parallel, one_blas_thread
 from emgbench.progress import Progress, no_progress, progress_part, standing_at
 from emgbench.reasons import rule
@@ -69,6 +78,25 @@ def measure(
     resolved = resolve(signals, question)
     result = _MEASURES[type(question)](resolved, progress, quick)
     return doubting_layout(signals, result, resolved.method.fits_whole_grid)
+
+
+def measure_firings_later(
+    signals: Signals, question: UnitQuestion, progress: Progress
+) -> UnitResult:
+    """A unit's CV at once. Where its single firings are slow, they are measured when asked for."""
+    first = measure(signals, question, progress, quick=True)
+    if not first.is_preliminary:
+        return first
+    return DeferredUnitResult.of(first, lambda: measure(signals, question))
+
+
+def measure_for_table(signals: Signals, question: Any, progress: Progress) -> UnitResult:
+    """One of all the units: in full while every core is at work, but after an edit at once."""
+    if not follows_edit(signals):
+        return measure(signals, question, progress)
+    # The others need the new joint fit anyway, so the edited unit has it too, whichever is first.
+    unit_potentials(signals).of_unit(question.unit)
+    return measure_firings_later(signals, question, progress)
 
 
 def for_each(

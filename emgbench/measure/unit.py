@@ -2,7 +2,10 @@
 
 from dataclasses import replace
 
+from emgbench.arrays import Ints
+from emgbench.measure.cv.after_edit import follows_edit, quick_signals
 from emgbench.measure.cv.answer import estimate_potentials, steadiest_electrodes
+from emgbench.measure.cv.firings import FEWEST_FIRINGS_FOR_OWN_MEAN
 from emgbench.measure.cv.notes import damage_notes
 from emgbench.measure.cv.unit_signals import signals_for, unit_windows
 from emgbench.measure.electrodes.placement import placed
@@ -10,8 +13,10 @@ from emgbench.measure.plan import Plan
 from emgbench.measure.questions import UnitQuestion
 from emgbench.measure.resolve import Resolved
 from emgbench.measure.results import UnitResult
+from emgbench.motor_units.potentials.joint import unit_potentials
 from emgbench.progress import Progress
 from emgbench.reasons import rule
+from emgbench.recording.signals import Signals
 from emgbench.velocity.estimate import Estimate
 
 NO_FIRINGS = rule(
@@ -21,13 +26,27 @@ NO_FIRINGS = rule(
 
 def measure_unit(resolved: Resolved[UnitQuestion], progress: Progress, quick: bool) -> UnitResult:
     muscle, question = resolved.signals, resolved.question
-    windows, whole = unit_windows(muscle, question)
+    may_wait = quick and question.unit is not None and not resolved.method.fits_whole_grid
+    own = quick_signals(muscle, question) if may_wait else signals_for(muscle, question)
+    windows, whole = unit_windows(muscle, question, own)
+    is_preliminary = may_wait and _lacks_firings_at_first(muscle, own, windows, whole)
+    if may_wait and not is_preliminary:
+        own = signals_for(muscle, question)
+        windows, whole = unit_windows(muscle, question, own)
     if len(windows):
-        plan = Plan.of(resolved, signals=signals_for(muscle, question), unit=question.unit)
+        plan = Plan.of(resolved, signals=own, unit=question.unit)
         whole = whole if len(whole) else windows
-        result = estimate_potentials(plan, windows, whole, muscle, progress, quick)
+        result = estimate_potentials(plan, windows, whole, muscle, progress, is_preliminary)
     else:
         plan = Plan.of(resolved, unit=question.unit, skips_rest=False)
         choice, refusal = steadiest_electrodes(plan), Estimate.refusal(plan.method.name, NO_FIRINGS)
         result = UnitResult(placed(plan, refusal, choice, plan.span), choice)
     return replace(result, notes=resolved.notes + damage_notes(plan, result))
+
+
+def _lacks_firings_at_first(muscle: Signals, own: Signals, windows: Ints, whole: Ints) -> bool:
+    """Single firings are slow in a long recording, and too slow to follow a hand that edits."""
+    if len(windows) < FEWEST_FIRINGS_FOR_OWN_MEAN:
+        return False
+    is_long = len(windows) == len(whole) > len(unit_potentials(own).typical(whole))
+    return is_long or follows_edit(muscle)

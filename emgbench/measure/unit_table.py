@@ -7,8 +7,8 @@ from itertools import combinations
 
 import numpy as np
 
-from emgbench.arrays import Floats
-from emgbench.measure.cv.unit_signals import signals_for, trains_of, unit_windows
+from emgbench.arrays import Floats, Ints
+from emgbench.measure.cv.unit_signals import signals_for, unit_windows
 from emgbench.measure.questions import UnitQuestion
 from emgbench.measure.results import Result, UnitResult
 from emgbench.measure.run import measure
@@ -71,20 +71,21 @@ def summarise_unit(
     known: UnitResult | None = None,
 ) -> UnitSummary:
     recording, result = signals.recording, known or measure(signals, question, progress)
-    key = ("muap", question, trains_of(recording))
-    muap_uv = signals.remembered(key, lambda: _own_potential(signals, question, progress))
+    own, windows = signals_for(signals, question), unit_windows(signals, question)[0]
+    windows = evenly(unit_potentials(signals).typical(windows), _FIRINGS_FOR_MUAP)
+    key = ("muap", windows[:, 0].tobytes())
+    muap_uv = own.remembered(key, lambda: _mean_potential(own, windows, progress))
     order = differences_needed(recording.montage, recording.differential)
     spans_uv = np.ptp(np.diff(muap_uv, order, axis=1), axis=-1)
     amplitude_uv = float(np.nanmax(spans_uv)) if np.isfinite(spans_uv).any() else None
     return UnitSummary(recording.unit(question.unit), result, muap_uv, amplitude_uv)
 
 
-def _own_potential(signals: Signals, question: UnitQuestion, progress: Progress) -> Floats:
-    windows = unit_potentials(signals).typical(unit_windows(signals, question)[0])
-    own, windows, columns = signals_for(signals, question), evenly(windows, _FIRINGS_FOR_MUAP), []
+def _mean_potential(signals: Signals, windows: Ints, progress: Progress) -> Floats:
+    columns = []
     for column in range(signals.layout.columns):
         progress(1)
-        stack = own.column(column, signals.recording.montage, samples=windows).values
+        stack = signals.column(column, signals.recording.montage, samples=windows).values
         columns.append(finite_mean(stack, 0))
     return np.array(columns)
 

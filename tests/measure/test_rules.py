@@ -241,7 +241,11 @@ def test_a_signal_that_is_chopped_up_is_doubted(biceps):
 
 
 def test_a_long_units_firings_are_measured_when_asked_for(biceps, monkeypatch):
-    for name, value in (("_MOST_ENTRIES", 0), ("_PIECES", 3), ("_FEWEST_TYPICAL_WINDOWS", 15)):
+    for name, value in (
+        ("_MOST_COVERED_SAMPLES", 0),
+        ("_PIECES", 3),
+        ("_FEWEST_TYPICAL_WINDOWS", 15),
+    ):
         monkeypatch.setattr(potentials, name, value)
     result, true = emgbench.Workbench(biceps).measure(unit=1), biceps.truth.units[0]
     assert isinstance(result, DeferredUnitResult) and holds(result.estimate, true.cv_m_s.mean())

@@ -34,9 +34,9 @@ def error(found, true):
     return np.linalg.norm(np.nan_to_num(found - true)) / np.linalg.norm(true)
 
 
-@pytest.mark.parametrize("most_entries", [10**7, 0])
-def test_a_small_unit_is_freed_from_large_ones(monkeypatch, most_entries):
-    monkeypatch.setattr(module, "_MOST_ENTRIES", most_entries)
+@pytest.mark.parametrize("most_covered", [10**7, 0])
+def test_a_small_unit_is_freed_from_large_ones(monkeypatch, most_covered):
+    monkeypatch.setattr(module, "_MOST_COVERED_SAMPLES", most_covered)
     signals, shapes, trains = mixture(30)
     windows = signals.recording.unit(4).firings[:, None] + LAGS
     plain, own = (

@@ -1,8 +1,7 @@
 """The step that every question about CV shares: estimate, then allow for bias in the interval.
 
 It fits the fibre model, chooses electrodes within the plan's constraints, and runs the method.
-`quick` saves time by leaving out a span's model and its other columns, and in a long recording a
-unit's single firings.
+`quick` saves time by leaving out a span's model and its other columns, or a unit's single firings.
 """
 
 from dataclasses import replace
@@ -12,6 +11,7 @@ import numpy as np
 
 from emgbench.arrays import Ints
 from emgbench.measure.cv import fibres
+from emgbench.measure.cv.after_edit import keep_model, kept_model
 from emgbench.measure.cv.bias import UNKNOWN_BIAS, Allowance, allowance_for
 from emgbench.measure.cv.columns import pooled_columns
 from emgbench.measure.cv.estimators import cross_checked
@@ -87,11 +87,11 @@ def estimate_potentials(
     units, which those of the `muscle` still hold.
     """
     is_whole = np.array_equal(windows[:, 0], whole[:, 0])
-    typical = whole if plan.unit is None else unit_potentials(muscle).typical(whole)
+    typical = whole if plan.unit is None else unit_potentials(plan.signals).typical(whole)
     progress(0)
     # A few picked potentials say less of the anatomy than the whole muscle does.
     has_own = plan.unit is not None or plan.method.fits_whole_grid
-    fit = fibres.potential_model(plan, typical, muscle) if has_own else fibres.muscle_model(plan)
+    fit = _own_model(plan, typical, muscle, quick) if has_own else fibres.muscle_model(plan)
     progress(0)
     # One firing is a poor guide, so a unit's electrodes are chosen from all of its firings.
     choice = electrodes_of_potentials(plan, typical, muscle)
@@ -101,14 +101,24 @@ def estimate_potentials(
     likelihood = mean_estimate(plan.by_likelihood, choice, typical)
     if has_own and plan.constraints.electrodes is None and _is_standing_wave(reading, fit):
         reading = Estimate.refusal(reading.method, NO_OWN_TRAVEL, settings=reading.settings)
-    if quick and is_whole and len(typical) < len(whole):
-        span = (int(whole[0, 0]), int(whole[-1, -1]) + 1)
-        result = UnitResult(placed(plan, reading, choice, span), choice, is_preliminary=True)
+    if quick:
+        mean = reading if is_whole else mean_estimate(plan, choice, windows)
+        span = (int(windows[0, 0]), int(windows[-1, -1]) + 1)
+        result = UnitResult(placed(plan, mean, choice, span), choice, is_preliminary=True)
         result = doubting_zone(result, plan.signals.layout.ied_mm)
     else:
         result = measure_firings(plan, choice, windows, whole, reading, progress)
     result = _allowing_for_bias(plan, result, reading, likelihood, fit, has_own, is_whole)
     return replace(result, model=fit if has_own else None)
+
+
+def _own_model(plan: Plan, windows: Ints, muscle: Signals, quick: bool) -> FibreFit:
+    if quick and (kept := kept_model(plan, muscle)):
+        return kept
+    fit = fibres.potential_model(plan, windows, muscle)
+    if not plan.method.fits_whole_grid:
+        keep_model(plan, muscle, fit)
+    return fit
 
 
 def _with_bias_and_columns(

@@ -43,7 +43,7 @@ def span_model(plan: Plan, spans: tuple[Span, ...]) -> FibreFit:
     """The model of the interference signal in these spans."""
     signals, (method, parameters) = plan.signals, _model(plan)
     return signals.remembered(
-        ("span model", spans, method.name, parameters, _zone_as_set(plan)),
+        ("span model", spans, method.name, parameters, zone_as_set(plan)),
         lambda: method.function(_grid(plan, _pieces(signals, spans), False), parameters),
     )
 
@@ -143,7 +143,7 @@ def _model(plan: Plan) -> tuple[CvMethod, object]:
     return method, method.defaults
 
 
-def _zone_as_set(plan: Plan) -> tuple[float | None, int | None]:
+def zone_as_set(plan: Plan) -> tuple[float | None, int | None]:
     """The zone that the user set, and the index of its column."""
     zone_mm, column = plan.constraints.zone_mm, plan.constraints.column
     return zone_mm, column - 1 if column and zone_mm else None
@@ -163,7 +163,7 @@ def _grid(plan: Plan, windows: Ints, is_potential: bool) -> GridSignals:
     montage, columns = signals.recording.montage, range(signals.layout.columns)
     values = np.stack([signals.column(c, montage, samples=windows).values for c in columns], 1)
     return GridSignals(
-        values, signals.fs_hz, signals.layout.ied_mm, montage, is_potential, *_zone_as_set(plan)
+        values, signals.fs_hz, signals.layout.ied_mm, montage, is_potential, *zone_as_set(plan)
     )
 
 

@@ -24,7 +24,7 @@ from emgbench.velocity.delay.template import pooled
 from emgbench.velocity.estimate import Estimate
 
 # Fewer firings give too noisy a mean; their own values are averaged instead.
-_FEWEST_FIRINGS_FOR_OWN_MEAN = 20
+FEWEST_FIRINGS_FOR_OWN_MEAN = 20
 # For speed; this many firings give the scatter of their CVs to about 4%.
 _MOST_FIRINGS_TO_CALIBRATE = 400
 
@@ -64,7 +64,7 @@ def measure_firings(
     mean: Estimate | None
     if np.array_equal(windows[:, 0], whole_unit[:, 0]) and len(windows) > 1:
         mean = unit
-    elif singles and len(singles) < _FEWEST_FIRINGS_FOR_OWN_MEAN:
+    elif singles and len(singles) < FEWEST_FIRINGS_FOR_OWN_MEAN:
         mean = pooled(singles, unit)
     else:
         mean = mean_estimate(plan, choice, windows) if len(windows) > 1 else None

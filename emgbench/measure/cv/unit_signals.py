@@ -26,15 +26,20 @@ def signals_for(signals: Signals, question: UnitQuestion | ZoneQuestion) -> Sign
     return own_signals(signals, question.unit)
 
 
-def unit_windows(signals: Signals, question: UnitQuestion | ZoneQuestion) -> tuple[Ints, Ints]:
-    """Sample numbers around the firings asked for, and around all the firings of their unit."""
+def unit_windows(
+    signals: Signals, question: UnitQuestion | ZoneQuestion, own: Signals | None = None
+) -> tuple[Ints, Ints]:
+    """Sample numbers around the firings asked for, and around all the firings of their unit.
+
+    They are centred on the unit's potential, as it is in its `own` signals if these are given.
+    """
     start, stop = checked_span(signals, question)
     firings: Ints = np.array(question.firings or (), dtype=np.int64)
     whole, offset = firings, 0
     if question.unit is not None:
         whole = signals.recording.unit(question.unit).firings
         firings = whole if question.firings is None else firings
-        offset = unit_potentials(signals).offset(question.unit)
+        offset = unit_potentials(own or signals).offset(question.unit)
         offset = offset if abs(offset) > _HARMLESS_OFFSET_S * signals.fs_hz else 0
     firings = firings[(firings >= start) & (firings < stop)]
     asked = potential_windows(signals, firings, offset=offset)[0]

@@ -48,6 +48,10 @@ def offset_of(grid: Floats, signals: Signals, mark: int) -> int:
 
 def finite_mean(values: Floats, axis: int) -> Floats:
     """The mean of the samples that are numbers; NaN, without a warning, where there are none."""
+    with np.errstate(invalid="ignore"):
+        sums = values.sum(axis=axis)
+    if values.size and np.isfinite(sums).all():
+        return sums / np.float64(values.shape[axis])
     known = np.isfinite(values)
     count = known.sum(axis=axis)
     return values.sum(axis=axis, where=known) / np.where(count > 0, count, np.nan)

@@ -5,12 +5,16 @@ leaves those differences behind. Those of large units outweigh a small unit's ow
 subtracted too.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from emgbench.arrays import Bools, Floats, Ints
 from emgbench.motor_units.finders.extension import block_toeplitz, lagged_covariances
 from emgbench.motor_units.potentials.averaging import evenly
 from emgbench.motor_units.potentials.joint import unit_potentials
+from emgbench.motor_units.potentials.trains import Firings, Overlaps
 from emgbench.progress import no_progress
 from emgbench.recording.signals import Signals
 from emgbench.velocity.delay.stretch import compared_step, small_changes
@@ -23,7 +27,23 @@ _PIECE_S, _PIECES = 0.25, 100  # the whitening is learnt from up to 25 s
 _TAPS, _SAMPLES_A_COEFFICIENT = (2, 9), 40
 _LOADING_SHARE = 1e-5  # of the mean variance, well above the rounding of single precision
 _HALF_WIDTH_S = 0.02  # the widest that the template method compares
-_MOST_VALUES = 16_000_000  # 64 MB for each copy of the residual
+_MOST_VALUES = 16_000_000  # 64 MB for a copy of the residual
+
+
+class _Changes(NamedTuple):
+    """A unit's departures from its potential: at each of its `starts`, `sizes` times `terms`."""
+
+    starts: Ints
+    sizes: Floats
+    terms: Floats
+
+    def add(self, values: Floats, firsts: Ints) -> None:
+        """To stretches × samples × channels, which begin at these sample numbers."""
+        overlaps = Overlaps.of(
+            firsts, values.shape[1], Firings.of([self.starts]), self.terms.shape[1]
+        )
+        for term, sizes in zip(self.terms, self.sizes.T, strict=True):
+            overlaps.add(values, term, sizes)
 
 
 class Background:
@@ -38,43 +58,45 @@ class Background:
         gaps = np.isnan(pieces).mean(axis=(0, 1))
         whole = gaps <= gaps.min() + _MOST_EXTRA_GAP_SHARE
         self.channels, self.whitening = channels[whole], _whitening(pieces[..., whole])
-        self._changes: dict[int, tuple[Ints, Floats, Floats]] = {}
+        self._places = np.array([residual.layout.place_of(c) for c in self.channels.tolist()]).T
+        self._changes: dict[int, _Changes] = {}
         size = residual.recording.sample_count * self.channels.size
         if has_changes and self.whitening.size and size <= _MOST_VALUES:
-            self._sum = self._fit_changes(residual)
-            self.whitening = _whitening(pieces[..., whole] - self._sum[windows])
+            self._left = self._without_changes(residual)
+            self.whitening = _whitening(self._left[windows])
 
     def firings(self, signals: Signals, windows: Ints, unit: int | None) -> Floats:
         """Windows × samples × channels of a unit's signals, without the other units' changes."""
-        values = gather(signals, self.channels, windows)
-        if unit in self._changes:
-            starts, sizes, terms = self._changes[unit]
-            others = self._sum.copy()
-            _add(others, starts, -sizes, terms)
-            values -= others[windows]
+        if unit not in self._changes or len(signals.recording.units) == 1:
+            return gather(signals, self.channels, windows)
+        values = sliding_window_view(self._left, windows.shape[1], axis=0).swapaxes(1, 2)
+        values = np.ascontiguousarray(values[windows[:, 0]])
+        unit_potentials(signals).add_train(values, windows[:, 0], unit, *self._places)
+        self._changes[unit].add(values, windows[:, 0])
         return values
 
-    def _fit_changes(self, residual: Signals) -> Floats:
-        """Fit the units' changes, the largest first, and give their sum as samples × channels."""
+    def _without_changes(self, residual: Signals) -> Floats:
+        """Samples × channels, less the units' changes, which are fitted the largest first."""
         potentials, recording = unit_potentials(residual), residual.recording
-        every = np.arange(recording.sample_count)[None]
-        whole = np.nan_to_num(gather(residual, self.channels, every)[0], copy=False)
-        rows, columns = np.array([residual.layout.place_of(c) for c in self.channels.tolist()]).T
+        left = gather(residual, self.channels, np.arange(recording.sample_count)[None])[0]
+        gaps, (rows, columns) = np.isnan(left), self._places
+        np.copyto(left, 0, where=gaps)
         shapes = {
             u: np.nan_to_num(potentials.of_unit(u.number)[columns, rows]).T for u in recording.units
         }
         energies = {unit: float(np.sum(np.diff(shape) ** 2)) for unit, shape in shapes.items()}
-        left = whole.copy()
         for unit in sorted(filter(energies.get, shapes), key=lambda unit: -energies[unit]):
             starts, shape = _strongest_part(
                 shapes[unit], unit.firings - potentials.before, residual
             )
             if starts.size:
-                departures = left[starts[:, None] + np.arange(len(shape))]
+                compared = np.arange(0, len(shape), compared_step(recording.fs_hz))
+                departures = left[starts[:, None] + compared]
                 sizes, terms = small_changes(departures, shape, recording.fs_hz, self.whitening)
-                self._changes[unit.number] = (starts, sizes, terms)
-                _add(left, starts, -sizes, terms)
-        return np.subtract(whole, left, out=whole)
+                self._changes[unit.number] = _Changes(starts, sizes, terms)
+                _Changes(starts, -sizes, terms).add(left[None], np.zeros(1, int))
+        np.copyto(left, np.nan, where=gaps)
+        return left
 
 
 def _strongest_part(shape: Floats, starts: Ints, signals: Signals) -> tuple[Ints, Floats]:
@@ -105,12 +127,6 @@ def are_clean(stack: Floats) -> Bools:
     known = sizes > 0
     usual = np.median(sizes[known]) if known.any() else 0
     return known & (sizes <= _ARTEFACT_OVER_MEDIAN * usual)
-
-
-def _add(values: Floats, starts: Ints, sizes: Floats, terms: Floats) -> None:
-    changes = (sizes @ terms.reshape(len(terms), -1)).reshape(-1, *terms.shape[1:])
-    for start, change in zip(starts.tolist(), changes, strict=True):
-        values[start : start + len(change)] += change
 
 
 def _pieces(signals: Signals) -> Ints:

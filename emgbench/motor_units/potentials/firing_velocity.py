@@ -8,7 +8,7 @@ import numpy as np
 
 from emgbench.arrays import Floats, Ints
 from emgbench.motor_units.potentials.background import Background, are_clean
-from emgbench.motor_units.potentials.joint import WINDOWS_AT_ONCE, residual_of, unit_potentials
+from emgbench.motor_units.potentials.joint import residual_of, unit_potentials
 from emgbench.progress import Progress, no_progress, progress_part
 from emgbench.recording.filters import Preprocessing, filter_channel
 from emgbench.recording.signals import Signals
@@ -22,6 +22,7 @@ from emgbench.velocity.delay.stretch import (
 from emgbench.velocity.delay.template import TemplateParameters, scaled_estimates, weighed
 from emgbench.velocity.estimate import Estimate
 
+_WINDOWS_AT_ONCE = 600  # for memory
 _MOST_ROWS = 16  # a usual array's length; whitening takes time by the cube of the channels
 _LEAST_FILTER_GAIN = 0.003  # −50 dB: the slope of the band-pass below it is of no account
 
@@ -71,7 +72,7 @@ def _fitted(
     """Each window's stretch, fitted in batches. One with a gap or an artefact has no amplitude."""
     fits = Fits(*np.zeros((4, len(windows))))
     # Each batch runs through the whole recording, so all have the same mean speed.
-    batches, shares = -(-len(windows) // WINDOWS_AT_ONCE), []
+    batches, shares = -(-len(windows) // _WINDOWS_AT_ONCE), []
     slope = partial(_filter_slope, signals)
     for first in range(batches):
         places = np.arange(first, len(windows), batches)

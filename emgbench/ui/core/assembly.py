@@ -43,7 +43,7 @@ class Core(QObject):
         selection.opened.connect(self._start_afresh)
         # In the order in which their jobs start.
         self.shown = ShownSignal(selection, worker, notices)
-        self.scheduler = Scheduler(selection, worker, lambda question: self.survey.result(question))
+        self.scheduler = Scheduler(selection, worker, lambda: self.survey)
         self.survey = Survey(selection, worker)
         self.overlays = Overlays(selection, self.viewport, self.shown, self.lookup)
         self.pointer = Pointer(selection, self.shown, worker, notices, self.lookup("potentials"))

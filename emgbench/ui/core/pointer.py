@@ -209,9 +209,7 @@ class Pointer(QObject):
 
 
 def _fitted(potentials: UnitPotentials, progress: Progress) -> UnitPotentials:
-    for column in range(potentials.signals.layout.columns):
-        progress(0)
-        potentials.train(potentials.numbers[0], column, slice(0, 1))
+    potentials.of_unit(potentials.numbers[0])
     return potentials
 
 

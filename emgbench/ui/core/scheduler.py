@@ -7,11 +7,13 @@ from PySide6.QtCore import QObject, QTimer
 from emgbench.measure.questions import CvQuestion, UnitQuestion, is_series
 from emgbench.measure.results import Result
 from emgbench.measure.run import measure
+from emgbench.project.rows import unit_question
 from emgbench.project.workspace import Workspace
 from emgbench.recording.signals import Signals
 from emgbench.registry import CV_METHODS
 from emgbench.ui.core.lanes import ESTIMATE, SLOW_ESTIMATE, Lane
 from emgbench.ui.core.selection import Selection
+from emgbench.ui.core.survey import Survey
 from emgbench.ui.core.worker import Worker
 
 # Two frames, which the eye does not notice.
@@ -24,14 +26,12 @@ class Scheduler(QObject):
     """Slow estimates have a lane of their own, so that they hold up no click.
 
     During a drag a preliminary value follows the hand, and the full one comes when it rests.
-    On a large recording, a unit's CV likewise comes before that of its firings.
+    On a large recording or after an edit, a unit's CV likewise comes before that of its firings.
     """
 
-    def __init__(
-        self, selection: Selection, worker: Worker, surveyed: Callable[[CvQuestion], Result | None]
-    ) -> None:
+    def __init__(self, selection: Selection, worker: Worker, survey: Callable[[], Survey]) -> None:
         super().__init__(selection)
-        self._selection, self._worker, self._surveyed = selection, worker, surveyed
+        self._selection, self._worker, self._survey = selection, worker, survey
         self._slow: tuple[Signals, CvQuestion] | None = None
         self._previewed: dict[CvQuestion, Signals] = {}
         self._has_news = False
@@ -73,12 +73,12 @@ class Scheduler(QObject):
             return
         self._drop_unwanted(workspace, awaited := workspace.awaited())
         for question in awaited:
-            if result := self._surveyed(question):
+            if result := self._survey().result(question):
                 workspace.store_outcome(
                     workspace.signals, question, result
                 )  # which comes back here
                 return
-        for question in awaited:
+        for question in self._not_left_to_survey(workspace, awaited):
             is_previewed = question in self._previewed
             if question in selection.cancelled or (is_previewed and self._is_moving()):
                 continue
@@ -88,6 +88,16 @@ class Scheduler(QObject):
                 is_unit = isinstance(question, UnitQuestion) and question.unit is not None
                 may_wait = selection.is_dragging or is_unit
                 self._measure(lane, workspace, question, lane is ESTIMATE and may_wait)
+
+    def _not_left_to_survey(
+        self, workspace: Workspace, awaited: list[CvQuestion]
+    ) -> list[CvQuestion]:
+        """The survey measures the other units' own rows anyway, and does so in the best order."""
+        selection = self._selection
+        if not awaited or not self._survey().is_under_way:
+            return awaited
+        others = {unit_question(workspace, unit.number) for unit in selection.units}
+        return [each for each in awaited if each == selection.question or each not in others]
 
     def _is_moving(self) -> bool:
         return self._selection.is_dragging and self._rest.isActive()

@@ -1,14 +1,19 @@
-"""Measures every unit in the background, one at a time, for the unit table and the plots."""
+"""Measures every unit in the background, for the unit table and the plots."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from PySide6.QtCore import QObject
 
+from emgbench.errors import InputError
+from emgbench.measure.cv.after_edit import follows_edit
 from emgbench.measure.questions import CvQuestion, UnitQuestion
 from emgbench.measure.results import Result, as_unit
-from emgbench.measure.run import measure
+from emgbench.measure.run import for_each, measure
 from emgbench.measure.unit_table import UnitSummary, summarise_unit
+from emgbench.motor_units.potentials.joint import unit_potentials
 from emgbench.progress import Progress
 from emgbench.project.rows import unit_question
 from emgbench.project.workspace import Workspace
@@ -20,6 +25,8 @@ from emgbench.ui.core.worker import Worker
 
 # In a larger recording, about six minutes of 64 channels, units are measured only on demand.
 _MOST_BYTES_UNASKED = 200_000_000
+# After an edit a unit takes little longer than drawing the table, so several go in one job.
+_MOST_AT_ONCE = 12
 
 
 class _Known(NamedTuple):
@@ -29,7 +36,10 @@ class _Known(NamedTuple):
 
 
 class Survey(QObject):
-    """A small recording is surveyed unasked, which also makes the first click on a unit quick."""
+    """A small recording is surveyed unasked, which also makes the first click on a unit quick.
+
+    After an edit, every unit first gets a preliminary result, and then its full one.
+    """
 
     def __init__(self, selection: Selection, worker: Worker) -> None:
         super().__init__(selection)
@@ -37,6 +47,7 @@ class Survey(QObject):
         self.is_wanted = False
         self._by_workspace: WeakKeyDictionary[Workspace, dict[int, _Known]] = WeakKeyDictionary()
         self._questions: tuple[object, dict[int, CvQuestion]] = (None, {})
+        self._job: tuple[Signals, CvQuestion] | None = None
         selection.edited.connect(self._go_on)
 
     def summary(self, unit: MotorUnit | None) -> UnitSummary | None:
@@ -79,27 +90,69 @@ class Survey(QObject):
             questions[number] = unit_question(workspace, number)
         return questions[number]
 
-    def _go_on(self) -> None:
-        selection, workspace = self._selection, self._selection.workspace
-        if workspace is None or self._worker.is_busy(SURVEY, FIND_UNITS, ESTIMATE):
-            return
-        signals = workspace.signals
-        if not self.is_wanted and signals.recording.samples_uv.nbytes > _MOST_BYTES_UNASKED:
-            return
-        in_order = (selection.unit, *selection.units)
-        if (unit := next((u for u in in_order if self.shown(u)[1]), None)) is None:
-            return
-        question = unit_question(workspace, unit.number)
-        rows = (row for row in selection.measurements if row.question == question)
-        result = as_unit(workspace.result(next(rows, None)))
+    @property
+    def is_under_way(self) -> bool:
+        return self._worker.is_busy(SURVEY) or bool(self._stale() or self._unsettled())
 
-        def summarise(progress: Progress) -> UnitSummary:
-            known = result or measure(signals, question, progress, quick=True)
+    def _stale(self) -> list[MotorUnit]:
+        """The units that lack a summary of how they are now, with the selected one first."""
+        selection = self._selection
+        if selection.recording is None:
+            return []
+        if not self.is_wanted and selection.recording.samples_uv.nbytes > _MOST_BYTES_UNASKED:
+            return []
+        stale = [unit for unit in selection.units if self.shown(unit)[1]]
+        return sorted(stale, key=lambda unit: unit.number != selection.unit_number)
+
+    def _unsettled(self) -> list[MotorUnit]:
+        """Those whose summary is preliminary. In a long recording it stays so until asked for."""
+        workspace = self._selection.workspace
+        if workspace is None or not unit_potentials(workspace.signals).is_whole:
+            return []
+        return [each.unit for each in self.summaries() if each.result.is_preliminary]
+
+    def _go_on(self) -> None:
+        workspace = self._selection.workspace
+        if workspace is None:
+            return
+        if self._job and not workspace.has_inputs(*self._job):
+            self._worker.drop(SURVEY)
+        if self._worker.is_busy(SURVEY, FIND_UNITS, ESTIMATE):
+            return
+        self._job = None
+        if stale := self._stale():
+            is_quick = follows_edit(workspace.signals)
+            self._measure(workspace, stale[: _MOST_AT_ONCE if is_quick else 1], quick=True)
+        elif unsettled := self._unsettled():
+            self._measure(workspace, unsettled[:1], quick=False)
+
+    def _measure(self, workspace: Workspace, units: list[MotorUnit], quick: bool) -> None:
+        selection, signals = self._selection, workspace.signals
+        questions = [unit_question(workspace, unit.number) for unit in units]
+        results = {row.question: as_unit(workspace.result(row)) for row in selection.measurements}
+
+        def summarise(question: UnitQuestion, progress: Progress) -> UnitSummary:
+            known = results.get(question) or measure(signals, question, progress, quick)
             return summarise_unit(signals, question, progress, known)
 
-        def keep(summary: UnitSummary | None) -> None:
-            known = _Known(signals, question, summary)
-            self._by_workspace.setdefault(workspace, {})[unit.number] = known
+        def keep(summaries: Sequence[UnitSummary | None]) -> None:
+            known = self._by_workspace.setdefault(workspace, {})
+            for unit, question, summary in zip(units, questions, summaries, strict=True):
+                known[unit.number] = _Known(signals, question, summary)
             selection.refresh()
 
-        self._worker.run(SURVEY, "", summarise, keep, lambda _: keep(None))
+        self._job = (signals, questions[0])
+        work = partial(for_each, partial(_unless_refused, summarise), questions)
+        self._worker.run(SURVEY, "", work, keep, lambda _: keep([None] * len(units)))
+
+
+def _unless_refused(
+    summarise: Callable[[UnitQuestion, Progress], UnitSummary],
+    question: UnitQuestion,
+    progress: Progress,
+) -> UnitSummary | None:
+    """One unit whose settings cannot be met must not cost the others theirs."""
+    try:
+        return summarise(question, progress)
+    except InputError:
+        return None

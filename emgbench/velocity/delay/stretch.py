@@ -7,8 +7,10 @@ background white in space and time. A warp is the pair (τ in seconds, ln s).
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from emgbench.arrays import Bools, Floats
 from emgbench.progress import Progress, no_progress
@@ -21,15 +23,18 @@ FEWEST_FIRINGS = 10
 """Five for each half of the template."""
 
 _STEP_S = 1 / COMPARED_RATE_HZ
+_RIDGE = 1e-6  # above the rounding of single precision, so that no equations are singular
 _KERNEL_REACH, _KERNEL_STEPS = 4, 256  # Lanczos interpolation, to 1/256 of a sample
 
 # The rest are by choice. First, the effort of the search.
 _FIRINGS_A_BLOCK, _MOST_BLOCKS = 24, 16  # for the slow course; a block is about 2 s of firing
 _TREND_STEPS, _FINE_STEPS = 3, 3
-_STARTS = np.reshape(
-    np.meshgrid(np.array([-3, -2, -1, -0.5, 0, 0.5, 1, 2, 3]) / 1000, np.linspace(-0.15, 0.15, 7)),
-    (2, -1),
-).T
+_FIRINGS_AT_ONCE = 8  # their work stays in a core's own cache
+# The starts: timings in halves of a compared sample, so up to about 3 ms, at each of these ln s.
+_START_SHIFTS, _START_SPEEDS = (
+    np.array([-6, -4, -2, -1, 0, 1, 2, 4, 6]),
+    np.linspace(-0.15, 0.15, 7),
+)
 # In the search for a start, a departure of this size must gain one unit of log likelihood.
 _USUAL_WARP = np.array([0.0005, 0.03])
 # The SD of a, τ and ln s from firing to firing.
@@ -141,8 +146,8 @@ def small_changes(
 ) -> tuple[Floats, Floats]:
     """What a, τ and s explain, to first order, of each firing's departure from its potential.
 
-    Gives firings × 3 sizes, and the 3 × samples × channels that they multiply. Where noise is
-    large, the sizes shrink towards none.
+    The departures are at the compared rate. Gives firings × 3 sizes, and the 3 × samples × channels
+    that they multiply. Where noise is large, the sizes shrink towards none.
     """
     length, step = len(potential), compared_step(fs_hz)
     places = np.arange(length) + np.array([[-0.25], [0.25]])
@@ -151,10 +156,8 @@ def small_changes(
     terms = np.array([potential, -slope, times_s[:, None] * slope]) * _USUAL_CHANGES[:, None, None]
     terms = (terms * np.minimum(4 * np.hanning(length), 1)[:, None]).astype(np.float32)
     whitened = _whitened(whitening, terms[:, ::step])
-    products = (
-        departures[:, ::step].reshape(len(departures), -1)
-        @ _matched(whitening, whitened).reshape(3, -1).T
-    )
+    matched = _matched(whitening, whitened).reshape(3, -1)
+    products = departures.reshape(len(departures), -1) @ matched.T
     information = np.einsum("itc,jtc->ij", whitened, whitened)
     sizes = (products - products.mean(axis=0)) @ np.linalg.inv(information + np.eye(3))
     return sizes.astype(np.float32), terms
@@ -186,11 +189,23 @@ class _Clock:
         size = self.times_s.size
         response = np.fft.irfft(filter_slope(np.fft.rfftfreq(8 * size, self.step_s)))
         lags = np.arange(size)[self.compared, None] - np.arange(size)
-        self.filter_change = response[lags].astype(np.float32)
+        filter_change = response[lags]
+        times_s, nudge_s = self.times_s[self.compared], _STEP_S / 8
+        before, after = self.read(np.eye(size), times_s + nudge_s * np.array([[-1], [1]]))
+        slope = (after - before) / (2 * nudge_s)
+        stretched = times_s[:, None] * slope + filter_change
+        # Takes a template to itself, to its changes with timing and ln s, and to the filter's part.
+        self.terms = np.array(
+            [np.eye(size)[self.compared], -_STEP_S * slope, stretched, filter_change], np.float32
+        )
 
     def unwarped(self, firings: Floats, warps: Floats) -> Floats:
         times_s = warps[:, :1] + self.times_s * np.exp(-warps[:, 1:])
-        return _interpolation(times_s * self._fs_hz + self._length // 2, self._length) @ firings
+        places = times_s * self._fs_hz + self._length // 2
+        aligned = np.empty((*places.shape, firings.shape[2]), np.float32)
+        for some in _in_batches(len(firings), 2 * _FIRINGS_AT_ONCE):
+            np.matmul(_interpolation(places[some], self._length), firings[some], out=aligned[some])
+        return aligned
 
     def read(self, template: Floats, times_s: Floats) -> Floats:
         """The template at … × times."""
@@ -204,21 +219,14 @@ class _Template:
     """
 
     def __init__(self, clock: _Clock, aligned: Floats) -> None:
-        times_s, nudge_s = clock.times_s[clock.compared], _STEP_S / 8
-        halves = []
-        for first in (0, 1):
-            mean = aligned[first::2].mean(axis=0)
-            before, after = clock.read(mean, times_s + nudge_s * np.array([[-1], [1]]))
-            slope = (after - before) / (2 * nudge_s)
-            filtered = clock.filter_change @ mean
-            stretched = times_s[:, None] * slope + filtered
-            halves += [mean[clock.compared], -_STEP_S * slope, stretched, filtered]
-        one, other = np.split(_whitened(clock.whitening, np.array(halves, np.float32)), 2)
-        self._filtered = (one[3] + other[3]) / 2
+        halves = np.array([aligned[first::2].mean(axis=0) for first in (0, 1)])
+        terms = clock.terms @ halves[:, None]
+        one, other = np.split(_whitened(clock.whitening, np.concatenate(terms)), 2)
+        self._expected = ((one + other)[[0, 3]] / 2).reshape(2, -1)
         one, other = one[:3], other[:3]
         self.terms = (one + other) / 2
         # What the two halves share is the potential without the noise left in its mean.
-        shared = np.einsum("itc,jtc->tij", one, other)
+        shared = one.swapaxes(0, 1) @ other.transpose(1, 2, 0)
         self._information = (shared + shared.transpose(0, 2, 1)) / 2
         energies = np.maximum(np.sum(self.terms**2, axis=(1, 2)), 1e-30)
         shares = np.einsum("tii->i", shared) / energies
@@ -228,15 +236,18 @@ class _Template:
 
     def departures(self, whitened: Floats, warps: Floats) -> Floats:
         """The whitened firings, less what the template predicts at their warps."""
-        speeds = (warps[:, 1] - warps[:, 1].mean()).astype(np.float32)[:, None, None]
-        return whitened - self.terms[0] - speeds * self._filtered
+        speeds = (warps[:, 1] - warps[:, 1].mean()).astype(np.float32)
+        expected = np.column_stack([np.ones_like(speeds), speeds]) @ self._expected
+        expected = expected.reshape(whitened.shape)
+        return np.subtract(whitened, expected, out=expected)
 
     def read(self, departures: Floats) -> tuple[Floats, Floats]:
         """From whitened departures from T: n × (a − 1, aτ, a·ln s), and the last one's error."""
         weights = _weights(departures)
         by_instant = departures.swapaxes(0, 1) @ self.terms.transpose(1, 2, 0)
         products = np.einsum("nt,tni->ni", weights, by_instant)
-        inverse = np.linalg.pinv(np.tensordot(weights, self._information, 1), hermitian=True)
+        information = (weights @ self._information.reshape(-1, 9)).reshape(-1, 3, 3)
+        inverse = np.linalg.inv(information * (1 + _RIDGE * np.eye(3)))
         readings = np.einsum("nij,nj->ni", inverse, products)
         return readings - np.median(readings, axis=0), np.sqrt(np.abs(inverse[:, 2, 2])) + 1e-12
 
@@ -276,18 +287,30 @@ def _slow_course(clock: _Clock, firings: Floats) -> Floats:
 
 def _best_starts(clock: _Clock, aligned: Floats, whitened: Floats) -> Floats:
     """For each firing, the best of a coarse grid of further warps."""
-    times_s = (clock.times_s[clock.compared] - _STARTS[:, :1]) * np.exp(_STARTS[:, 1:])
+    grid = np.reshape(np.meshgrid(_START_SHIFTS * clock.step_s, _START_SPEEDS), (2, -1)).T
     starts = np.empty((len(aligned), 2))
     weights = _weights(whitened - whitened.mean(axis=0))
     # Each half is matched to the mean of the other, which holds none of its noise.
     for half in (0, 1):
         own = whitened[half::2] * weights[half::2, :, None]
-        bank = _whitened(clock.whitening, clock.read(aligned[1 - half :: 2].mean(axis=0), times_s))
+        bank = _at_starts(clock, aligned[1 - half :: 2].mean(axis=0))
         matches = own.reshape(len(own), -1) @ bank.reshape(len(bank), -1).T
         energies = weights[half::2] @ np.einsum("btc,btc->tb", bank, bank)
         likelihood = np.maximum(matches, 0) ** 2 / (2 * energies + 1e-30)
-        starts[half::2] = _STARTS[np.argmax(likelihood - np.abs(_STARTS) @ (1 / _USUAL_WARP), 1)]
+        starts[half::2] = grid[np.argmax(likelihood - np.abs(grid) @ (1 / _USUAL_WARP), 1)]
     return starts
+
+
+def _at_starts(clock: _Clock, template: Floats) -> Floats:
+    """The whitened template at every start. A shift by whole samples needs no whitening anew."""
+    reach, count = _START_SHIFTS.max(), clock.times_s[clock.compared].size
+    steps = 2 * np.arange(count + reach) + np.arange(2)[:, None] - reach
+    times_s = (clock.times_s[0] + clock.step_s * steps) * np.exp(_START_SPEEDS)[:, None, None]
+    whitened = _whitened(clock.whitening, np.concatenate(clock.read(template, times_s)))
+    firsts, phases = np.divmod(reach - _START_SHIFTS, 2)
+    samples = firsts[:, None] + np.arange(whitened.shape[1] - reach)
+    by_speed = whitened.reshape(_START_SPEEDS.size, 2, *whitened.shape[1:])
+    return np.concatenate(by_speed[:, phases[:, None], samples])
 
 
 def _weights(departures: Floats) -> Floats:
@@ -301,12 +324,18 @@ def _weights(departures: Floats) -> Floats:
 
 def _whitened(whitening: Floats, values: Floats) -> Floats:
     """n × compared samples × channels, less the first samples, which fill the filter."""
-    count, length, channels = values.shape
-    flat, taps = values.reshape(-1, channels), len(whitening)
-    total = np.zeros_like(flat)
-    for tap, matrix in enumerate(whitening):
-        total[taps - 1 :] += flat[taps - 1 - tap : len(flat) - tap] @ matrix
-    return total.reshape(count, length, channels)[:, taps - 1 :]
+    (count, length, channels), taps = values.shape, len(whitening)
+    matrix = whitening[::-1].reshape(-1, channels)
+    whitened = np.empty((count, length - taps + 1, channels), np.float32)
+    recent = sliding_window_view(values, taps, axis=1).swapaxes(2, 3)
+    for some in _in_batches(count, _FIRINGS_AT_ONCE):
+        flat = np.ascontiguousarray(recent[some]).reshape(-1, len(matrix))
+        np.matmul(flat, matrix, out=whitened[some].reshape(-1, channels))
+    return whitened
+
+
+def _in_batches(count: int, size: int) -> list[slice]:
+    return [slice(first, first + size) for first in range(0, count, size)]
 
 
 def _matched(whitening: Floats, whitened: Floats) -> Floats:
@@ -338,17 +367,15 @@ def _interpolation(places: Floats, size: int) -> Floats:
     whole, fraction = np.divmod(
         np.rint(places.clip(0, size - 1) * _KERNEL_STEPS).astype(int), _KERNEL_STEPS
     )
-    weights = np.zeros((*places.shape, size + 2 * _KERNEL_REACH), np.float32)
-    taps = whole[..., None] + 1 + np.arange(2 * _KERNEL_REACH)
-    np.put_along_axis(weights, taps, _LANCZOS[fraction], axis=-1)
-    return weights[..., _KERNEL_REACH:-_KERNEL_REACH]
+    return _lanczos_rows(size)[fraction, size - 1 - whole]
 
 
-def _lanczos_table() -> Floats:
+@lru_cache(maxsize=8)
+def _lanczos_rows(size: int) -> Floats:
+    """For each fraction of a sample, its weights at each place in a row, from the last place on."""
     taps = np.arange(1 - _KERNEL_REACH, _KERNEL_REACH + 1)
     distances = np.arange(_KERNEL_STEPS)[:, None] / _KERNEL_STEPS - taps
     weights = np.sinc(distances) * np.sinc(distances / _KERNEL_REACH)
-    return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
-
-
-_LANCZOS = _lanczos_table()
+    padded = np.pad(weights / weights.sum(axis=1, keepdims=True), [(0, 0), (size, size)])
+    rows = sliding_window_view(padded.astype(np.float32), size, axis=1)
+    return rows[:, _KERNEL_REACH:]
