@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 from emgbench.errors import InputError
@@ -27,6 +28,7 @@ from emgbench.measure.questions import (
 from emgbench.measure.resolve import PLATEAU_OR_SPAN, check, with_span
 from emgbench.measure.results import Result
 from emgbench.measure.run import for_each, measure
+from emgbench.parallel import side_by_side
 from emgbench.progress import Progress, no_progress, progress_part
 from emgbench.project.opening import Filters
 from emgbench.project.recipe_toml import parts_in, toml_of
@@ -120,15 +122,18 @@ class Recipe:
         """Replace the workspace's rows of results by the recipe's, and compute them."""
         workspace.edit(measurements=(), current=None, zones=self.zones or workspace.state.zones)
         self.setup.apply(workspace)
+        for window in self.windows:
+            add_fatigue_window(workspace, window)
         share = _SEARCH_SHARE_OF_TIME if self.find_units else 0
         if self.find_units:
-            found = find_units(
-                workspace.signals, self.find_units, progress_part(progress, 0, share)
+            # Windows need no units, and the search often leaves a core idle.
+            found, _ = side_by_side(
+                partial(find_units, workspace.signals, self.find_units),
+                partial(compute_awaited, workspace, must_succeed=True),
+                progress_part(progress, 0, share),
             )
             workspace.set_units(found, self.find_units)
         recording = workspace.state.recording
-        for window in self.windows:
-            add_fatigue_window(workspace, window)
         if self.units:
             for unit in [recording.unit(self.units.unit)] if self.units.unit else recording.units:
                 question = with_span(workspace.signals, replace(self.units, unit=unit.number))
