@@ -1,13 +1,26 @@
+import sys
 import threading
+from pathlib import Path
 
 import pytest
 from PySide6.QtCore import QTimer
+from PySide6.QtGui import QFont, QFontDatabase
 
 import emgbench
 from emgbench.ui.core import survey
 from emgbench.ui.document import recovery
 from emgbench.ui.main_window import MainWindow
 from tests.ui.user import User
+
+
+@pytest.fixture(scope="session", autouse=sys.platform == "win32")
+def fonts(qapp):
+    """Off screen, Qt finds no font on Windows. This is the one that it takes on Linux."""
+    import matplotlib
+
+    for file in Path(matplotlib.get_data_path(), "fonts", "ttf").glob("DejaVuSans*.ttf"):
+        QFontDatabase.addApplicationFont(str(file))
+    qapp.setFont(QFont("DejaVu Sans", 9))
 
 
 @pytest.fixture(scope="session")
