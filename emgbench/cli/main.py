@@ -12,7 +12,7 @@ from emgbench import plugins
 from emgbench.cli.output import is_closed_pipe, prepare_streams, warn
 from emgbench.errors import InputError
 from emgbench.formats.writers.atomic import LACK_OF_SPACE
-from emgbench.parallel import switch_threads_often
+from emgbench.parallel import share_one_heap, switch_threads_often
 from emgbench.version import __version__
 
 COMMANDS = {
@@ -43,6 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     prepare_streams()
     switch_threads_often()
+    share_one_heap()
     try:
         try:
             return _run(_without_plugins(arguments))

@@ -9,7 +9,7 @@ from dataclasses import asdict
 
 from emgbench import plugins
 from emgbench.errors import InputError, describe_unexpected
-from emgbench.parallel import one_blas_thread
+from emgbench.parallel import one_blas_thread, share_one_heap, switch_threads_often
 from emgbench.progress import Cancelled, Progress, no_progress
 from emgbench.study.fingerprint import code_digest
 from emgbench.study.jobs.analysis import analyse
@@ -43,6 +43,8 @@ if __name__ == "__main__":
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     sys.stdout = sys.stderr  # which escapes what its code page lacks, and does not fail
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    switch_threads_often()
+    share_one_heap()
     code_digest()  # before the files can change under the running code
     for line in sys.stdin:
         print(json.dumps(asdict(run_task(Task(**json.loads(line))))), file=answers, flush=True)

@@ -73,9 +73,14 @@ def inventory_of(name: str, arrays: Mapping[str, Any]) -> Inventory:
     return Inventory(tuple(recordings), frozenset(links))
 
 
+def channel_signatures(samples: Any) -> frozenset[bytes]:
+    """One for each channel that is not flat."""
+    some = np.asarray(samples[:, :: max(samples.shape[1] // _SAMPLES_PER_SIGNATURE, 1)], np.float32)
+    return frozenset(_signature(each) for each in some if (each[1:] != each[:-1]).any())
+
+
 def _held(plain: Mapping[str, Any], arrays: Mapping[str, Any], samples: Any) -> Held:
     state = plain["state"] or {}
-    some = np.asarray(samples[:, :: max(samples.shape[1] // _SAMPLES_PER_SIGNATURE, 1)], np.float32)
     forces = [(t["name"], t.get("offset"), t.get("maximum")) for t in plain["aux"] if t["is_force"]]
     marks = {
         "bad channels": state.get("bad_channels") or (),
@@ -88,7 +93,7 @@ def _held(plain: Mapping[str, Any], arrays: Mapping[str, Any], samples: Any) -> 
     return Held(
         name=plain["name"],
         is_simulated=bool(plain["truth"]),
-        channels=frozenset(_signature(each) for each in some if (each[1:] != each[:-1]).any()),
+        channels=channel_signatures(samples),
         units={unit["number"]: _signature(_firings(unit, arrays)) for unit in plain["units"]},
         has_found_units=bool(plain["units"] and state.get("found_by")),
         corrections=_corrections(plain, arrays) | _verdicts(state.get("review") or {}),
