@@ -77,6 +77,19 @@ def test_a_flawless_reading_without_a_model_of_its_own_keeps_a_margin_for_bias(h
     assert low_m_s < 3.9 and high_m_s > 4.1
 
 
+@pytest.mark.parametrize(
+    ("cv_m_s", "standard_errors"),
+    [(4.0, (-1.96, 1.96)), (4.26, (-1.645, 6.3)), (3.76, (-6.19, 1.645))],
+)
+def test_an_interval_holds_the_reading_and_95_percent_of_the_models_belief(cv_m_s, standard_errors):
+    """The model's 4 m/s has a standard error of 1%. The factors are from a printed table."""
+    own, model = reading(cv_m_s, 1e-6), reading(4, 0.08)
+    model = model.changed(ci95_m_s=tuple(4 * np.exp([-0.0196, 0.0196])))
+    allowance = allowance_for(own, own, 0.0, FibreFit(model, FibreParameters()), True, 3)
+    ends_m_s = np.array(allowance.applied(own).ci95_m_s)
+    assert 100 * np.log(ends_m_s / 4) == pytest.approx(standard_errors, abs=0.01)
+
+
 def test_a_flawless_fit_keeps_a_margin_for_the_bias_that_leaves_no_trace():
     """Uneven tissue can stretch the muscle's image by 2.5%, as a wrong spacing does here."""
     firings = firings_of_unit(40, 0.001)

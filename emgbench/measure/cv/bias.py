@@ -7,8 +7,10 @@ the witness to that. Where it is in doubt, only a wave that keeps its shape can 
 
 import math
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 
 from emgbench.reasons import Reason, rule
+from emgbench.statistics import Z_95
 from emgbench.velocity.estimate import Estimate
 from emgbench.velocity.fibre_model import FibreFit
 from emgbench.velocity.fibre_model.verdict import PENNATE, WIDEST_OK_MARGIN
@@ -34,6 +36,7 @@ _LEAST_TOLERANCE, _TOLERANCE_PER_ROOT_OF_MISFIT, _MOST_TOLERANCE = 0.07, 0.4, 0.
 _LARGEST_EXCESS = 0.05
 # Few muscles conduct faster than this, and a standing wave often seems to.
 _FASTEST_UNCHECKED_M_S = 5.5
+_HELD = 0.95  # the share of true values that an interval is to hold
 
 LARGE_BIAS = rule(
     "large-bias",
@@ -122,7 +125,7 @@ def allowance_for(
     if fit.is_pennate:
         return Allowance(*_BIAS_IF_PENNATE, total, PENNATE).holding(1 + noise, *ends)
     if model.status == "ok" and is_own:
-        return _checked(allowance.holding(*ends), cv_m_s, model)
+        return _checked(_holding_model(allowance, *ends), cv_m_s, model)
     if model.status == "ok" and total is not None:
         return _borrowed(allowance, cv_m_s, total)
 
@@ -137,6 +140,21 @@ def allowance_for(
     if is_suspect or is_too_high or pairs < _FEWEST_PAIRS_TO_VOUCH:
         return replace(allowance.holding(1, *ends), doubt=BIAS_UNKNOWN.about(reason=model.reason))
     return allowance
+
+
+def _holding_model(allowance: Allowance, low: float, high: float) -> Allowance:
+    """Widened to hold 95% of the model's belief, whose own interval is from `low` to `high`.
+
+    Where the reading lies beyond one end, less than 2.5% is left out there, and so more may be left
+    out at the other end.
+    """
+    belief = NormalDist(math.log(low * high) / 2, math.log(high / low) / 2 / Z_95)
+    slowest, fastest = max(1 + allowance.low, low / 2), 1 + allowance.high
+    if fastest > high:
+        low = math.exp(belief.inv_cdf(belief.cdf(math.log(fastest)) - _HELD))
+    elif slowest < low:
+        high = math.exp(belief.inv_cdf(belief.cdf(math.log(slowest)) + _HELD))
+    return allowance.holding(low, high)
 
 
 def _checked(allowance: Allowance, cv_m_s: float, model: Estimate) -> Allowance:
