@@ -22,7 +22,7 @@ from tests.benchmarks.common import tell
 from tests.real_data import FOLDER
 
 TOOLS = FOLDER.parent / "tools"
-FIRST_SEED, SECONDS, MEASURED_UNITS = 500, 6.0, 10
+FIRST_SEED, SECONDS, MEASURED_UNITS = 600, 6.0, 10
 GRIDS = ("g8", "g8", "g4", "g8", "g10", "g8")
 SCALED = ("fan", "bend", "fusiform", "fat_wave", "pennation", "step", "gain", "contact", "fat")
 

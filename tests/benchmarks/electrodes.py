@@ -17,6 +17,7 @@ from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.recording import Recording
 from emgbench.recording.signals import Signals
 from emgbench.recording.units import MotorUnit
+from tests.benchmarks.change import DENSE_GRID
 from tests.benchmarks.common import VASTUS, tell
 from tests.real_data import FOLDER
 from tests.travelling_potentials import LEAST_SHARES, largest_travelling, share_with_a_line
@@ -36,12 +37,14 @@ MUSCLES = (
 )
 SEED, TRIALS, TRIAL_S = 11, 3, 6
 BICEPS = {"fs_hz": 2048, "ied_mm": 5, "amplitude_unit": "mV", "channels": "14-9,16,15"}
+DENSE_OPTIONS = {"fs_hz": 10240, "ied_mm": 4, "amplitude_unit": "mV", "grid": DENSE_GRID}
 
 
 def run(folder, peer):
     if VASTUS.exists():
         vastus = Signals(emgbench.read(VASTUS))
-        pieces_of_a_plateau(vastus)
+        pieces_of_a_plateau(vastus.recording)
+        halves_of_dense_grid()
         lines_of_largest("vastus", vastus)
         for name in ("biceps_2kg", "biceps_4kg"):
             lines_of_largest(name, Signals(emgbench.read(FOLDER / f"{name}.mat", **BICEPS)))
@@ -54,10 +57,37 @@ def span_reading(signals, **choices):
     return measure_span(plan, steadiest_electrodes(plan), no_progress)
 
 
-def pieces_of_a_plateau(signals):
-    found = [span_reading(signals, start_s=s, end_s=s + 2.5) for s in np.arange(8, 23, 2.5)]
-    scatter = np.std([each.estimate.cv_m_s for each in found], ddof=1)
-    tell("vastus, SD of pieces of 2.5 s", f"{scatter:.3f} m/s", scatter <= 0.025)
+def pieces_of_a_plateau(recording):
+    bench = emgbench.Workbench(recording)
+    found = [bench.measure(start_s=s, end_s=s + 2.5).estimate for s in np.arange(8, 23, 2.5)]
+    sound = sum(each.status == "ok" for each in found)
+    tell("vastus, pieces of 2.5 s that are ok", f"{sound} of {len(found)}", sound == len(found))
+    scatter = np.std([each.cv_m_s for each in found], ddof=1)
+    tell("their SD", f"{scatter:.3f} m/s", scatter <= 0.025)
+    halves = [np.ptp(each.ci95_m_s) / 2 for each in found]
+    tell("their half-widths", f"{min(halves):.3f} to {max(halves):.3f} m/s", max(halves) <= 0.25)
+
+
+def halves_of_dense_grid():
+    """Each half is measured as a recording of its own, with the firings found in the whole."""
+    bench = emgbench.Workbench(FOLDER / "dense_grid.mat", **DENSE_OPTIONS)
+    numbers = [unit.number for unit in bench.find_units()]
+    sound = [n for n in numbers if bench.measure(unit=n).estimate.status == "ok"]
+    figure = f"{len(sound)} of {len(numbers)}"
+    tell("dense grid, units that are ok", figure, 4 * len(sound) > len(numbers))
+    whole, halves = bench.recording, []
+    for samples in np.array_split(np.arange(whole.sample_count), 2):
+        units = tuple(
+            MotorUnit(unit.number, np.intersect1d(unit.firings, samples) - samples[0])
+            for unit in whole.units
+        )
+        half = Recording(whole.samples_uv[:, samples], whole.fs_hz, whole.layout, units=units)
+        other = emgbench.Workbench(half)
+        other.bad_channels = bench.bad_channels
+        halves.append([other.measure(unit=n).estimate for n in sound])
+    for number, *pair in zip(sound, *halves, strict=True):
+        told = (f"{e.cv_m_s:.2f} {e.status} {e.column} {e.electrodes}" for e in pair if e.cv_m_s)
+        tell(f"unit {number}, in each half", "; ".join(told))
 
 
 def lines_of_largest(name, signals):
@@ -79,12 +109,12 @@ def other_firings():
             at = span_reading(signals).choice
             places.setdefault(None, []).append((at.column, at.electrodes))
             for unit, identity in zip(signals.recording.units, identities, strict=True):
-                if identity % 3 == 0:
+                if identity % 3 < 2:
                     places.setdefault(identity, []).append(place_of_unit(signals, unit.number))
-        for identity, own in places.items():
-            same["spans" if identity is None else "units"] += [
-                a == b for a, b in combinations(own, 2)
-            ]
+        alike = {key: [a == b for a, b in combinations(own, 2)] for key, own in places.items()}
+        same["spans"] += alike.pop(None)
+        same["units"] += (units := [each for own in alike.values() for each in own])
+        tell(f"{muscle} under {layout}, units", f"{sum(units)} of {len(units)}")
     for kind, own in same.items():
         figure = f"{np.mean(own):.0%} of {len(own)}"
         tell(f"two trials give the same electrodes, {kind}", figure, np.mean(own) >= 0.9)

@@ -119,6 +119,13 @@ def test_a_unit_has_the_muscles_rows_unless_they_reach_across_its_own_zone(own_z
     assert choice.zone_mm == pytest.approx(own_zone_mm, abs=1)
 
 
+def test_a_unit_gives_up_its_own_column_for_a_far_longer_run_beside_it():
+    short = from_zone(12, rows=12)
+    short[7:] = np.nan
+    choice = for_unit(signals_of(train(1), train(0.7)), signals_of(short, from_zone(12, rows=12)))
+    assert (choice.column, choice.electrodes) == (2, (5, 12))
+
+
 def test_a_unit_is_found_in_any_column_where_the_muscle_shows_no_wave():
     standing = np.ones((12, 1)) * train(5)[0] * np.hanning(12)[:, None]
     signals = signals_of(standing, standing, standing, train(1))

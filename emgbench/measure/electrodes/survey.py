@@ -190,6 +190,11 @@ class SpanSurvey(Survey):
             return False
         return bool(usable_channels(self._cut(at)).all()) and self.estimate(at).status != "refused"
 
+    def has_far_longer(self, run: Run) -> bool:
+        """Whether some column has a run of twice as many pairs, as beside lost electrodes."""
+        others = (other for column in self.columns for other in self.runs(column))
+        return any(other.pairs >= 2 * run.pairs for other in others)
+
     def _merit(self, place: Place) -> float:
         # Counted from just beside the middle column, so that no two are equally near.
         steps = abs(place.column - (self.signals.layout.columns + 1) // 2 - 0.1)
@@ -244,7 +249,9 @@ class PotentialSurvey(Survey):
     def _usual_run(self, column: int) -> Run | None:
         """The muscle's run, unless it reaches across the potential's own zone."""
         run = self.muscle.steadiest(column)
-        if run is None or (zone_mm := self.zone_mm(column)) is None:
+        if run is None or self.muscle.has_far_longer(run):
+            return None
+        if (zone_mm := self.zone_mm(column)) is None:
             return run
         is_clear = clearance_mm(run.electrodes, (zone_mm, zone_mm), self.signals.layout.ied_mm) >= 0
         return run if is_clear else self.steadiest(column)
