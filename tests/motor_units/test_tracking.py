@@ -75,6 +75,24 @@ def test_a_few_units_are_matched_though_noisy_or_two_look_alike(own, look_alikes
     assert [(i, j, doubt) for i, j, _, doubt in found] == [(n, n, None) for n in range(len(own))]
 
 
+@pytest.mark.parametrize(
+    ("percents", "odd"), [([4] + [0] * 7, [1]), ([4, -3, 3, -2, 2, -1, 1, 0], [])]
+)
+def test_a_pair_is_doubted_if_it_alone_needs_another_stretch(trials, percents, odd):
+    first = fingerprints(Signals(trials[0]))
+    times = np.arange(count := first.potentials_uv.shape[-1]) - count // 2
+    slower = [
+        potential @ np.sinc(times[:, None] - times / (1 + percent / 100))
+        for potential, percent in zip(first.potentials_uv, percents, strict=True)
+    ]
+    apart = tuple(firings[:1] for firings in first.firings)
+    links = match_units(
+        [first, replace(first, potentials_uv=np.array(slower), firings=apart)]
+    ).links
+    assert [link.units for link in links[:7]] == [(n, n) for n in range(1, 8)]
+    assert [link.units[0] for link in links if link.reason_code == "track-odd-stretch"] == odd
+
+
 def test_two_muscles_share_no_sure_unit(trials):
     found = matching(trials[0], trial(1, seed=1))
     assert [link.status for link in found.links] in ([], ["doubtful"])

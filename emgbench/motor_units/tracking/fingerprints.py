@@ -7,8 +7,9 @@ correlated at the best lag, after a search for the grid's shift and for a stretc
 correlation is corrected for the noise in each potential, and lowered where their sizes differ.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import product
+from itertools import groupby, product
 
 import numpy as np
 
@@ -16,9 +17,12 @@ from emgbench.arrays import Bools, Complexes, Floats, Ints
 from emgbench.motor_units.potentials.averaging import evenly
 from emgbench.motor_units.potentials.joint import unit_potentials
 from emgbench.motor_units.tracking.grid_shift import across_matrix, shifted_along
-from emgbench.progress import Progress, no_progress
+from emgbench.parallel import in_parallel
+from emgbench.progress import Progress, no_progress, standing_at
+from emgbench.recording.memory import Memory
 from emgbench.recording.signals import Signals
 from emgbench.velocity.change.spectra import Grid, Spectra, pooled, spectra_of
+from emgbench.velocity.peaks import peak_indices
 
 # A potential lasts up to about 30 ms.
 _HALF_WINDOW_S = 0.018
@@ -75,7 +79,8 @@ class Fingerprints:
 
 @dataclass(frozen=True, eq=False)
 class Likeness:
-    """`scores` is first × second units, from 0 to 1.
+    """`scores` is first × second units, from 0 to 1. `own_stretches` suit each pair best, and
+    `needs_own_stretch` says where that has raised the score.
 
     The second grid lies `shift_mm` from the first, towards higher (rows, columns), once it is
     turned back if it `is_turned`. Its potentials last `stretch` times as long. `merit` is high
@@ -83,6 +88,8 @@ class Likeness:
     """
 
     scores: Floats
+    own_stretches: Floats
+    needs_own_stretch: Bools
     shift_mm: tuple[float, float]
     stretch: float
     merit: float = 0.0
@@ -122,7 +129,8 @@ def likeness(
 ) -> Likeness:
     """The scores at the shift and stretch that suit the units best, on equal layouts."""
     if not _shared_channels(first, second).any():
-        return Likeness(np.zeros((len(first.numbers), len(second.numbers))), (0.0, 0.0), 1.0)
+        nothing = np.zeros((len(first.numbers), len(second.numbers)))
+        return Likeness(nothing, nothing + 1, nothing > 0, (0.0, 0.0), 1.0)
     comparison = _Comparison(first, second)
     columns, rows = first.potentials_uv.shape[1:3]
     middle, level = len(_SHIFTS) // 2, len(_STRETCHES) // 2
@@ -131,24 +139,24 @@ def likeness(
     coarse: list[tuple[int, ...]] = [
         *product(along[::3], across[::3], range(level % 4, len(_STRETCHES), 4))
     ]
-    for done, place in enumerate(coarse):
-        progress(done / len(coarse))
-        comparison.merit(place)
+    comparison.score_all(coarse, progress)
     best, before = max(coarse, key=comparison.merit), None
     while best != before:
         before = best
         near = product(*([n - 1, n, n + 1] for n in best))
         inside = [p for p in near if p[0] in along and p[1] in across and 0 <= p[2] <= 2 * level]
+        comparison.score_all(inside, standing_at(progress, 1))
         best = max([best, *inside], key=comparison.merit)
     shift_mm = first.ied_mm * _SHIFTS[list(best[:2])]
     # A unit's CV may change by a little more or less than the others'.
-    own = [
-        comparison.scores((*best[:2], step)) * (1 - _OWN_STRETCH_PENALTY * abs(step - best[2]))
-        for step in range(len(_STRETCHES))
-        if abs(step - best[2]) <= _OWN_STRETCH_STEPS
-    ]
+    steps = np.flatnonzero(np.abs(np.arange(len(_STRETCHES)) - best[2]) <= _OWN_STRETCH_STEPS)
+    own = np.array([comparison.scores((*best[:2], step)) for step in steps.tolist()])
+    scores = np.max(own * (1 - _OWN_STRETCH_PENALTY * np.abs(steps - best[2]))[:, None, None], 0)
+    peaks = peak_indices(own.reshape(steps.size, -1).T).reshape(scores.shape)
+    own_stretches = np.interp(peaks, np.arange(steps.size), _STRETCHES[steps])
     stretch, merit = float(_STRETCHES[best[2]]), comparison.merit(best)
-    return Likeness(np.max(own, axis=0), tuple(shift_mm.tolist()), stretch, merit)
+    is_needed = scores > comparison.scores(best)
+    return Likeness(scores, own_stretches, is_needed, tuple(shift_mm.tolist()), stretch, merit)
 
 
 class _Comparison:
@@ -158,19 +166,31 @@ class _Comparison:
     """
 
     def __init__(self, first: Fingerprints, second: Fingerprints) -> None:
-        self.sides, rows = (first, second), first.potentials_uv.shape[2]
+        self.sides = (first, second)
         seen = [np.diff(side.segments, side.order, axis=2) for side in self.sides]
         self.shared = _shared_channels(first, second)
         self.whitening = _whitening([np.nan_to_num(each[:, self.shared]) for each in seen])
-        self.lags = np.exp(2j * np.pi * np.outer(_HZ, _LAGS_S)).astype(np.complex64)
-        self.moved = []
-        for side, half in zip(self.sides, (0.5, -0.5), strict=True):
-            both = np.array([_filled(side.potentials_uv), _filled(side.noise_uv)])
-            moved, fs_hz = np.broadcast_to(both, (_SHIFTS.size, *both.shape)), side.fs_hz
-            if rows >= _FEWEST_ROWS_TO_SHIFT:
-                moved, fs_hz = shifted_along(both, fs_hz, side.ied_mm, half * side.ied_mm * _SHIFTS)
-            self.moved.append((np.diff(moved, side.order, axis=-2), fs_hz))
+        # The real part of a product with these, taken in real numbers.
+        self.lags = (
+            np.exp(-2j * np.pi * np.outer(_LAGS_S, _HZ)).astype(np.complex64).view(np.float32)
+        )
+        self.moved = in_parallel(self._moved, (0, 1))
         self._scores: dict[tuple[int, ...], Floats] = {}
+        self._mixings = Memory(2 * _SHIFTS.size)
+
+    def score_all(self, places: Iterable[tuple[int, ...]], progress: Progress) -> None:
+        """Places that differ only across the fibres share their spectra."""
+        new = sorted((p for p in places if p not in self._scores), key=lambda p: p[::2])
+        groups = [list(group) for _, group in groupby(new, lambda place: place[::2])]
+
+        def score(index: int) -> None:
+            progress(index / len(groups))
+            spectra = [self._spectra(side, *groups[index][0][::2]) for side in (0, 1)]
+            for place in groups[index]:
+                both = (each @ self._mixing(side, place[1]) for side, each in enumerate(spectra))
+                self._scores[place] = self._compared(*both)
+
+        in_parallel(score, range(len(groups)))
 
     def merit(self, place: tuple[int, ...]) -> float:
         """High where many units have a close partner."""
@@ -178,31 +198,57 @@ class _Comparison:
         return float(sum(np.sum(scores.max(axis=axis) ** _MERIT_POWER) for axis in (0, 1)))
 
     def scores(self, place: tuple[int, ...]) -> Floats:
-        if place not in self._scores:
-            (first, *one), (second, *other) = (self._whitened(side, place) for side in (0, 1))
-            cross = (first @ second.conj().swapaxes(1, 2)).transpose(1, 2, 0)
-            shapes = np.clip((cross @ self.lags).real.max(axis=-1), 0, 1)
-            # All amplitudes may change together, with the gain or the skin's preparation.
-            log_ratios = np.log(one[0][:, None] / other[0])
-            closest = (shapes == shapes.max(axis=0)) & (shapes == shapes.max(axis=1)[:, None])
-            log_ratios -= np.median(log_ratios[closest])
-            doubt = _NOISE_PENALTY * np.minimum(one[1][:, None] + other[1], 2)
-            self._scores[place] = shapes * np.exp(-_SIZE_PENALTY * log_ratios**2) * (1 - doubt)
+        self.score_all([place], no_progress)
         return self._scores[place]
 
-    def _whitened(self, side: int, place: tuple[int, ...]) -> tuple[Complexes, Floats, Floats]:
-        """Frequency × units × channels, scaled so that each unit less its noise has norm 1.
+    def _moved(self, side: int) -> tuple[Floats, float]:
+        """Shifts × potential and noise × units × columns × channels × samples, and their rate."""
+        prints, half = self.sides[side], 0.5 - side
+        both = np.array([_filled(prints.potentials_uv), _filled(prints.noise_uv)])
+        moved, fs_hz = np.broadcast_to(both, (_SHIFTS.size, *both.shape)), prints.fs_hz
+        if both.shape[3] >= _FEWEST_ROWS_TO_SHIFT:
+            moved, fs_hz = shifted_along(both, fs_hz, prints.ied_mm, half * prints.ied_mm * _SHIFTS)
+        return np.diff(moved, prints.order, axis=-2), fs_hz
 
-        With it come each unit's size, and the share of its energy that is noise.
-        """
-        (moved, fs_hz), half, ied_mm = self.moved[side], 0.5 - side, self.sides[side].ied_mm
-        spectra = _spectra(moved[place[0]], fs_hz * _STRETCHES[place[2]] ** -half)
-        across = across_matrix(len(self.shared), ied_mm, half * ied_mm * _SHIFTS[place[1]])
-        spectra = (across @ spectra.reshape(*spectra.shape[:3], -1)).reshape(spectra.shape)
-        white = spectra[:, :, self.shared].transpose(0, 3, 1, 2) @ self.whitening
-        whole, noise = np.sum(np.abs(white) ** 2, axis=(1, 3))
-        size = np.sqrt(np.maximum(whole - noise, _LEAST_RELIABILITY * whole)) + 1e-20
-        return white[0] / size[:, None], size, noise / (whole + 1e-20)
+    def _spectra(self, side: int, along: int, stretch: int) -> Complexes:
+        """Frequency × each unit's potential and then each one's noise × channels."""
+        moved, fs_hz = self.moved[side]
+        spectra = _spectra(moved[along], fs_hz * _STRETCHES[stretch] ** (side - 0.5))
+        return np.moveaxis(spectra.reshape(-1, self.shared.size, _HZ.size), -1, 0).copy()
+
+    def _mixing(self, side: int, across: int) -> Complexes:
+        """Frequency × channels × whitened channels, for a shift across the fibres."""
+
+        def mixing() -> Complexes:
+            (columns, rows), ied_mm = self.shared.shape, self.sides[side].ied_mm
+            shifting = across_matrix(columns, ied_mm, (0.5 - side) * ied_mm * _SHIFTS[across])
+            to_shared = np.kron(shifting, np.eye(rows, dtype=np.float32))[self.shared.ravel()]
+            return to_shared.T @ self.whitening
+
+        return self._mixings.get((side, across), mixing)
+
+    def _compared(self, *whitened: Complexes) -> Floats:
+        (first, *one), (second, *other) = map(_of_norm_one, whitened)
+        cross = (first @ second.conj().swapaxes(1, 2)).reshape(_HZ.size, -1).T.copy()
+        shapes = (self.lags @ cross.view(np.float32).T).max(axis=0).clip(0, 1)
+        shapes = shapes.reshape(first.shape[1], -1)
+        # All amplitudes may change together, with the gain or the skin's preparation.
+        log_ratios = np.log(one[0][:, None] / other[0])
+        closest = (shapes == shapes.max(axis=0)) & (shapes == shapes.max(axis=1)[:, None])
+        log_ratios -= np.median(log_ratios[closest])
+        doubt = _NOISE_PENALTY * np.minimum(one[1][:, None] + other[1], 2)
+        return shapes * np.exp(-_SIZE_PENALTY * log_ratios**2) * (1 - doubt)
+
+
+def _of_norm_one(white: Complexes) -> tuple[Complexes, Floats, Floats]:
+    """Frequency × units × channels, scaled so that each unit less its noise has norm 1.
+
+    With it come each unit's size, and the share of its energy that is noise.
+    """
+    parts = white.view(np.float32)
+    whole, noise = np.einsum("fuc,fuc->u", parts, parts).reshape(2, -1)
+    size = np.sqrt(np.maximum(whole - noise, _LEAST_RELIABILITY * whole)) + 1e-20
+    return white[:, : size.size] * (1 / size[:, None]), size, noise / (whole + 1e-20)
 
 
 def _shared_channels(*sides: Fingerprints) -> Bools:
@@ -257,7 +303,8 @@ def _spectra(values: Floats, fs_hz: float) -> Complexes:
     taper = np.sin(np.pi / 2 * np.minimum(1, 2 * (1 - np.abs(places)))) ** 2
     time_s = places * (places.size // 2) / fs_hz
     matrix = taper[:, None] * np.exp(-2j * np.pi * np.outer(time_s, _HZ)) * (0.45 * fs_hz > _HZ)
-    return (values @ matrix.astype(np.complex64).view(np.float32)).view(np.complex64)
+    flat = values.reshape(-1, places.size) @ matrix.astype(np.complex64).view(np.float32)
+    return flat.view(np.complex64).reshape(*values.shape[:-1], _HZ.size)
 
 
 def _whitening(segments: list[Complexes]) -> Complexes:

@@ -5,6 +5,8 @@ above 250 Hz. So the potential is taken as a wave that leaves its end plate in b
 a standing part, each of smoothly varying size, and is interpolated by Gaussian-process regression.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from emgbench.arrays import Complexes, Floats
@@ -33,15 +35,18 @@ def shifted_along(
     spectra = np.fft.rfft(potentials_uv)[..., : hz.size]
     wanted_mm = (shifts_mm[:, None] + rows_mm).ravel()
     shifted = np.empty((shifts_mm.size, *spectra.shape), np.complex64)
-    for unit in range(spectra.shape[1]):
-        cv_m_s, plates_mm = _propagation(spectra[0, unit], hz, rows_mm)
+    among, between = (_smooth(mm, rows_mm, _ALONG_MM) for mm in (rows_mm, wanted_mm))
+    noise = _NOISE_SHARE * np.eye(rows_mm.size, dtype=np.float32)
+    for unit, (cv_m_s, plates_mm) in enumerate(_propagations(spectra[0], hz, rows_mm)):
         known, wanted = (_wave(mm, plates_mm, hz / cv_m_s) for mm in (rows_mm, wanted_mm))
-        covariance = _covariance(rows_mm, known, rows_mm, known)
-        covariance += _NOISE_SHARE * np.eye(rows_mm.size, dtype=np.float32)
-        weights = np.linalg.solve(covariance, spectra[:, unit].transpose(1, 3, 2, 0))
-        values = _covariance(wanted_mm, wanted, rows_mm, known) @ weights
-        values = values.reshape(*values.shape[:2], shifts_mm.size, rows_mm.size, -1)
-        shifted[:, :, unit] = values.transpose(2, 4, 0, 3, 1)
+        covariance = among * (known[..., None] * known[..., None, :].conj() + _STANDING_SHARE)
+        weights = np.linalg.solve(covariance + noise, spectra[:, unit].transpose(1, 3, 2, 0))
+        # The covariance with the wanted places is large, so its two parts are applied in turn.
+        weights = np.moveaxis(weights, -1, 0)
+        travelling, standing = np.tensordot([weights * known.conj(), weights], between, (-1, 1))
+        values = wanted * travelling + _STANDING_SHARE * standing
+        values = values.reshape(*values.shape[:3], shifts_mm.size, rows_mm.size)
+        shifted[:, :, unit] = values.transpose(3, 0, 1, 4, 2)
     shorter = 2 * hz.size - 1
     return np.fft.irfft(shifted, shorter) * (shorter / length), fs_hz * shorter / length
 
@@ -63,11 +68,6 @@ def _smooth(one_mm: Floats, other_mm: Floats, reach_mm: float) -> Floats:
     return ((1 + distance) * np.exp(-distance)).astype(np.float32)
 
 
-def _covariance(one_mm: Floats, one: Complexes, other_mm: Floats, other: Complexes) -> Complexes:
-    travelling = one[..., :, None] * other[..., None, :].conj()
-    return _smooth(one_mm, other_mm, _ALONG_MM) * (travelling + _STANDING_SHARE)
-
-
 def _wave(places_mm: Floats, plates_mm: Floats, cycles_per_m: Floats) -> Complexes:
     """End plates × frequencies × places."""
     travelled_m = np.hypot(places_mm - plates_mm[:, None], _END_PLATE_MM) / 1000
@@ -75,15 +75,16 @@ def _wave(places_mm: Floats, plates_mm: Floats, cycles_per_m: Floats) -> Complex
     return np.cos(phases) + 1j * np.sin(phases)
 
 
-def _propagation(spectra: Complexes, hz: Floats, rows_mm: Floats) -> tuple[float, Floats]:
-    """The velocity, and each column's end plate, that best explain columns × rows × frequencies."""
+def _propagations(units: Complexes, hz: Floats, rows_mm: Floats) -> Iterator[tuple[float, Floats]]:
+    """Each unit's velocity, and each column's end plate, from its columns × rows × frequencies."""
     band = (hz > _TRAVELLING_HZ[0]) & (hz < _TRAVELLING_HZ[1])
     plates_mm = np.linspace(rows_mm[0], rows_mm[-1], 4 * rows_mm.size - 3)
     cycles_per_m = (hz[band] / _VELOCITIES_M_S[:, None]).ravel()
     models = np.diff(_wave(rows_mm, plates_mm, cycles_per_m))
     models /= np.linalg.norm(models, axis=-1, keepdims=True) + 1e-9
-    models = models.reshape(-1, band.sum(), rows_mm.size - 1).swapaxes(0, 1)
-    fits = np.abs(models.conj() @ np.diff(spectra[..., band], axis=1).T) ** 2
-    fits = fits.sum(axis=0).reshape(plates_mm.size, _VELOCITIES_M_S.size, -1)
-    speed = fits.max(axis=0).sum(axis=-1).argmax()
-    return float(_VELOCITIES_M_S[speed]), plates_mm[fits[:, speed].argmax(axis=0)]
+    models = models.reshape(-1, band.sum(), rows_mm.size - 1).swapaxes(0, 1).conj().copy()
+    for spectra in units:
+        fits = np.abs(models @ np.diff(spectra[..., band], axis=1).T.copy()) ** 2
+        fits = fits.sum(axis=0).reshape(plates_mm.size, _VELOCITIES_M_S.size, -1)
+        speed = fits.max(axis=0).sum(axis=-1).argmax()
+        yield float(_VELOCITIES_M_S[speed]), plates_mm[fits[:, speed].argmax(axis=0)]

@@ -10,17 +10,23 @@ import numpy as np
 from emgbench.arrays import Floats, Ints
 from emgbench.errors import InputError
 from emgbench.motor_units.quality import DUPLICATE_SHARE, shared_fractions
-from emgbench.motor_units.tracking.fingerprints import Fingerprints
+from emgbench.motor_units.tracking.fingerprints import Fingerprints, Likeness
 from emgbench.motor_units.tracking.placing import likeness_wherever_placed
 from emgbench.parallel import one_blas_thread
 from emgbench.progress import Progress, no_progress, progress_part
 from emgbench.reasons import Reason, rule
+from emgbench.statistics import robust_sd
 
 CLOSE_RIVAL = rule("track-close-rival", "Another unit is almost as similar; compare them by eye.")
 WEAK_MATCH = rule("track-weak-match", "The potentials differ more than those of the other pairs.")
 FEW_ALIKE = rule(
     "track-few-alike",
     "Few units of these recordings resemble each other, so this pair may be alike by chance.",
+)
+ODD_STRETCH = rule(
+    "track-odd-stretch",
+    "Its CV changed much more or less than that of the other tracks, as when two units differ in "
+    "little but their CV; compare them by eye.",
 )
 
 # A distance is one minus the similarity. "Typical" is the lower quartile, over the units, of the
@@ -37,6 +43,9 @@ _LEAST_RIVAL_TIMES_DISTANCE = 1.5
 # shared if most of them are this much nearer to a partner than to any rival. Tuned on sets of four
 # and seven units, where most of the strangers had over 0.5.
 _MOST_SHARE_OF_OWN_RIVAL = 0.35
+# A pair's own stretch is odd beyond so many SDs of all pairs', which chance alone hardly ever
+# reaches. It takes a few pairs to give an SD, and stretches are searched in steps of 2.5%.
+_MOST_STRETCH_SDS, _FEWEST_PAIRS_FOR_SD, _LEAST_ODD_STRETCH = 4.0, 5, 0.025
 # Fewer firings than this coincide by chance in short trains.
 _FEWEST_COMMON_FIRINGS = 20
 
@@ -108,7 +117,8 @@ def match_units(recordings: Sequence[Fingerprints], progress: Progress = no_prog
                 )
             with one_blas_thread():
                 alike = likeness_wherever_placed(one, other, step)
-            found, alignment = _by_potentials(1 - alike.scores), Alignment(first, second)
+            found = _doubting_odd_stretches(_by_potentials(1 - alike.scores), alike)
+            alignment = Alignment(first, second)
             if any(doubt != FEW_ALIKE for *_, doubt in found):
                 alignment = Alignment(
                     first, second, False, alike.shift_mm, alike.stretch, alike.is_turned
@@ -159,6 +169,22 @@ def _by_potentials(distances: Floats) -> _Found:
             doubt = CLOSE_RIVAL
         found.append((i, j, float(1 - distances[i, j]), doubt))
     return found
+
+
+def _doubting_odd_stretches(found: _Found, alike: Likeness) -> _Found:
+    """Letting each pair have its own stretch also makes a slower unit pass for a faster one."""
+    if len(found) < _FEWEST_PAIRS_FOR_SD:
+        return found
+    rows, columns = np.array([pair[:2] for pair in found]).T
+    departures = np.log(alike.own_stretches[rows, columns])
+    departures -= np.median(departures)
+    most = max(_MOST_STRETCH_SDS * robust_sd(departures), _LEAST_ODD_STRETCH)
+    # A noisy pair suits many stretches equally, and its best one means nothing.
+    are_odd = (np.abs(departures) > most) & alike.needs_own_stretch[rows, columns]
+    return [
+        (i, j, similarity, doubt or (ODD_STRETCH if is_odd else None))
+        for (i, j, similarity, doubt), is_odd in zip(found, are_odd, strict=True)
+    ]
 
 
 def _nearest_rival(distances: Floats, i: int, j: int) -> float:
