@@ -63,25 +63,30 @@ def _known_entries(folder: Folder, files: Sequence[Given]) -> dict[Given, Entry]
         place = folder.source_of(entry)
         return place is None or entry.source in sources or not place.exists()
 
-    def is_namesake(given: Given, entry: Entry) -> bool:
-        return PureWindowsPath(entry.file).name == given.path.name  # which takes either slash
+    def name_of(entry: Entry) -> str:
+        return PureWindowsPath(entry.file).name  # which takes either slash
 
-    signs: tuple[Callable[[Given, Entry], bool], ...] = (
-        lambda given, entry: given.source == entry.project and folder.is_ours(entry),
-        lambda given, entry: (given.content, given.source) == (entry.content, entry.source),
-        lambda given, entry: given.content == entry.content != "" and is_namesake(given, entry),
-        lambda given, entry: given.content == entry.content != "" and has_left(entry),
-        lambda given, entry: given.source == entry.source,
+    # What a file and its entry have in common. An entry that gives False cannot be paired so.
+    signs: tuple[tuple[Callable[[Given], object], Callable[[Entry], object]], ...] = (
+        (lambda g: g.source, lambda e: e.project in sources and folder.is_ours(e) and e.project),
+        (lambda g: (g.content, g.source), lambda e: (e.content, e.source)),
+        (lambda g: (g.content, g.path.name), lambda e: e.content != "" and (e.content, name_of(e))),
+        (lambda g: g.content, lambda e: e.content != "" and has_left(e) and e.content),
+        (lambda g: g.source, lambda e: e.source),
         # Entries of earlier releases, and files that could not be read, have no content.
-        lambda given, entry: not entry.content and entry.file == str(given.path),
-        lambda given, entry: not entry.content and is_namesake(given, entry),
+        (lambda g: str(g.path), lambda e: not e.content and e.file),
+        (lambda g: g.path.name, lambda e: not e.content and name_of(e)),
     )
-    pairs, free = dict[Given, Entry](), list(folder.index.entries)
-    for is_same in signs:
-        for given in (each for each in files if each not in pairs):
-            if entry := next((each for each in free if is_same(given, each)), None):
-                pairs[given] = entry
-                free.remove(entry)
+    pairs = dict[Given, Entry]()
+    for of_file, of_entry in signs:
+        if not (unpaired := [given for given in files if given not in pairs]):
+            break
+        taken, free = set(pairs.values()), defaultdict(list)
+        for entry in (each for each in folder.index.entries if each not in taken):
+            free[of_entry(entry)].append(entry)
+        for given in unpaired:
+            if given not in pairs and (alike := free[of_file(given)]):
+                pairs[given] = alike.pop(0)
     return pairs
 
 

@@ -1,7 +1,9 @@
 """A study as its tables and pages see it: each recording with its labels, rows and review."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path, PurePath
 
 from emgbench.project.review import Review
@@ -61,6 +63,19 @@ class Study:
     decisions: list[Record]
     design: Design
 
+    def decisions_on(self, keys: Iterable[str]) -> list[Record]:
+        """Those that name any of these units, the newest first."""
+        places = {place for key in keys for place in self._decisions_by_unit.get(key, ())}
+        return [self.decisions[place] for place in sorted(places)]
+
+    @cached_property
+    def _decisions_by_unit(self) -> dict[str, list[int]]:
+        places = defaultdict(list)
+        for place, decision in enumerate(self.decisions):
+            for key in decision["units"]:
+                places[key].append(place)
+        return places
+
     def in_order(self) -> list[Member]:
         """By subject, and then from session to session."""
         return sorted(self.members, key=lambda member: self.design.order(member.labels))
@@ -69,7 +84,7 @@ class Study:
 def study_in(folder: Folder, fresh: Fresh | None = None) -> Study:
     """What the folder's records say. A recording counts for as long as its project is there."""
     members, failures, fresh = list[Member](), [], fresh or {}
-    present = [entry for entry in folder.index.entries if folder.has_project(entry)]
+    present = {entry for entry in folder.index.entries if folder.has_project(entry)}
     firsts = {samples for entry in present for samples in samples_in(folder.outline(entry))[:1]}
     for entry in folder.index.entries:
         record = fresh.get(entry.key) or read_record(folder.record_path(entry))
@@ -120,10 +135,19 @@ def _decisions(folder: Folder) -> list[Record]:
         for outline in folder.index.outlines.values()
         if outline["decisions"] and outline["stamp"]
     )
-    kept: list[Record] = []
+    kept, by_unit = list[Record](), defaultdict[str, list[Record]](list)
     for outline in sorted(outlines, key=lambda each: -each["stamp"][1]):
-        newer = list(kept)
-        kept += [d for d in outline["decisions"] if not any(_clash(d, other) for other in newer)]
+        own = [
+            decision
+            for decision in outline["decisions"]
+            if not any(
+                _clash(decision, newer) for key in decision["units"] for newer in by_unit[key]
+            )
+        ]
+        kept += own
+        for decision in own:
+            for key in decision["units"]:
+                by_unit[key].append(decision)
     return kept
 
 

@@ -59,7 +59,7 @@ class Group:
         """The study's decisions on these recordings, with a unit or None for each."""
         numbers = [{key: int(unit) for unit, key in m.unit_keys.items()} for m in self.members]
         decisions = []
-        for each in self.study.decisions:
+        for each in self.study.decisions_on(key for own in numbers for key in own):
             units = [next((own[k] for k in each["units"] if k in own), None) for own in numbers]
             if len(units) - units.count(None) > 1:
                 decisions.append({"decision": each["decision"], "units": units})
