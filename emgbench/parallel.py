@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -22,9 +23,15 @@ _M_ARENA_MAX = -8  # from the GNU C library's malloc.h
 
 def one_blas_thread() -> Any:
     """From now on, or for a `with` block. Its sums would otherwise vary with the cores."""
-    from threadpoolctl import threadpool_limits
+    return _libraries(len(sys.modules)).limit(limits=1, user_api="blas")
 
-    return threadpool_limits(1, "blas")
+
+@lru_cache(maxsize=1)
+def _libraries(module_count: int) -> Any:
+    """Looking for them takes milliseconds, and only an import can bring another."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def switch_threads_often() -> None:

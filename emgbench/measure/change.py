@@ -13,6 +13,7 @@ from emgbench.measure.questions import ChangeQuestion, SpanQuestion, Window
 from emgbench.measure.resolve import checked_span, with_span
 from emgbench.motor_units.potentials.averaging import evenly, finite_mean
 from emgbench.motor_units.potentials.joint import own_signals, unit_potentials
+from emgbench.parallel import in_parallel, one_blas_thread
 from emgbench.progress import Progress, no_progress, progress_part
 from emgbench.reasons import rule
 from emgbench.recording.arrangement.suspicion import layout_doubt
@@ -188,7 +189,7 @@ def _of_units(
         progress(0.6 * done / len(pairs))
         if (one := first.potential(pair[0])) and (other := second.potential(pair[1])):
             potentials[pair] = one, other
-    changes = {}
+    changes: dict[tuple[int, int], Change] = {}
     if potentials:
         waiting = progress_part(progress, 0.6, 0.6)
         spectra = first.spectra(waiting), second.spectra(waiting)
@@ -199,9 +200,14 @@ def _of_units(
             found = list(potentials.values())
             placement = placement_of_units(found, spectra[0].grid, same_electrodes, waiting)
         comparison = UnitComparison(*spectra, placement)
-        for done, (pair, both) in enumerate(potentials.items()):
-            progress(0.6 + 0.4 * done / len(potentials))
-            changes[pair] = comparison.change(*both)
+        both = list(potentials.values())
+
+        def change(index: int) -> Change:
+            progress(0.6 + 0.4 * index / len(both))
+            return comparison.change(*both[index])
+
+        with one_blas_thread():
+            changes = dict(zip(potentials, in_parallel(change, range(len(both))), strict=True))
     return tuple(
         UnitChange(*pair, changes.get(pair) or Change.refusal(NO_FIRINGS)) for pair in pairs
     )

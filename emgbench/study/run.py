@@ -17,6 +17,7 @@ from emgbench.study.finding import recordings_in
 from emgbench.study.fingerprint import software_digest
 from emgbench.study.folder import Folder, opened_folder
 from emgbench.study.index import RESULTS, Entry, is_study
+from emgbench.study.jobs.kept import Kept
 from emgbench.study.labels import labels_of, max_force_in
 from emgbench.study.members import study_in
 from emgbench.study.records import Record, has_report, locked, read_record, write_record
@@ -151,19 +152,20 @@ def update_study(
     run.notes += study.notes
     names = {e: folder / e.project for e in study.index.entries if study.has_project(e)}
     outdated = names if force else _outdated(study, follows_software)
-    reports: list[Callable[[], None]] = []
     # Only one report may wait, as its recording stays in memory meanwhile.
-    postponed = reports if jobs == len(outdated) == 1 else None
-    tasks = {e: run.analysis(study, e, force=force, postponed=postponed) for e in outdated}
+    kept = Kept() if jobs == len(outdated) == 1 else None
+    tasks = {e: run.analysis(study, e, force=force, kept=kept) for e in outdated}
     software = software_digest() if follows_software else None
     with in_this_process(run.stand_still) if jobs == 1 else local_processes(jobs) as submit:
         outcomes = run.analyse(submit, tasks, names, finished)
-        run.compare(submit, lambda known: not known or software not in (None, known["software"]))
+        run.compare(
+            submit, lambda known: not known or software not in (None, known["software"]), kept
+        )
     unchanged = Outcome(was_skipped=True)
     summary = run.conclude({path: outcomes.get(entry, unchanged) for entry, path in names.items()})
     tables_written()
-    for write_report in reports:
-        write_report()
+    if kept:
+        kept.write_report()
     return summary
 
 
@@ -213,7 +215,9 @@ class _Run:
                 self.notes.append(f"{entry.project} could not be measured: {outcome.failure}")
         return outcomes
 
-    def compare(self, submit: Submit, is_needed: Callable[[Record], bool]) -> None:
+    def compare(
+        self, submit: Submit, is_needed: Callable[[Record], bool], kept: Kept | None = None
+    ) -> None:
         """Compare each subject's recordings, if that `is_needed` by the answer that there is."""
         with opened_folder(self.path) as study:
             study.index.outlines |= self._outlines  # read again only if their stamps have changed
@@ -222,7 +226,12 @@ class _Run:
         tasks = {
             place: Task(
                 "compare",
-                {"question": g.question, "record_path": str(g.record_path), "force": self.force},
+                {
+                    "question": g.question,
+                    "record_path": str(g.record_path),
+                    "force": self.force,
+                    "kept": kept,
+                },
                 self._plugin_files,
             )
             for place, g in enumerate(groups)
@@ -302,11 +311,13 @@ def _as_finished(
 ) -> Iterator[tuple[Key, Outcome]]:
     running = {key: submit(task) for key, task in tasks.items()}
     while running:
+        progress(1 - len(running) / len(tasks))
         for key, poll in list(running.items()):
-            progress(1 - len(running) / len(tasks))
             if outcome := poll():
                 del running[key]
                 yield key, outcome
+                if running:
+                    progress(1 - len(running) / len(tasks))
         if running:
             time.sleep(_POLL_S)
 

@@ -1,6 +1,5 @@
 """One file of a study: from the recording to its project, and from that to its report and rows."""
 
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from importlib import import_module
@@ -25,6 +24,7 @@ from emgbench.project.setup import Setup
 from emgbench.reasons import code_of
 from emgbench.study.fingerprint import code_digest, software_digest
 from emgbench.study.jobs.findings import findings
+from emgbench.study.jobs.kept import Kept
 from emgbench.study.jobs.revision import add_missing_rows, revise
 from emgbench.study.outline import outline_of
 from emgbench.study.records import (
@@ -60,18 +60,18 @@ def analyse(
     recipe: str | None = None,
     usual_recipe: str = "",
     discard_corrections: bool = False,
-    postponed: list[Callable[[], None]] | None = None,
+    kept: Kept | None = None,
     progress: Progress = no_progress,
 ) -> Outcome:
     """Bring a file's project, report and record up to date. `output` lacks the extension.
 
     Without a `source`, only the project is read. Without a `recipe`, the file keeps its own; one
-    that has none and must be analysed takes the `usual_recipe`. Given a list of what is
-    `postponed`, the report is left to a function in it.
+    that has none and must be analysed takes the `usual_recipe`. Given something to be `kept`,
+    the project and the writing of its report are left there.
     """
     with locked(Path(record_path)):
         job = _Job(output, Path(record_path), max_force, progress)
-        job.postponed = postponed
+        job.kept = kept
         recipe = recipe or job.record.get("recipe")
         if source and (discard_corrections or job.is_replaceable(content, recipe, force)):
             return job.analyse_file(Path(source), content, recipe or usual_recipe)
@@ -91,7 +91,7 @@ class _Job:
         self.project_path, self.report_path = Path(f"{output}.emgb"), Path(f"{output}.html")
         self.record_path, self.max_force, self.progress = record_path, max_force, progress
         self.record, self.notes = read_record(record_path), list[str]()
-        self.postponed: list[Callable[[], None]] | None = None
+        self.kept: Kept | None = None
         self.had_failed = self.record.pop("failure", None) is not None
 
     def is_replaceable(self, content: str, recipe: str | None, force: bool) -> bool:
@@ -198,11 +198,12 @@ class _Job:
         # The records of release 0.1 lack the report's digest.
         if "report" in record or "name" not in record:
             self.notes += set_aside_if_changed(self.report_path, record.get("report"))
-        if self.postponed is None:
+        if self.kept is None:
             record |= self._report(project, analyses)
         else:
             record["is_report_due"] = True
-            self.postponed.append(lambda: self._report_later(project, analyses))
+            self.kept.project, self.kept.file = project, (self.project_path, outline["stamp"])
+            self.kept.write_report = lambda: self._report_later(project, analyses)
         record |= findings(analyses, warnings, plan) | {
             "version": VERSION,
             "code": code_digest(),

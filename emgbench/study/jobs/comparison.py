@@ -21,6 +21,7 @@ from emgbench.project.project import Project
 from emgbench.project.workspace import Workspace
 from emgbench.reasons import Reason
 from emgbench.study.fingerprint import software_digest
+from emgbench.study.jobs.kept import Kept
 from emgbench.study.records import Record, read_record, write_record
 from emgbench.study.task import Outcome
 
@@ -32,7 +33,11 @@ Opener = Callable[[int], Workspace]
 
 
 def compare(
-    question: Record, record_path: str, force: bool, progress: Progress = no_progress
+    question: Record,
+    record_path: str,
+    force: bool,
+    kept: Kept | None = None,
+    progress: Progress = no_progress,
 ) -> Outcome:
     """Answer a `Group`'s question, unless the same software has done so already."""
     path, members = Path(record_path), question["members"]
@@ -44,7 +49,8 @@ def compare(
 
     @lru_cache(_MOST_OPEN_PROJECTS)
     def project(name: str) -> Project:
-        return open_file(path.parents[1] / name, ReadOptions(), {}).project
+        file = path.parents[1] / name
+        return (kept and kept.project_in(file)) or open_file(file, ReadOptions(), {}).project
 
     def opened(index: int) -> Workspace:
         progress(0)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from emgbench.parallel import one_blas_thread
+from emgbench.parallel import in_parallel, one_blas_thread
 from emgbench.progress import Progress, no_progress, progress_part, standing_at
 from emgbench.velocity.change import rules
 from emgbench.velocity.change.fit import MOST_PART, Fit
@@ -99,7 +99,8 @@ def _worth_fitting(found: list[Start]) -> list[Start]:
 
 def _described(fit: Fit) -> Change:
     log_ratios = fit.log_ratio + np.r_[-_CURVE_STEPS[::-1], 0, _CURVE_STEPS]
-    curve = MatchCurve(100 * np.expm1(log_ratios), np.array([*map(fit.match_at, log_ratios)]))
+    matches = in_parallel(fit.match_at, log_ratios.tolist())
+    curve = MatchCurve(100 * np.expm1(log_ratios), np.array(matches))
     verdict, match = judge(fit), float(curve.match[_CURVE_STEPS.size])
     if verdict.reason is rules.NO_MATCH:
         return Change.refusal(rules.NO_MATCH, match=match, curve=curve)
