@@ -152,7 +152,8 @@ def likeness(
     steps = np.flatnonzero(np.abs(np.arange(len(_STRETCHES)) - best[2]) <= _OWN_STRETCH_STEPS)
     own = np.array([comparison.scores((*best[:2], step)) for step in steps.tolist()])
     scores = np.max(own * (1 - _OWN_STRETCH_PENALTY * np.abs(steps - best[2]))[:, None, None], 0)
-    peaks = peak_indices(own.reshape(steps.size, -1).T).reshape(scores.shape)
+    correlations = [comparison.correlations[*best[:2], step].ravel() for step in steps.tolist()]
+    peaks = peak_indices(np.transpose(correlations)).reshape(scores.shape)
     own_stretches = np.interp(peaks, np.arange(steps.size), _STRETCHES[steps])
     stretch, merit = float(_STRETCHES[best[2]]), comparison.merit(best)
     is_needed = scores > comparison.scores(best)
@@ -176,6 +177,8 @@ class _Comparison:
         )
         self.moved = in_parallel(self._moved, (0, 1))
         self._scores: dict[tuple[int, ...], Floats] = {}
+        self.correlations: dict[tuple[int, ...], Floats] = {}
+        """Of the places that were scored. Corrected for noise, they may exceed 1."""
         self._mixings = Memory(2 * _SHIFTS.size)
 
     def score_all(self, places: Iterable[tuple[int, ...]], progress: Progress) -> None:
@@ -188,7 +191,7 @@ class _Comparison:
             spectra = [self._spectra(side, *groups[index][0][::2]) for side in (0, 1)]
             for place in groups[index]:
                 both = (each @ self._mixing(side, place[1]) for side, each in enumerate(spectra))
-                self._scores[place] = self._compared(*both)
+                self.correlations[place], self._scores[place] = self._compared(*both)
 
         in_parallel(score, range(len(groups)))
 
@@ -227,17 +230,18 @@ class _Comparison:
 
         return self._mixings.get((side, across), mixing)
 
-    def _compared(self, *whitened: Complexes) -> Floats:
+    def _compared(self, *whitened: Complexes) -> tuple[Floats, Floats]:
         (first, *one), (second, *other) = map(_of_norm_one, whitened)
         cross = (first @ second.conj().swapaxes(1, 2)).reshape(_HZ.size, -1).T.copy()
-        shapes = (self.lags @ cross.view(np.float32).T).max(axis=0).clip(0, 1)
-        shapes = shapes.reshape(first.shape[1], -1)
+        by_lag = self.lags @ cross.view(np.float32).T
+        correlations = by_lag.max(axis=0).reshape(first.shape[1], -1)
+        shapes = correlations.clip(0, 1)
         # All amplitudes may change together, with the gain or the skin's preparation.
         log_ratios = np.log(one[0][:, None] / other[0])
         closest = (shapes == shapes.max(axis=0)) & (shapes == shapes.max(axis=1)[:, None])
         log_ratios -= np.median(log_ratios[closest])
         doubt = _NOISE_PENALTY * np.minimum(one[1][:, None] + other[1], 2)
-        return shapes * np.exp(-_SIZE_PENALTY * log_ratios**2) * (1 - doubt)
+        return correlations, shapes * np.exp(-_SIZE_PENALTY * log_ratios**2) * (1 - doubt)
 
 
 def _of_norm_one(white: Complexes) -> tuple[Complexes, Floats, Floats]:
