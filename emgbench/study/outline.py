@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from emgbench.formats.containers.inventory import inventory_of
-from emgbench.formats.containers.project import HEADER, header_of
+from emgbench.formats.containers.inventory import channel_signatures
+from emgbench.formats.containers.project import HEADER, header_of, prefix_of
 from emgbench.formats.containers.variables import CHECKSUM
 from emgbench.study.records import Record, joined_digest, stamp_of
 
@@ -36,8 +36,9 @@ def _outline(name: str, arrays: Any) -> Record:
     header = header_of(name, arrays)
     described = [header, *header["more_recordings"]]
     recordings = []
-    for plain, held in zip(described, inventory_of(name, arrays).recordings, strict=True):
-        samples = joined_digest(sorted(channel.hex() for channel in held.channels))[:_DIGITS]
+    for number, plain in enumerate(described, 1):
+        channels = channel_signatures(arrays[f"{prefix_of(number)}samples_uv"])
+        samples = joined_digest(sorted(channel.hex() for channel in channels))[:_DIGITS]
         recordings.append(
             {
                 "samples": samples,
