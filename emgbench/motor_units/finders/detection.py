@@ -5,7 +5,7 @@ own potentials are put back. It is scaled so that a whole potential gives 1. The
 last firing plays no part.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
@@ -114,13 +114,11 @@ class Detector:
         taken = (len(templates) - 1) * np.sum(TAPER**2) / max(whitened.sound_samples, 1)
         self._share_left = np.float32(max(1 - taken, _LEAST_SHARE_LEFT))
 
-    def detect(self, fixed: Collection[int] = ()) -> dict[int, Detection]:
+    def detect(self, fixed: Collection[int] = ()) -> Iterator[tuple[int, Detection]]:
         """The firings of the units in `fixed` are measured, but neither added nor dropped."""
-        found = {}
         for place in np.argsort(-self._energies).tolist():
             self._tick(0)
-            found[self._keys[place]] = self._detect(place, self._keys[place] in fixed)
-        return {key: found[key] for key in self._keys}
+            yield self._keys[place], self._detect(place, self._keys[place] in fixed)
 
     def _detect(self, place: int, is_fixed: bool) -> Detection:
         old, own, size = self._templates[place], self._filters[place].own, self._residual.shape[1]

@@ -1,6 +1,7 @@
 """One block being taken apart: the units found so far, and what is left without them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -151,22 +152,36 @@ class Separation:
 
     def detect(self, fixed: Collection[int] = (), anew: bool = True) -> None:
         """Fill `detections`: every unit's firings, found with the others out of the way."""
-        self.detections = {}
-        if self.templates:
-            self.whiten(DETECTION_WEIGHT, anew)
-            self.detections = Detector(self.whitened, self.templates, self.tick).detect(fixed)
+        for _ in self._detected(fixed, anew):
+            pass
 
     def redetect(self, fixed: Collection[int] = ()) -> dict[int, int]:
         """Detect, average again and subtract. Gives how many firings came or went in each unit."""
-        self.detect(fixed)
-        changes = {}
-        for key, detection in self.detections.items():
-            old, new = self.templates[key], detection.template
-            changes[key] = old.firings.size + new.firings.size - 2 * int(new.averaged.sum())
-            if changes[key] or not new.is_close_to(old):
-                change = mean_potential(self.residual, new.firings[new.averaged])
-                self.put(key, replace(new, potential=new.potential + change).at_mean_speed())
-        return changes
+        # The detector reads a whitened copy, so one thread can follow it through the residual.
+        with ThreadPoolExecutor(1) as behind:
+            return dict(behind.map(self._renew, self._detected(fixed, anew=True)))
+
+    def _detected(self, fixed: Collection[int], anew: bool) -> Iterator[tuple[int, Template]]:
+        """Each unit's new firings, in the order of `templates`. Fills `detections` at the end."""
+        self.detections, found = {}, dict[int, Detection]()
+        if not self.templates:
+            return
+        self.whiten(DETECTION_WEIGHT, anew)
+        coming = Detector(self.whitened, self.templates, self.tick).detect(fixed)
+        for key in list(self.templates):
+            while key not in found:
+                found.update([next(coming)])
+            yield key, found[key].template
+        self.detections = {key: found[key] for key in self.templates}
+
+    def _renew(self, detected: tuple[int, Template]) -> tuple[int, int]:
+        key, new = detected
+        old = self.templates[key]
+        changed = old.firings.size + new.firings.size - 2 * int(new.averaged.sum())
+        if changed or not new.is_close_to(old):
+            change = mean_potential(self.residual, new.firings[new.averaged])
+            self.put(key, replace(new, potential=new.potential + change).at_mean_speed())
+        return key, changed
 
     def follow_speed(self) -> float:
         """Warp time anew if the units' potentials stretch together. Gives the RMS change, or 0."""

@@ -11,10 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from emgbench.arrays import Floats, Ints
+from emgbench.parallel import even_parts, in_parallel
 
 _CUT_OFF = 0.235  # of the working rate: 480 Hz, so that every second sample holds the signal
 _KERNEL_REACH = 16  # samples, for a window whose slope ends about 130 Hz above the cut-off
 _KERNEL_PHASES = 256  # rounds a time to 2 µs
+_SAMPLES_AT_ONCE = 8192  # the size of one thread's task
 # The rest are by choice: the common speed follows fatigue, but no single firing.
 _KNOT_STEP = 4096  # samples, 2 s
 _SLOPE_SD, _CURVATURE_SD = 0.05, 0.005  # of the common speed, from knot to knot
@@ -60,9 +62,16 @@ class TimeWarp:
         kernels = (2 * _CUT_OFF * np.sinc(2 * _CUT_OFF * distances) * window).astype(np.float32)
         steps = np.round(self.unwarped(np.arange(size, dtype=float)) * _KERNEL_PHASES)
         whole, phase = np.divmod(steps.astype(np.int64), _KERNEL_PHASES)
-        columns = np.clip(whole[:, None] + around, 0, size - 1).astype(np.int32)
-        rows = np.arange(0, columns.size + 1, around.size, dtype=np.int32)
-        return csr_array((kernels[phase].ravel(), columns.ravel(), rows), (size, size)) @ samples
+        resampled, samples = np.empty(samples.shape, samples.dtype), np.ascontiguousarray(samples)
+
+        def fill(part: slice) -> None:
+            columns = np.clip(whole[part, None] + around, 0, size - 1).astype(np.int32)
+            rows = np.arange(0, columns.size + 1, around.size, dtype=np.int32)
+            weights = kernels[phase[part]].ravel(), columns.ravel(), rows
+            resampled[part] = csr_array(weights, (len(columns), size)) @ samples
+
+        in_parallel(fill, even_parts(size, _SAMPLES_AT_ONCE))
+        return resampled
 
 
 def common_speed(measured: Sequence[tuple[Ints, Floats, float]], size: int) -> tuple[Floats, float]:

@@ -110,7 +110,8 @@ class _Job:
         for output in (self.project_path, self.report_path):
             check_writable(output, *inputs)
         with ThreadPoolExecutor(1) as meanwhile:
-            meanwhile.submit(import_module, "matplotlib.backends.backend_svg")  # while numpy works
+            # These are Python's work, and reading and searching are mostly numpy's.
+            meanwhile.map(import_module, ("matplotlib.figure", "matplotlib.backends.backend_svg"))
             project, warnings = open_whole(source, plan.read, plan.filters, plan.setup)
             if plan.find_units:
                 # Parts of scipy import each other in a circle, which two threads must not enter.
