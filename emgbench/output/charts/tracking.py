@@ -21,6 +21,7 @@ from emgbench.output.charts.chart import (
     numbered,
     unit_colour,
 )
+from emgbench.output.charts.track_placement import TrackPlacement, track_placements
 
 # How far the marks of one unit may differ between two decompositions.
 _LONGEST_LAG_S = 0.006
@@ -47,16 +48,17 @@ def paired_chart(tracks: Tracks, key: str, selected: int | None = None) -> Chart
     return Chart(recordings, Axis(tracks.label(key), limits_of(values)), marks)
 
 
-def pair_chart(link: Link, prints: Sequence[Fingerprints]) -> Chart:
+def pair_chart(
+    link: Link, prints: Sequence[Fingerprints], placements: Sequence[TrackPlacement] = ()
+) -> Chart:
     """A track's differentials at their places on the grid, in a colour for each recording.
 
-    All are on one scale, and later ones are moved in time to fit the first.
+    All are on one scale, and later ones are moved in time to fit the first. `placements` undo
+    a grid's turn and its move by whole electrodes; without them, this link alone decides.
     """
     present = [(n, unit, prints[n]) for n, unit in enumerate(link.units) if unit is not None]
-    grids = [
-        np.diff(own.potentials_uv[own.numbers.index(unit)], own.order, axis=1)
-        for _, unit, own in present
-    ]
+    placements = placements or track_placements([link], prints)
+    grids = [placements[place].differentials(own, unit) for place, unit, own in present]
     row_uv = max(float(np.nan_to_num(np.ptp(grid, axis=-1)).max()) for grid in grids) / _CELL_HEIGHT
     marks = []
     for grid, (place, unit, own) in zip(grids, present, strict=True):
@@ -68,6 +70,8 @@ def pair_chart(link: Link, prints: Sequence[Fingerprints]) -> Chart:
         levels = 1 + own.order / 2 + np.arange(channels)[:, None]
         y = levels - grid[..., inside] / (row_uv or 1)
         legend = f"Recording {place + 1}, unit {unit}"
+        if any(placement := placements[place]):
+            legend += ", turned back" if placement.is_turned else ", moved back"
         marks.append(Lines(f"recording {place + 1}", x, y, unit_colour(place + 1), legend=legend))
     columns, rows = np.max([own.potentials_uv.shape[1:3] for *_, own in present], axis=0).tolist()
     return Chart(
