@@ -6,17 +6,23 @@ import numpy as np
 import pytest
 
 from emgbench.measure.questions import SpanQuestion
+from emgbench.motor_units.tracking.fingerprints import Fingerprints
+from emgbench.motor_units.tracking.matches import Link
 from emgbench.output.change_wording import describe_course
 from emgbench.output.charts.chart import GREY, Axis, Chart, Dots, Lines, limits_of
+from emgbench.output.charts.contacts import describe_contacts, poor_contacts
 from emgbench.output.charts.muscle import muscle_chart
 from emgbench.output.charts.printing import figure_of
-from emgbench.output.charts.units import velocities_chart
+from emgbench.output.charts.track_placement import track_placements
+from emgbench.output.charts.tracking import pair_chart
+from emgbench.output.charts.units import firings_chart, velocities_chart
 from emgbench.project.comparisons import window_pairs
 from emgbench.project.rows import add_window
 from emgbench.project.workspace import Workspace
 from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.recording import Recording
 from emgbench.recording.signals import Signals
+from emgbench.recording.units import MotorUnit
 from emgbench.velocity.anatomy import Anatomy
 from emgbench.velocity.estimate import Estimate
 
@@ -49,8 +55,51 @@ def test_the_map_rings_the_electrodes_that_the_model_corrects(signals):
     gain[1, 2], gain[0, 0], gain[0, 1], lag_ms[0, 5] = 0.7, 1.05, np.nan, 0.3
     result.model.muscle = SimpleNamespace(corrections=SimpleNamespace(gain=gain, lag_ms=lag_ms))
     chart = muscle_chart(signals, [result], [])
-    assert np.array(chart.mark("corrected").places()).T.tolist() == [[0, 40], [8, 16]]
-    assert chart.mark("corrections").texts == ["+0.3 ms", "-30%"]
+    rings, names = chart.mark("contacts"), [mark.name for mark in chart.marks]
+    assert np.array(rings.places()).T.tolist() == [[0, 40], [8, 16]] and rings in chart.legend()
+    errors = [(mark.texts, mark.side) for mark in chart.marks if mark.name == "errors"]
+    assert errors == [(["+0.3 ms"], (-1, 0)), (["-30%"], (1, 0))]
+    assert names.index("contacts") > names.index("fibre")
+    assert "row 6 of column 1; row 3 of column 2." in describe_contacts(poor_contacts([result]))
+
+
+def test_among_many_units_each_wild_one_has_its_arrow_and_a_near_one_its_dot():
+    sound = [unit_result(n, 4.0) for n in range(1, 30)]
+    doubtful = [unit_result(30 + n, cv, "doubtful") for n, cv in enumerate((4.35, 6, 7, 2))]
+    chart = velocities_chart(sound + doubtful)
+    assert chart.mark("beyond").texts == ["↑", "↑", "↓"] and 4.35 < chart.y.limits[1] < 5
+
+
+def test_false_and_missed_firings_do_not_decide_the_slope_of_cv_on_rate(monkeypatch):
+    rates_hz = np.linspace(6, 14, 200)
+    cv_m_s = 3.5 + 0.04 * rates_hz + np.resize([0.01, -0.01], 200)
+    rates_hz[[20, 50, 150]] = 36, 34, 6
+    table = np.column_stack([np.arange(200) / 10, cv_m_s, rates_hz])
+    monkeypatch.setattr("emgbench.output.charts.units.firing_table", lambda *_: table)
+    chart = firings_chart(None, MotorUnit(1, 205 * np.arange(200)), 2048, against_rate=True)
+    assert chart.mark("wild").x.tolist() == [36, 34, 6]
+    assert np.divide(*np.diff(chart.mark("trend").places())[::-1]) == pytest.approx(0.04, abs=0.001)
+
+
+@pytest.mark.parametrize("montage", ["monopolar", "sd"])
+@pytest.mark.parametrize("is_turned, rows", [(False, 0), (True, 0), (False, 2), (True, -2)])
+def test_a_turned_or_moved_grids_unit_is_drawn_over_the_firsts(is_turned, rows, montage):
+    along, time = np.arange(17)[:, None], np.arange(75)
+    waves = [np.exp(-(((time - 15 - 4 * abs(along - zone)) / 3) ** 2)) for zone in (5, 6, 7)]
+    skin = np.array([np.roll([1, 0.6, 0.2], n)[:, None, None] * waves[n] for n in range(3)])
+    first, second = skin[:, :, 2:15], skin[:, :, 2 + rows : 15 + rows]
+    second = second[:, ::-1, ::-1] if is_turned else second
+    if montage == "sd":
+        first, second = np.diff(first, axis=2), np.diff(second, axis=2)
+    blank = dict.fromkeys(Fingerprints.__dataclass_fields__)
+    facts = blank | {"numbers": (1, 2, 3), "fs_hz": 2048, "ied_mm": 8, "montage": montage}
+    prints = [Fingerprints(**facts | {"potentials_uv": each}) for each in (first, second)]
+    links = [Link((n, n)) for n in (1, 2, 3)]
+    one, other = pair_chart(links[1], prints, track_placements(links, prints)).marks
+    shared = np.isfinite(other.y)
+    assert shared.mean() == pytest.approx(1 - abs(rows) / 12)
+    assert other.y[shared] == pytest.approx(one.y[shared])
+    assert ("turned" in other.legend) == is_turned
 
 
 def test_print_draws_a_charts_own_data_scales_and_labels():

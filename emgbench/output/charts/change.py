@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from emgbench.measure.change import LabelledChange, mean_change
-from emgbench.output.change_wording import subject_of
 from emgbench.output.charts.chart import (
     DATA,
     FITTED,
@@ -17,36 +16,38 @@ from emgbench.output.charts.chart import (
     Dots,
     Lines,
     Mark,
-    Texts,
     limits_of,
+    limits_of_sound,
+    marks_beyond,
+    sides_for,
 )
+from emgbench.output.charts.units import active_part
 from emgbench.velocity.change.result import Change
 
 # The largest wave reaches this many spacings from its own line.
 _WAVE_SPACINGS = 1.3
-# Fewer changes than this do not spread over the whole width.
-_FEWEST_PLACES = 8
 
 
 def overlay_chart(change: Change, is_undone: bool) -> Chart | str:
     """The second recording's waves over the first's: as recorded, or with the change undone."""
     if (overlay := change.overlay) is None or change.percent is None:
         return change.reason or "There are no waves to lay over one another."
-    levels_mm = overlay.positions_mm[:, None]
+    levels_mm, part = overlay.positions_mm[:, None], active_part(overlay.first)
     spacing_mm = float(np.diff(overlay.positions_mm).min()) if levels_mm.size > 1 else 1.0
     first, second = (
-        levels_mm - _WAVE_SPACINGS * spacing_mm * waves
+        levels_mm - _WAVE_SPACINGS * spacing_mm * waves[:, part]
         for waves in (overlay.first, overlay.after if is_undone else overlay.before)
     )
     top_mm, bottom_mm = limits_of(levels_mm - spacing_mm, levels_mm + spacing_mm)
+    time_ms = overlay.time_ms[part]
     return Chart(
-        Axis("Time (ms)", limits_of(overlay.time_ms)),
+        Axis("Time (ms)", limits_of(time_ms)),
         Axis(f"Column {overlay.column}, from row 1 (mm)", (bottom_mm, top_mm)),
         [
-            Lines("first", overlay.time_ms, first, DATA, 2, legend="" if is_undone else "first"),
-            Lines("second", overlay.time_ms, second, WARNING, legend="" if is_undone else "second"),
+            Lines("first", time_ms, first, DATA, 2, legend="" if is_undone else "first"),
+            Lines("second", time_ms, second, WARNING, legend="" if is_undone else "second"),
         ],
-        f"With {change.percent:+.1f}% undone" if is_undone else "Unfitted",
+        f"With {change.percent:+.1f}% undone" if is_undone else "As recorded",
     )
 
 
@@ -79,12 +80,8 @@ def changes_chart(changes: Sequence[LabelledChange], selected: int | None = None
         return "No change could be measured."
     ends = np.array([change.ci95_percent or (np.nan, np.nan) for change in changes], float)
     is_ok = np.array([change.status == "ok" for change in changes])
-    # One wild doubtful change must not squeeze the sound ones.
-    low, high = limits_of(ends[is_ok] if is_ok.any() else ends, 0, least_range=2)
-    beyond = (values < low) | (values > high)
-    arrows = [f"{'↑' if value > high else '↓'}?" for value in values[beyond]]
-    margin = 0.5 + max(_FEWEST_PLACES - len(changes), 0) / 2
-    sides = (-margin, len(changes) - 1 + margin)
+    low, high = limits_of_sound((ends[is_ok] if is_ok.any() else ends, 0), values, least_range=2)
+    sides = sides_for(len(changes))
     marks: list[Mark] = [
         Boxes(
             "selected",
@@ -106,8 +103,11 @@ def changes_chart(changes: Sequence[LabelledChange], selected: int | None = None
         marks.append(
             Dots(name, keys, values[chosen], DATA, 9, name != "ok", keys=keys, legend=name)
         )
-    marks.append(
-        Texts("beyond", places[beyond], values[beyond].clip(low, high), WARNING, arrows, (0, 0))
+    marks.append(marks_beyond(values, (low, high), "+.0f"))
+    # Among many, there is no room for the muscle's longer name.
+    ticks = [(n, str(change.unit or "all")) for n, change in enumerate(changes)]
+    return Chart(
+        Axis("Unit (all: the whole muscle)", sides, ticks),
+        Axis("Change of CV (%)", (low, high)),
+        marks,
     )
-    ticks = [(n, str(c.unit) if c.unit else subject_of(c)) for n, c in enumerate(changes)]
-    return Chart(Axis("Unit", sides, ticks), Axis("Change of CV (%)", (low, high)), marks)

@@ -24,6 +24,8 @@ _SCALE_STOPS = np.array(
 )
 # Room round the data, as a share of their range.
 _PADDING = 0.05
+# Fewer units than this do not spread over the whole width.
+_FEWEST_PLACES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +136,36 @@ def limits_of(*values: Any, least_range: float = 0.0) -> tuple[float, float]:
     middle = float(known.min() + known.max()) / 2
     half = (0.5 + _PADDING) * (max(float(np.ptp(known)), least_range) or abs(middle) or 1.0)
     return middle - half, middle + half
+
+
+def limits_of_sound(sound: Any, others: Floats, least_range: float) -> tuple[float, float]:
+    """Limits that hold the `sound` values, and those `others` that lie within half their range.
+
+    One wild doubtful value must not squeeze the sound ones.
+    """
+    low, high = limits_of(*sound, least_range=least_range)
+    near = others[np.abs(others - (low + high) / 2) <= high - low]
+    return limits_of(*sound, near, least_range=least_range)
+
+
+def marks_beyond(values: Floats, limits: tuple[float, float], style: str) -> Texts:
+    """An arrow for each of the values at 0, 1 and so on that the limits do not hold.
+
+    Among many, their figures would cover one another, and some would be left out.
+    """
+    places = np.flatnonzero((values < limits[0]) | (values > limits[1]))
+    texts = [
+        ("↑" if value > limits[1] else "↓")
+        + (f"{value:{style}}?" if values.size <= _FEWEST_PLACES else "")
+        for value in values[places]
+    ]
+    return Texts("beyond", places, values[places].clip(*limits), WARNING, texts, (0, 0))
+
+
+def sides_for(count: int) -> tuple[float, float]:
+    """The limits of an axis with so many places, at 0, 1 and so on."""
+    margin = 0.5 + max(_FEWEST_PLACES - count, 0) / 2
+    return -margin, count - 1 + margin
 
 
 def numbered(count: int) -> list[tuple[float, str]]:

@@ -18,6 +18,7 @@ from emgbench.output.charts.chart import (
     Lines,
     Mark,
     limits_of,
+    limits_of_sound,
 )
 from emgbench.recording.force.calibrated import Force
 from emgbench.velocity.change.result import ChangeCourse
@@ -29,6 +30,8 @@ REFLEX_LABELS = {
 }
 LABELS = VARIABLES | M_WAVE_VARIABLES | REFLEX_LABELS | {CHANGE: ("Change of CV", "%")}
 _POINTS = 800
+# Of the variables beside CV, as the burst at a contraction's start would flatten every line.
+_USUAL_PERCENTILES = (5, 95)
 
 
 def series_of(result: SpanResult) -> dict[str, Series]:
@@ -82,17 +85,19 @@ def normalised_chart(result: SpanResult, title: str = "") -> Chart:
     """
     fatigue, marks, heights = result.fatigue, list[Mark](), [np.array([95.0, 105.0])]
     assert fatigue is not None
+    courses = [np.empty(0)]
     for colour, (key, series) in zip(COLOURS, fatigue.series.items(), strict=False):
         if key != CV and series.line and series.percent:
             ends_s, line = _trend_ends(fatigue, series)
             legend = f"{LABELS[key][0]} {series.percent * series.line.slope:+.2f}%/s"
-            heights.append(series.percent * series.values)
+            courses.append(course := series.percent * series.values)
+            heights += [np.nanpercentile(course, _USUAL_PERCENTILES), series.percent * line]
             marks += [
-                Lines(key, fatigue.time_s, heights[-1], colour, opacity=0.3),
+                Lines(key, fatigue.time_s, course, colour, opacity=0.45),
                 Lines(f"{key} trend", ends_s, series.percent * line, colour, legend=legend),
             ]
-    if course := _leading_course(result, fatigue):
-        legend, values, slope = course
+    if leading := _leading_course(result, fatigue):
+        legend, values, slope = leading
         ends_s = np.array([fatigue.start_s, fatigue.end_s])
         line = 100 + slope * (ends_s - ends_s[0])
         heights.append(values)
@@ -100,7 +105,7 @@ def normalised_chart(result: SpanResult, title: str = "") -> Chart:
             Lines("trend", ends_s, line, width=3),
             Dots("values", fatigue.time_s, values, size=7, legend=f"{legend} {slope:+.2f}%/s"),
         ]
-    percent = Axis("% of the initial value", limits_of(*heights))
+    percent = Axis("% of the initial value", limits_of_sound(heights, np.concatenate(courses), 0))
     return Chart(_time_axis(fatigue), percent, marks, title)
 
 

@@ -23,6 +23,7 @@ from emgbench.output.charts.chart import (
     Mark,
     Texts,
 )
+from emgbench.output.charts.contacts import contact_marks, poor_contacts
 from emgbench.recording.layout import NO_ELECTRODE, ElectrodeLayout
 from emgbench.recording.signals import Signals
 from emgbench.velocity.anatomy import Anatomy
@@ -32,8 +33,6 @@ from emgbench.velocity.estimate import Estimate
 _MARGIN, _FARTHEST = 0.9, 2.5
 # Or differences within the fits' own error would look large.
 _LEAST_CV_RANGE_M_S = 0.5
-# Five times what the model finds in sound simulated electrodes.
-_LEAST_SHOWN_GAIN_ERROR, _LEAST_SHOWN_LAG_MS = 0.1, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,12 +78,15 @@ def muscle_chart(
     layout, estimates = signals.layout, mapped_estimates(results)
     fibres, scale = fibres_of(estimates, layout, selected), _scale_of(estimates)
     ied_mm, (top_mm, bottom_mm) = layout.ied_mm, _edges_mm(layout)
-    marks = [*_zone_marks(zones, layout, fibres), *_electrode_marks(signals)]
-    marks += _correction_marks(results, ied_mm)
-    marks += _direction_marks(angle, layout)
+    intervals, *zone_bars = _zone_marks(zones, layout, fibres)
+    marks = [intervals, *_electrode_marks(signals)]
     for fibre in sorted(fibres, key=lambda fibre: fibre.estimate.unit == selected):
         is_selected = selected is not None and fibre.estimate.unit == selected
         marks += _fibre_marks(fibre, scale, is_selected, ied_mm)
+    # Over the fibres, which in a real muscle lie too close to let anything show through.
+    marks += [*zone_bars, *_direction_marks(angle, layout)]
+    marks.sort(key=lambda mark: mark.name in ("end plate", "rim"))
+    marks += contact_marks(poor_contacts(results), layout)
     marks += _unit_numbers(fibres, selected, ied_mm)
     width_mm = (layout.columns - 1) * ied_mm
     across_mm = np.concatenate([[0, width_mm], *(fibre.ends_mm[:, 0] for fibre in fibres)])
@@ -145,25 +147,6 @@ def _electrode_marks(signals: Signals) -> list[Mark]:
     ]
 
 
-def _correction_marks(results: Sequence[Result], ied_mm: float) -> list[Mark]:
-    """A ring round each electrode whose gain or lag the model has to correct, and by how much."""
-    muscles = (result.model.muscle for result in results if result.model and result.model.muscle)
-    corrections = next((muscle.corrections for muscle in muscles if muscle.corrections), None)
-    if corrections is None:
-        return []
-    has_gain = np.abs(corrections.gain - 1) > _LEAST_SHOWN_GAIN_ERROR
-    is_marked = has_gain | (np.abs(corrections.lag_ms) > _LEAST_SHOWN_LAG_MS)
-    texts = [
-        f"{corrections.gain[at] - 1:+.0%}" if has_gain[at] else f"{corrections.lag_ms[at]:+.1f} ms"
-        for at in map(tuple, np.argwhere(is_marked))
-    ]
-    across_mm, down_mm = ied_mm * np.argwhere(is_marked).T
-    return [
-        Dots("corrected", across_mm, down_mm, WARNING, 12, is_hollow=True, legend="corrected"),
-        Texts("corrections", across_mm, down_mm + 0.1 * ied_mm, WARNING, texts, (0, 1)),
-    ]
-
-
 def _zone_marks(zones: Sequence[Zone], layout: ElectrodeLayout, fibres: list[Fibre]) -> list[Mark]:
     """A bar in each column, with its interval: thin if doubtful, and dashed for a second zone."""
     rows = [
@@ -177,7 +160,7 @@ def _zone_marks(zones: Sequence[Zone], layout: ElectrodeLayout, fibres: list[Fib
     is_ok = np.array([zone.status == "ok" for zone in zones], bool)
     return [
         Boxes("zone intervals", sides_mm[is_ok], table[is_ok, 3:], ZONE, opacity=0.2),
-        Lines("zones", sides_mm[is_ok], table[is_ok, 1:2], ZONE, 3),
+        Lines("zones", sides_mm[is_ok], table[is_ok, 1:2], ZONE, 3, legend="zone"),
         Lines("doubtful zones", sides_mm[~is_ok], table[~is_ok, 1:2], ZONE),
         Lines("second zones", sides_mm, table[:, 2:3], ZONE, 3, is_dashed=True),
     ]
@@ -210,7 +193,10 @@ def _fibre_marks(
     if stands_out:
         marks.append(Lines("halo", fibre.ends_mm[:, 0], fibre.ends_mm[:, 1], INK, 7))
     keys, width = [estimate.unit] * len(down_mm), 5 if stands_out else 2
-    marks.append(Lines("fibre", across_mm, down_mm, colour, width, keys=keys, opacity=opacity))
+    legend = "" if is_ok else "doubtful fit"
+    marks.append(
+        Lines("fibre", across_mm, down_mm, colour, width, keys=keys, opacity=opacity, legend=legend)
+    )
     if fibre.end_plate_mm:
         x, y = fibre.end_plate_mm
         size = 15 if stands_out else 10

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from emgbench.arrays import Floats
+from emgbench.arrays import Bools, Floats
 from emgbench.measure.cv.trend import fit_line
 from emgbench.measure.results import Result, UnitResult
 from emgbench.measure.unit_table import UnitSummary, firing_table
@@ -21,9 +21,11 @@ from emgbench.output.charts.chart import (
     Dots,
     Lines,
     Mark,
-    Texts,
     limits_of,
+    limits_of_sound,
+    marks_beyond,
     numbered,
+    sides_for,
     unit_colour,
 )
 from emgbench.project.picking import delays_s, line_offset_s
@@ -34,8 +36,10 @@ from emgbench.recording.units import MotorUnit
 # About the half-width of a unit's interval; a narrower scale would make noise look large.
 _LEAST_CV_RANGE_M_S = 0.3
 _BIN_M_S = 0.1
-# Fewer units than this do not spread over the whole width.
-_FEWEST_PLACES = 8
+# A missed firing halves a rate, and a false one at least doubles one. This is about half way.
+_MOST_RATE_RATIO = 1.5
+# About a second of them, over which even a ramp changes the rate little.
+_NEIGHBOURING_FIRINGS = 9
 # Below this share of its peak energy, a potential is flat to the eye.
 _QUIET_SHARE = 0.05
 # How much of its cell of the grid a potential takes, across and in height.
@@ -53,24 +57,24 @@ def velocities_chart(results: Sequence[Result], selected: int | None = None) -> 
     is_ok = np.array([estimate.status == "ok" for estimate in estimates])
     mean, sd, _ = np.array([result.spread() or [np.nan] * 3 for result in results]).T
     spread, sides = mean[:, None] + sd[:, None] * [-1, 1], places[:, None] + [-0.3, 0.3]
-    # One wild doubtful unit must not squeeze the sound ones.
     counted = is_ok if is_ok.any() else ~is_ok
-    low, high = limits_of(ends[counted], spread[counted], least_range=_LEAST_CV_RANGE_M_S)
-    beyond = (values < low) | (values > high)
-    arrows = [f"{'↑' if cv > high else '↓'}{cv:.1f}?" for cv in values[beyond]]
+    low, high = limits_of_sound((ends[counted], spread[counted]), values, _LEAST_CV_RANGE_M_S)
+    is_fitted = np.array([not r.model or r.model.estimate.status == "ok" for r in results])
     chosen = places[numbers == selected][:, None] + [-0.5, 0.5]
     marks = [
         Boxes("selected", chosen, [low, high], INK, opacity=0.08),
         Boxes("intervals", sides, ends, opacity=0.22, legend="95% interval"),
         Lines("spread", places[:, None], spread, INK, legend="SD of firings"),
-        Lines("model", sides, modelled[:, None], FITTED, 2, legend="fibre model"),
+        Lines(
+            "model", sides[is_fitted], modelled[is_fitted, None], FITTED, 2, legend="fibre model"
+        ),
+        Lines("doubtful model", sides[~is_fitted], modelled[~is_fitted, None], FITTED, opacity=0.6),
         Dots("values", places[is_ok], values[is_ok], size=9, legend="ok"),
         Dots("doubtful", places[~is_ok], values[~is_ok], size=9, is_hollow=True, legend="doubtful"),
-        Texts("beyond", places[beyond], values[beyond].clip(low, high), WARNING, arrows, (0, 0)),
+        marks_beyond(values, (low, high), ".1f"),
     ]
-    margin = 0.5 + max(_FEWEST_PLACES - len(results), 0) / 2
     ticks = list(zip(places.tolist(), map(str, numbers), strict=True))
-    units = Axis("Unit", (-margin, len(results) - 1 + margin), ticks)
+    units = Axis("Unit", sides_for(len(results)), ticks)
     return Chart(units, Axis("CV (m/s)", (low, high)), marks)
 
 
@@ -100,27 +104,43 @@ def distribution_chart(results: Sequence[Result]) -> Chart:
 def firings_chart(
     result: UnitResult, unit: MotorUnit, fs_hz: float, against_rate: bool
 ) -> Chart | str:
-    """Each firing's CV against time or discharge rate, with the regression line. Weak are red."""
+    """Each firing's CV against time or discharge rate, with the regression line. Weak are red.
+
+    A false or missed firing gives a wild rate, which would decide the slope on rate by itself, so
+    such rates are hollow and stay out of that line.
+    """
     time_s, cv_m_s, rate_hz = firing_table(result, unit, fs_hz).T
     x = rate_hz if against_rate else time_s
     if not (known := np.isfinite(x)).any():
         return "No single firing has a CV."
     between_s = (unit.firings[1:] + unit.firings[:-1]) / 2 / fs_hz
     is_weak = np.isin(unit.firings[np.searchsorted(between_s, time_s)], weak_firings(unit))
+    is_wild = _is_wild(rate_hz) if against_rate else np.zeros_like(known)
+    used = known & ~is_wild
     marks: list[Mark] = [
-        Dots("values", x[known], cv_m_s[known], DATA, 5, opacity=0.7),
-        Dots("weak", x[known & is_weak], cv_m_s[known & is_weak], WARNING, 5),
+        Dots("values", x[used], cv_m_s[used], DATA, 5, opacity=0.7),
+        Dots("wild", x[is_wild], cv_m_s[is_wild], DATA, 5, True, legend="not in the line"),
+        Dots("weak", x[known & is_weak], cv_m_s[known & is_weak], WARNING, 5, legend="weak"),
     ]
     label, per = ("Discharge rate (Hz)", "Hz") if against_rate else ("Time (s)", "s")
     title = f"Unit {unit.number}"
-    if line := fit_line(x[known], cv_m_s[known]):
-        ends = np.array([x[known].min(), x[known].max()])
+    if line := fit_line(x[used], cv_m_s[used]):
+        ends = np.array([x[used].min(), x[used].max()])
         marks.append(Lines("trend", ends, line.initial + line.slope * ends, INK, 1.5))
         title += ": {:+.4f} m/s per {} ({:+.4f} to {:+.4f})".format(
             line.slope, per, *line.slope_ci95
         )
     velocity = Axis("CV (m/s)", limits_of(cv_m_s, least_range=_LEAST_CV_RANGE_M_S))
     return Chart(Axis(label, limits_of(x, least_range=2)), velocity, marks, title)
+
+
+def _is_wild(rates_hz: Floats) -> Bools:
+    """Far from the median of the neighbouring firings' rates."""
+    known, is_wild = np.isfinite(rates_hz), np.zeros(rates_hz.size, bool)
+    padded = np.pad(rates_hz[known], _NEIGHBOURING_FIRINGS // 2, mode="reflect")
+    usual_hz = np.median(np.lib.stride_tricks.sliding_window_view(padded, _NEIGHBOURING_FIRINGS), 1)
+    is_wild[known] = np.abs(np.log(rates_hz[known] / usual_hz)) > np.log(_MOST_RATE_RATIO)
+    return is_wild
 
 
 def potentials_chart(
@@ -159,7 +179,10 @@ def potentials_chart(
     if wave := _measured_wave(summary, recording):
         samples, wave_rows = wave
         along = np.interp(samples, np.arange(every.shape[-1])[part], across)
-        marks.append(Lines("wave", summary.result.choice.column + along, wave_rows, FITTED, 2))
+        along += summary.result.choice.column
+        # Some units are as orange as a fitted line, so it is in ink unless the model is.
+        ink = FITTED if shows_model else INK
+        marks.append(Lines("wave", along, wave_rows, ink, 2, legend="measured CV"))
     length_ms = 1000 * values.shape[-1] / recording.fs_hz
     label = f"Column ({length_ms:.0f} ms each, peak {peak_uv:.3g} µV)"
     ticks = numbered(recording.layout.columns)[columns.start : columns.stop]

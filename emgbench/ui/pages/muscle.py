@@ -5,6 +5,7 @@ from PySide6.QtWidgets import QComboBox
 from emgbench.measure.questions import ZoneQuestion
 from emgbench.measure.resolve import with_defaults
 from emgbench.output import wording
+from emgbench.output.charts.contacts import describe_contacts, poor_contacts
 from emgbench.registry import IZ_METHODS
 from emgbench.ui.core.assembly import Core
 from emgbench.ui.pages.page import Page
@@ -48,12 +49,14 @@ class MusclePage(Page):
         for method in IZ_METHODS.values():
             self.zone_method.addItem(method.title, method.name)
         self.zone_method.activated.connect(self._choose_method)
-        self.angle, self.fit = (configured(plain_label(), margin=4) for _ in range(2))
+        self.angle, self.contacts, self.fit = (
+            configured(plain_label(), margin=4) for _ in range(3)
+        )
         self.no_units = self.invitation(self.table, "No motor units yet", "Find units")
         zones = (in_a_row(self.zone_heading, self.zone_method), self.zones, self.angle)
         panes = (
             (stack(self.no_units, fixed=zones), 410),
-            (self.map, 476),
+            (stack(self.map, fixed=(self.contacts,)), 476),
             (stack(self.muap, fixed=(self.fit,)), 480),
         )
         fill_with(self, split(ACROSS, *panes, fixed=[0]))
@@ -66,7 +69,8 @@ class MusclePage(Page):
         method = with_defaults(workspace.state.zones if workspace else ZoneQuestion()).method
         self.zone_method.setCurrentIndex(self.zone_method.findData(method))
         unit, current, zone_map = selection.unit, selection.current, overlays.zone_map()
-        subject = unit.label if unit else current.label if current else "the recording"
+        window = current if current and current.is_window else None
+        subject = unit.label if unit else window.label if window else "the recording"
         self.zone_heading.setText(f"Innervation zone of {subject[0].lower()}{subject[1:]}")
         places = [wording.ZONE_HEADERS.index(name) for name in _ZONE_COLUMNS]
         cells = map(wording.zone_cells, zone_map.zones if zone_map else ())
@@ -77,7 +81,11 @@ class MusclePage(Page):
         if angle and unit:
             angle = f"All units together. {angle}"
         self.angle.setText(overlays.zone_lookup.problem or angle)
-        result, _ = selection.shown(selection.whole_unit() or current)
+        mapped = self.map.results()
+        self.contacts.setText(describe_contacts(poor_contacts(mapped)))
+        self.contacts.setVisible(bool(self.contacts.text()))
+        result, _ = selection.shown(selection.whole_unit() or window)
+        result = result if selection.units else next(iter(mapped), None)
         reason = result.model.estimate.reason if result and result.model else ""
         self.fit.setText(f"{wording.describe_model(result.estimate)} {reason}" if result else "")
 

@@ -34,8 +34,10 @@ class MuscleMap(ChartView):
         return muscle_chart(workspace.signals, self.results(), zones, angle, selected)
 
     def results(self) -> list[Result]:
-        """Of the units, or without any, of the selected window."""
+        """Of the units, or without any, of the selected window or else the last one."""
         if not self.selection.units:
-            return list(filter(None, [self.selection.result(self.selection.current)]))
+            rows = (self.selection.current, *self.selection.measurements[::-1])
+            window = next((row for row in rows if row and row.is_window), None)
+            return list(filter(None, [self.selection.result(window)]))
         summaries = (self._survey.shown(unit)[0] for unit in self.selection.units)
         return [summary.result for summary in summaries if summary]
