@@ -45,7 +45,9 @@ class Appearance(QObject):
 
     def follow_palette(self) -> None:
         if theme.ink() != self._ink:
+            message = self.panes.banner.lasting
             self._build_panes(self.panes.sizes())
+            self._core.notices.message.emit(message)
             self.recoloured.emit()
 
     def focus_plots(self) -> None:

@@ -88,7 +88,7 @@ class Panes(QWidget):
         for index, entry in enumerate(PAGES):
             tip, colour = self._core.actions[f"{entry.title} page"].toolTip(), theme.ink()
             if entry.need and unmet[index]:
-                tip, colour = f"{tip}\nIt needs {entry.need.what}.", theme.ink(90)
+                tip, colour = f"{tip}\nIt needs {entry.need.what}.", theme.ink(125)
             self.tabs.setTabToolTip(index, tip)
             self.tabs.tabBar().setTabTextColor(index, colour)
 

@@ -3,12 +3,17 @@
 from collections.abc import Sequence
 from heapq import nlargest
 
-from PySide6.QtCore import QSize, Qt, Signal
-from PySide6.QtGui import QColor, QKeyEvent, QPalette, QResizeEvent
-from PySide6.QtWidgets import QTableWidget, QTableWidgetItem
+from PySide6.QtCore import QModelIndex, QPersistentModelIndex, QSize, Qt, Signal
+from PySide6.QtGui import QColor, QKeyEvent, QPainter, QPaintEvent, QPalette, QResizeEvent
+from PySide6.QtWidgets import (
+    QStyledItemDelegate,
+    QStyleOptionViewItem,
+    QTableWidget,
+    QTableWidgetItem,
+)
 
 from emgbench.ui.core import theme
-from emgbench.ui.widgets import tooltip
+from emgbench.ui.widgets import paint_advice, tooltip
 
 _LEAST_PADDING, _MOST_PADDING = 8, 20
 _SWATCH_PIXELS = 18
@@ -24,10 +29,21 @@ def text_colour(text: str) -> QColor:
     return theme.status_ink(status) if status in theme.STATUS else theme.ink()
 
 
+class _OwnColours(QStyledItemDelegate):
+    """The selected row is the one that is read, so a doubtful value keeps its colour there."""
+
+    def initStyleOption(
+        self, option: QStyleOptionViewItem, index: QModelIndex | QPersistentModelIndex
+    ) -> None:
+        super().initStyleOption(option, index)
+        option.palette.setBrush(QPalette.ColorRole.HighlightedText, option.palette.text())
+
+
 class TextTable(QTableWidget):
     """`chosen` gives the row that the user has clicked, or has stepped to with the keys.
 
-    With `hides_blank`, a column that is blank in every row is left out.
+    With `hides_blank`, a column that is blank in every row is left out. `advice` stands in a table
+    that has no rows.
     """
 
     chosen = Signal(int)
@@ -56,8 +72,9 @@ class TextTable(QTableWidget):
         # A tint, on which the units' colours can still be told apart.
         palette = QPalette()
         palette.setColor(QPalette.ColorRole.Highlight, theme.tint())
-        palette.setColor(QPalette.ColorRole.HighlightedText, theme.ink())
         self.setPalette(palette)
+        self.setItemDelegate(_OwnColours(self))
+        self.advice = ""
         self.cellClicked.connect(self.chosen)
         self.cellActivated.connect(self.chosen)
         self._measure_columns()
@@ -83,6 +100,12 @@ class TextTable(QTableWidget):
         super().keyPressEvent(event)
         if self.currentRow() not in (before, -1):
             self.chosen.emit(self.currentRow())
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        super().paintEvent(event)
+        if self.advice and not self._cells:
+            with QPainter(self.viewport()) as painter:
+                paint_advice(painter, self.viewport().rect(), self.advice)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)

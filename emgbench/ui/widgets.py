@@ -6,8 +6,8 @@ from html import escape
 from itertools import count
 from typing import Any, TypeVar
 
-from PySide6.QtCore import Qt
-from PySide6.QtGui import QAction, QShowEvent
+from PySide6.QtCore import QRect, Qt
+from PySide6.QtGui import QAction, QPainter, QShowEvent
 from PySide6.QtWidgets import (
     QAbstractButton,
     QFrame,
@@ -20,6 +20,8 @@ from PySide6.QtWidgets import (
     QVBoxLayout,
     QWidget,
 )
+
+from emgbench.ui.core import theme
 
 Widget = TypeVar("Widget", bound=QWidget)
 Button = TypeVar("Button", bound=QAbstractButton)
@@ -47,6 +49,13 @@ def plain_label(text: str = "") -> QLabel:
 def tooltip(lines: Iterable[str]) -> str:
     """Qt reads a tooltip as markup, and wraps it only then."""
     return "".join(f"<p>{escape(line)}</p>" for line in lines if line)
+
+
+def paint_advice(painter: QPainter, area: QRect, advice: str) -> None:
+    """What to do, in the middle of an empty plot or table."""
+    painter.setPen(theme.ink(170))
+    flags = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
+    painter.drawText(area.adjusted(16, 0, -16, 0), flags, advice)
 
 
 def heading(text: str) -> QLabel:

@@ -17,11 +17,15 @@ from emgbench.ui.views.advice import MEASURING
 
 
 class Comparison(NamedTuple):
-    """`inputs` hold all that the changes depend on, and `measure` runs on the worker."""
+    """`inputs` hold all that the changes depend on, and `measure` runs on the worker.
+
+    `sources` is the sentence that names the two files, if there are two.
+    """
 
     title: str
     inputs: object
     measure: Callable[[Progress], list[LabelledChange]]
+    sources: str = ""
 
 
 class Changes(QObject):
@@ -99,13 +103,23 @@ class Changes(QObject):
         return lookup.get(asked.inputs, asked.measure) or lookup.problem or MEASURING
 
 
+def marked_change(change: LabelledChange) -> str:
+    """The value, its interval and its status, without the reason."""
+    if change.percent is None or not change.ci95_percent:
+        return change.status
+    low, high = change.ci95_percent
+    return f"{change.percent:+.1f}% ({low:+.1f} to {high:+.1f}), {change.status}"
+
+
 def _of_recordings(project: Project, number: int, span: Window) -> Comparison:
     inputs = ([each.signals for each in project.workspaces], project.links, number, span)
     copy = project.copy()
+    first, second = (project.workspaces[n - 1].state.recording.name for n in (1, number))
     return Comparison(
         f"Recording 1 → recording {number}",
         inputs,
         lambda progress: between_recordings(copy, [1, number], span, None, progress),
+        f"From {first} to {second}." if first and second and first != second else "",
     )
 
 

@@ -4,7 +4,11 @@ from PySide6.QtCore import QObject, Signal
 
 
 class Notices(QObject):
-    """`message` goes to the banner and stays until dismissed; `readout` to the status bar."""
+    """`message` goes to the banner and stays until dismissed; `readout` to the status bar.
+
+    `advice` says why a command did nothing, and stands in the banner until the next command.
+    """
 
     message = Signal(str)
+    advice = Signal(str)
     readout = Signal(str)

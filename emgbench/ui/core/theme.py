@@ -10,6 +10,12 @@ from emgbench.output.charts.chart import COLOURS, INK, LINE_SPEEDS, ColourScale
 
 THEMES = ("system", "light", "dark")
 STATUS = {"ok": "#009e73", "doubtful": "#c98500", "refused": "#d55e00"}
+# On light and on dark, each with the contrast of 4.5 that WCAG 2 asks of text.
+_STATUS_INKS = {
+    "ok": ("#007352", "#2fd0a2"),
+    "doubtful": ("#965f00", "#ffb020"),
+    "refused": ("#b04300", "#ff9d66"),
+}
 WINDOW = "#3d8fd1"
 FITTED_LINE = chart.FITTED
 EVENT = "#8a6fd1"
@@ -58,8 +64,7 @@ def faded(colour: QColor | str, alpha: int) -> QColor:
 
 def status_ink(status: str) -> QColor:
     """For text, which needs more contrast than a mark."""
-    colour = QColor(STATUS[status])
-    return colour.lighter(130) if _is_dark() else colour.darker(115)
+    return QColor(_STATUS_INKS[status][_is_dark()])
 
 
 def unit_colour(number: int | None) -> QColor:

@@ -83,8 +83,9 @@ class Tools(QObject):
         """Add or erase firings of a unit, by default the selected. A click's span is its reach."""
         workspace, number = self.selection.workspace, number or self.selection.unit_number
         if workspace is None or number is None:
-            self.notices.message.emit("Select the unit to correct first.")
+            self.notices.advice.emit("Select the unit to correct first.")
             return
+        self.notices.advice.emit("")
         fs_hz, adds = workspace.signals.fs_hz, self.tool == "add"
         start, stop = (round(time_s * fs_hz) for time_s in span_s)
         sample = (start + stop) // 2
@@ -102,7 +103,7 @@ class Tools(QObject):
                     unit_edits.delete_firings(workspace, number, hit[1:])
                 self.selection.select_unit(number)
             except InputError as error:
-                self.notices.message.emit(str(error))
+                self.notices.advice.emit(str(error))
 
     def mark_stretch(
         self, span_s: tuple[float, float], channels: tuple[int, ...], is_damaged: bool

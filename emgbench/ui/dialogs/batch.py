@@ -20,6 +20,7 @@ from PySide6.QtWidgets import (
 )
 
 from emgbench.errors import InputError
+from emgbench.measure.questions import UnitSearch
 from emgbench.project.recipe import Recipe, load_recipe
 from emgbench.study.finding import recordings_in
 from emgbench.study.run import BatchSummary, run_batch
@@ -50,10 +51,14 @@ class BatchDialog(QDialog):
         self._open_study = open_study
         self._states: dict[Path, str] = {}
         self.table = TextTable(("File", "State"))
+        self.table.advice = "Add the recordings, choose an output folder, and press Run."
         self.recipe = configured(QComboBox(), toolTip="What to do with each file")
         if current:
             self.recipe.addItem("The settings now in the window", current)
         self.recipe.addItem("The automatic analysis", Recipe())
+        self.recipe.addItem(
+            "Find motor units, then the automatic analysis", Recipe(find_units=UnitSearch())
+        )
         self.recipe.addItem("The study's own, as in its last batch", None)
         self.folder = configured(
             QLineEdit(), toolTip="Takes the tables, and a project and a report for each file"

@@ -15,6 +15,7 @@ from PySide6.QtWidgets import (
 )
 
 from emgbench.formats.reading import extensions
+from emgbench.formats.windows_files import portable_stem
 from emgbench.ui.core import preferences
 
 _Button = QDialogButtonBox.StandardButton
@@ -72,7 +73,7 @@ class Dialogs:
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
         dialog.setDefaultSuffix(next(iter(formats)))
         dialog.filterSelected.connect(lambda kind: dialog.setDefaultSuffix(kinds[kind]))
-        dialog.selectFile(stem + next(iter(formats)))
+        dialog.selectFile(portable_stem(stem) + next(iter(formats)))
 
         def accepted() -> None:
             path = Path(dialog.selectedFiles()[0])

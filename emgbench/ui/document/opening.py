@@ -23,6 +23,7 @@ from emgbench.project.opening import Filters, Opened, open_recording, open_sourc
 from emgbench.project.rows import add_window, select_unit
 from emgbench.project.setup import Setup
 from emgbench.project.workspace import Workspace
+from emgbench.reasons import code_of
 from emgbench.recording.arrangement.proposal import propose_layouts
 from emgbench.recording.quality import longest_contraction
 from emgbench.recording.recording import Recording
@@ -278,7 +279,9 @@ class Opener:
     def _tell(self, warnings: list[str]) -> None:
         problems = [] if self._has_named_plugins else plugin_problems()
         self._has_named_plugins = True
-        self._notices.message.emit(" ".join([*problems, *warnings]))
+        # The window takes the file's numbers everywhere, so the note on flags does not apply.
+        own = [warning for warning in warnings if code_of(warning) != "file-numbers"]
+        self._notices.message.emit(" ".join([*problems, *own]))
 
 
 def _with_layout_hint(opened: Opened) -> Opened:

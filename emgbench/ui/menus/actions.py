@@ -93,7 +93,8 @@ class Menus:
             action.setEnabled(bool(condition()))
 
     def _perform(self, act: Callable[[], object]) -> None:
+        self._notices.advice.emit("")
         try:
             act()
         except InputError as error:
-            self._notices.message.emit(str(error))
+            self._notices.advice.emit(str(error))

@@ -10,8 +10,8 @@ from emgbench.ui.menus.actions import Menus
 from emgbench.version import __version__
 
 _STATUSES = (
-    "<p>Every estimate has a 95% interval and a status. <b>ok</b>: one wave travels steadily along "
-    "the electrodes. <b>doubtful</b>: there is a value, and a reason to check it. <b>refused</b>: "
+    "<p>Every estimate has a 95% interval and a status. <b>ok</b>: the signal passed every "
+    "check. <b>doubtful</b>: there is a value, and a reason to check it. <b>refused</b>: "
     "there is no value; the reason says what to try.</p>"
 )
 

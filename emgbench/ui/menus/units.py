@@ -41,12 +41,17 @@ def fill(menus: Menus, core: Core) -> None:
         ("&Next unit", "N PgDown", "Go to the next unit", partial(_step_unit, core, 1)),
         ("&Previous unit", "P PgUp", "Go to the unit before", partial(_step_unit, core, -1)),
         ("Measure &all units", "Shift+U", "Put every unit into the results", add_all_units),
+        (
+            "Next weak firing",
+            "Q",
+            "Go to the next firing that the finder is unsure of",
+            partial(_step_weak, core),
+        ),
     ):
         add(text, keys, help, act, lambda: selection.units)
     for entry in (
         ("Next firing", ". K", "Measure the unit's next firing", partial(_step_firing, 1)),
         ("Previous firing", ", J", "Measure the firing before", partial(_step_firing, -1)),
-        ("Next weak firing", "Q", "Go to the next firing that the finder is unsure of", _step_weak),
         ("Whole unit", "Ctrl+A U", "Select all of the unit's firings", _select_whole),
         None,
         ("Add firin&g", "Ins Shift+A", "Add a firing in the middle of the view", _add_at_centre),
@@ -103,7 +108,7 @@ def _step_firing(step: int, core: Core, workspace: Workspace, unit: MotorUnit) -
         core.viewport.centre_on(firing / fs_hz)
 
 
-def _step_weak(core: Core, workspace: Workspace, unit: MotorUnit) -> None:
+def _step_weak(core: Core, workspace: Workspace) -> None:
     """Through this unit's weak firings, and then on through those of the units after it."""
     units, fs_hz, view = core.selection.units, workspace.signals.fs_hz, core.viewport
     weak = [(row, f) for row, each in enumerate(units) for f in weak_firings(each).tolist()]
@@ -114,12 +119,13 @@ def _step_weak(core: Core, workspace: Workspace, unit: MotorUnit) -> None:
             if is_known
             else "These units carry no confidence. Units ▸ Update filter gives a unit its own."
         )
+    unit = core.selection.unit or units[0]
     here = (units.index(unit), core.selection.last_picked.get(unit.number, -1))
     place = bisect_right(weak, here) % len(weak)
     row, firing = weak[place]
     select_firings(workspace, core.selection.question, units[row].number, {firing})
     view.centre_on(firing / fs_hz, min(view.width_s, _AROUND_WEAK_FIRING_S))
-    core.notices.readout.emit(f"Weak firing {place + 1} of {len(weak)}")
+    core.notices.readout.emit(f"Weak firing {place + 1} of {len(weak)}: D deletes it, Q goes on")
 
 
 def _select_whole(core: Core, workspace: Workspace, unit: MotorUnit) -> None:

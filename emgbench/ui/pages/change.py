@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QSizePolicy
 from emgbench.output.change_wording import CHANGE_HEADERS, change_cells, change_remarks
 from emgbench.output.charts.change import match_chart, overlay_chart
 from emgbench.ui.core.assembly import Core
-from emgbench.ui.core.changes import Changes
+from emgbench.ui.core.changes import Changes, marked_change
 from emgbench.ui.pages.page import Page
 from emgbench.ui.text_table import TextTable
 from emgbench.ui.views.change import EvidenceOfChange, UnitChangesView
@@ -26,6 +26,7 @@ _ADVICE = (
     "Drag two windows on the Signal page, or add another recording of the same muscle. The change "
     "of CV needs no model, so it can be measured where CV itself cannot."
 )
+_TWO_LINES = {"Mean frequency (%)": "Mean\nfrequency (%)", "Amplitude (%)": "Amplitude\n(%)"}
 _ON_OVERLAY = (
     "The second recording's waves over the first's, given the first's shape and place so that "
     "only their travel differs. For the muscle, each is a channel's correlation with one other."
@@ -43,11 +44,13 @@ class ChangePage(Page):
             QCheckBox("On the force plateaus"), toolTip="Compare only where the force is held"
         )
         self.plateau.clicked.connect(changes.take_plateau)
-        self.answer, self.remarks = (configured(plain_label(), margin=4) for _ in range(2))
+        self.answer, self.remarks, self.reason = (
+            configured(plain_label(), margin=4) for _ in range(3)
+        )
         font = self.answer.font()
         font.setPointSizeF(1.4 * font.pointSizeF())
         self.answer.setFont(font)
-        self.table = TextTable(CHANGE_HEADERS)
+        self.table = TextTable([_TWO_LINES.get(name, name) for name in CHANGE_HEADERS], True)
         self.table.setToolTip("Click a row to see its waves and its match")
         self.table.chosen.connect(changes.select)
         self.before, self.after = (
@@ -58,11 +61,13 @@ class ChangePage(Page):
             plot.setToolTip(_ON_OVERLAY)
         self.match = EvidenceOfChange(changes, "Match", match_chart)
         self.units = UnitChangesView(changes)
-        head = stack(fixed=(in_a_row(self.chooser, self.plateau), self.answer, self.remarks))
-        head.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
+        head = in_a_row(self.chooser, self.plateau)
+        head.setContentsMargins(4, 4, 4, 0)
+        head.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
+        left = stack(head, self.answer, self.remarks, self.table, fixed=(self.reason,))
         evidence = split(ACROSS, (self.before, 270), (self.after, 270), (self.match, 260))
         plots = split(DOWN, (evidence, 400), (self.units, 240))
-        content = split(ACROSS, (stack(head, self.table), 560), (plots, 806), fixed=[0])
+        content = split(ACROSS, (left, 560), (plots, 806), fixed=[0])
         self.empty = self.invitation(content, "Nothing to compare yet", "Add recording")
         fill_with(self, self.empty)
 
@@ -84,10 +89,14 @@ class ChangePage(Page):
         if isinstance(changes, str):
             self.answer.setText("")
             self.remarks.setText(changes)
+            self.reason.hide()
             self.table.fill([])
             return
-        muscle = changes[0]
-        self.answer.setText(f"Whole muscle: {str(muscle).removesuffix(f': {muscle.reason}')}")
-        self.remarks.setText(" ".join(filter(None, (muscle.reason, *change_remarks(changes)))))
+        muscle, row = changes[0], min(self.changes.row, len(changes) - 1)
+        self.answer.setText(f"Whole muscle: {marked_change(muscle)}")
+        remarks = (comparison.sources, muscle.reason, *change_remarks(changes))
+        self.remarks.setText(" ".join(filter(None, remarks)))
         self.table.fill([change_cells(change) for change in changes])
-        self.table.selectRow(min(self.changes.row, len(changes) - 1))
+        self.table.selectRow(row)
+        self.reason.setText(f"Unit {changes[row].unit}: {changes[row].reason}")
+        self.reason.setVisible(bool(row and changes[row].reason))

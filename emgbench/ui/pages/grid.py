@@ -33,6 +33,8 @@ class GridPage(Page):
         self.player.of_unit.toggled.connect(self.refresh)
 
     def refresh(self) -> None:
+        if self.core.viewport.page != "Grid":
+            return  # a click on the tab shows the page before the view has turned to its span
         if self._workspace() is not self.selection.workspace and self.selection.workspace:
             self._workspace = ref(self.selection.workspace)
             if self.selection.unit:

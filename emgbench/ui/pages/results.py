@@ -18,6 +18,7 @@ class ResultsPage(Page):
     def __init__(self, core: Core) -> None:
         super().__init__(core)
         self.table = ResultsTable(core.tools)
+        self.table.advice = "Click a potential on the Signal page, or drag a window there."
         self.methods = ForestPlot(core.selection, "Methods", self._by_method)
         self.columns = columns_plot(core.selection)
         self._comparison = core.lookup("comparison", "Comparing")
@@ -25,7 +26,7 @@ class ResultsPage(Page):
         buttons = action_buttons(*(core.actions[name] for name in _BUTTONS))
         plots = split(
             ACROSS,
-            (stack(heading("The selected row, by every method"), self.uncompared), 760),
+            (stack(heading("The selected row (grey band), by every method"), self.uncompared), 760),
             (stack(heading("The selected row, in every column"), self.columns), 606),
         )
         fill_with(self, split(DOWN, (stack(self.table, fixed=(buttons,)), 250), (plots, 390)))

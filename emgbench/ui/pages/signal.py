@@ -44,7 +44,7 @@ class SignalPage(Page):
         self.marks, self.traces = MarksView(tools), TracesView(tools, shown, overlays)
         self.image, self.cv = ImageView(tools, shown, overlays), CvView(tools, overlays)
         self.overview = OverviewView(tools, shown, shows_cv=True)
-        self.electrode_map = ElectrodeMap(selection, core.viewport, shown, overlays)
+        self.electrode_map = ElectrodeMap(selection, core.viewport, shown, overlays, core.notices)
         self.units_table, self.windows_table = (
             UnitTable(tools, core.survey, BRIEF),
             WindowsTable(tools),

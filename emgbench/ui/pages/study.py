@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from PySide6.QtCore import Qt
+
 from emgbench.output.charts.chart import Chart
 from emgbench.study.answer.recordings import review_of
 from emgbench.study.members import Member
@@ -31,6 +33,7 @@ _HEADERS = (
     "Recording",
     "CV (m/s)",
     "Change (%)",
+    "Its 95% interval",
     "Units",
     "Review",
     "Needs a look",
@@ -57,12 +60,12 @@ class StudyPage(Page):
         self.table.setToolTip("Click a recording to open it")
         self.table.chosen.connect(lambda row: self.study.go_to(self.study.members[row]))
         self.charts = [StudyChart(core, level) for level in ("muscle", "units")]
-        self.sentences = configured(plain_label(), margin=4)
+        self.sentences = configured(plain_label(), margin=4, alignment=Qt.AlignmentFlag.AlignTop)
         buttons = action_buttons(*(core.actions[name] for name in _BUTTONS))
         right = split(
             DOWN, *((chart, 250) for chart in self.charts), (scrolling(self.sentences), 130)
         )
-        content = split(ACROSS, (stack(self.table, fixed=(buttons,)), 780), (right, 586))
+        content = split(ACROSS, (stack(self.table, fixed=(buttons,)), 860), (right, 506))
         self.empty = self.invitation(content, "No study is open", "Open study", "Batch")
         fill_with(self, self.empty)
 
@@ -120,6 +123,7 @@ class StudyChart(ChartView):
 def _cells(standing: Standing, member: Member, change: Record) -> list[str]:
     design, labels = standing.results.tables.study.design, member.labels
     others = (text for label, text in labels.items() if label not in ("subject", design.axis))
+    interval = [change.get(f"cv_change_ci95_{end}_percent") for end in ("low", "high")]
     return [
         labels.get("subject", ""),
         labels.get(design.axis, ""),
@@ -127,6 +131,7 @@ def _cells(standing: Standing, member: Member, change: Record) -> list[str]:
         member.name,
         _value(member.line.get("cv_m_s"), ".2f", member.line["status"]),
         _value(change.get("cv_change_percent"), "+.1f", change.get("status", "")),
+        "" if None in interval else "{:+.1f} to {:+.1f}".format(*interval),
         str(len(member.units) or ""),
         review_of(member),
         ", ".join(standing.needs_a_look[member]) if member.counts else "",

@@ -5,6 +5,8 @@ from emgbench.motor_units.potentials.joint import unit_potentials
 from emgbench.ui.core.assembly import Core
 from emgbench.ui.pages.page import PageOfUnits
 from emgbench.ui.panels.unit_tables import QUALITY, UnitTable
+from emgbench.ui.views.advice import MEASURING
+from emgbench.ui.views.cv_course import with_interval
 from emgbench.ui.views.grid_muap import GridMuapView
 from emgbench.ui.views.marks import MarksView
 from emgbench.ui.views.overview import OverviewView
@@ -17,6 +19,7 @@ from emgbench.ui.widgets import (
     plain_label,
     split,
     stack,
+    tooltip,
 )
 
 _BUTTONS = ("Find units", "Next weak firing", "Update filter", "Merge", "Delete unit")
@@ -32,14 +35,14 @@ class UnitsPage(PageOfUnits):
         )
         self.source, self.rate = SourceView(tools), RateView(tools)
         self.muap = GridMuapView(core.selection, core.survey, core.shown)
-        self.summary = configured(plain_label(), margin=4)
+        self.summary, self.answer = (configured(plain_label(), margin=4) for _ in range(2))
         self._explained = core.lookup("explained energy")
         buttons = action_buttons(*(core.actions[name] for name in _BUTTONS))
         in_time = split(DOWN, (self.raster, 220), (self.source, 170), (self.rate, 180))
         panes = (
-            (stack(self.table, fixed=(self.summary, buttons)), 470),
-            (stack(in_time, fixed=(OverviewView(tools, core.shown),)), 620),
-            (self.muap, 276),
+            (stack(self.table, fixed=(self.summary, buttons)), 505),
+            (stack(in_time, fixed=(OverviewView(tools, core.shown),)), 585),
+            (stack(self.muap, fixed=(self.answer,)), 276),
         )
         self.lay_out(split(ACROSS, *panes, fixed=[0]))
 
@@ -56,3 +59,16 @@ class UnitsPage(PageOfUnits):
             if pairs := self.table.duplicate_pairs():
                 sentences.append(f"Duplicates: {', '.join(f'{a} and {b}' for a, b in pairs)}.")
         self.summary.setText(" ".join(sentences))
+        self._show_answer()
+
+    def _show_answer(self) -> None:
+        """The selected unit's CV, which is what a correction is made for."""
+        row = self.selection.whole_unit()
+        result, is_stale = self.selection.shown(row)
+        text = MEASURING if is_stale else ""
+        if result:
+            value = with_interval(result.estimate)
+            text = f"CV {value}, {result.estimate.status}" if value else "CV is refused"
+        self.answer.setText(text)
+        self.answer.setToolTip(tooltip([result.estimate.reason]) if result else "")
+        self.answer.setEnabled(not is_stale)

@@ -22,6 +22,7 @@ class VelocitiesPage(PageOfUnits):
         self.note = configured(plain_label(), margin=4)
         self.tests = TextTable(DIFFERENCE_HEADERS)
         self.tests.setToolTip("Corrected by Holm's method for all pairs of units")
+        self.tests.advice = "It takes two units whose CV is ok, and the selected one among them."
         tests = stack(heading("Does the selected unit differ from the others?"), self.tests)
         plots = split(
             DOWN,

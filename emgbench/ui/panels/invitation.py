@@ -33,6 +33,10 @@ class Invitation(QStackedWidget):
         column.addLayout(text)
         column.addLayout(buttons)
         column.addStretch(3)
+        # A button that cannot be pressed is no way out.
+        for each, action in zip(self.buttons, actions, strict=True):
+            each.setVisible(action.isEnabled())
+            action.enabledChanged.connect(each.setVisible)
         self.addWidget(content)
         self.addWidget(card)
 

@@ -52,7 +52,7 @@ class MethodPanel(QWidget):
         self.derivation.addItem("Double differential", "dd")
         self.derivation.addItem("Single differential", "sd")
         self.automatic = configured(
-            QCheckBox("auto"), toolTip="Choose the column and the electrodes for me"
+            QCheckBox("auto"), toolTip="Choose the rows for me. The column is on the toolbar"
         )
         self.first = configured(QSpinBox(minimum=1), keyboardTracking=False, toolTip="First row")
         self.last = configured(QSpinBox(minimum=1), keyboardTracking=False, toolTip="Last row")
@@ -112,7 +112,7 @@ class MethodPanel(QWidget):
 
     def _choose_automatically(self, automatic: bool) -> None:
         if automatic:
-            self._set(column=None, electrodes=None, zone_mm=None)
+            self._set(electrodes=None, zone_mm=None)
         else:
             self._fix_electrodes()
 
@@ -134,7 +134,7 @@ class MethodPanel(QWidget):
         self._showing = True
         self._show_method(question)
         self.derivation.setCurrentIndex(self.derivation.findData(question.derivation))
-        self.automatic.setChecked(question.electrodes is None and question.column is None)
+        self.automatic.setChecked(question.electrodes is None)
         chosen = selection.electrodes or (1, recording.layout.rows)
         for box, row in zip((self.first, self.last), chosen, strict=True):
             box.setMaximum(recording.layout.rows)

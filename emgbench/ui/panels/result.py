@@ -14,6 +14,8 @@ from emgbench.ui.widgets import configured, plain_label
 from emgbench.velocity.estimate import Estimate
 
 _NOTHING_SELECTED = "Click a potential, or drag across the signal to make a window."
+# Of an interval's two sides; from here on the eye sees that the value is off its middle.
+_LEAST_LOPSIDED_RATIO = 2
 
 
 class ResultPanel(QWidget):
@@ -102,7 +104,8 @@ class ResultPanel(QWidget):
             with_interval(estimate) or "No estimate",
             estimate.status,
             " ".join(filter(None, (estimate.reason, *result.notes))),
-            wording.describe_answer(estimate, self._subject(result), is_grid),
+            wording.describe_answer(estimate, self._subject(result), is_grid)
+            + _why_lopsided(estimate),
             _model_text(result),
             "\n".join(filter(None, self._sentences(result))),
         )
@@ -125,6 +128,20 @@ class ResultPanel(QWidget):
         if self.selection.question.electrodes is None:
             sentences.append(result.choice.reason)
         return [*sentences, _describe_likeness(result.estimate)]
+
+
+def _why_lopsided(estimate: Estimate) -> str:
+    """A value at one end of its interval looks like a mistake, unless the bias is named."""
+    cv_m_s, bias_m_s = estimate.cv_m_s, round(estimate.expected_bias_m_s or 0, 2)
+    if not (cv_m_s and bias_m_s and estimate.ci95_m_s and estimate.status == "ok"):
+        return ""
+    low, high = estimate.ci95_m_s
+    toward, away = (cv_m_s - low, high - cv_m_s)[:: 1 if bias_m_s > 0 else -1]
+    if toward < _LEAST_LOPSIDED_RATIO * away:
+        return ""
+    side, reads = ("down", "high") if bias_m_s > 0 else ("up", "low")
+    bias = f"{abs(bias_m_s):.2f} m/s {reads}"
+    return f" It reaches further {side}, as the method reads about {bias} here."
 
 
 def _describe_likeness(estimate: Estimate) -> str:

@@ -55,15 +55,26 @@ class Banner(QFrame):
         self.more = configured(QToolButton(autoRaise=True), text="More", checkable=True)
         self.more.toggled.connect(self._show)
         dismiss = configured(QToolButton(autoRaise=True), text="✕", toolTip="Dismiss")
-        dismiss.clicked.connect(self.hide)
+        dismiss.clicked.connect(lambda: self._keep(""))
         row = QHBoxLayout(self)
         row.setContentsMargins(8, 2, 2, 2)
         row.addWidget(self.text, 1)
         for each in (self.more, dismiss):
             each.setFocusPolicy(Qt.FocusPolicy.NoFocus)
             row.addWidget(each, alignment=Qt.AlignmentFlag.AlignTop)
-        notices.message.connect(self._say)
+        self.lasting, self._is_advising = "", False
+        notices.message.connect(self._keep)
+        notices.advice.connect(self._advise)
         self.hide()
+
+    def _keep(self, sentences: str) -> None:
+        self.lasting, self._is_advising = sentences, False
+        self._say(sentences)
+
+    def _advise(self, sentences: str) -> None:
+        if sentences or self._is_advising:
+            self._is_advising = bool(sentences)
+            self._say(sentences or self.lasting)
 
     def _say(self, sentences: str) -> None:
         self.message = _FLAG.sub(lambda flag: _PLACES.get(flag[1], flag[0]), sentences)

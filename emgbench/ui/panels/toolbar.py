@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from PySide6.QtCore import QSize, Qt
-from PySide6.QtGui import QAction, QPalette
+from PySide6.QtGui import QAction
 from PySide6.QtWidgets import (
     QComboBox,
     QHBoxLayout,
@@ -51,6 +51,8 @@ _TOOL_STYLE = (
 )
 # As high as the buttons beside it.
 _BOX_PIXELS = 28
+# What a box needs beside its text.
+_ARROW_PIXELS = 32
 _MONTAGE_LABELS = ("Mono", "SD", "DD")
 
 
@@ -66,7 +68,10 @@ class Toolbar(QToolBar):
         for content, label in _CONTENTS.items():
             self.content.addItem(label, content)
         self.content.activated.connect(lambda: self.shown.show_content(self.content.currentData()))
-        self.column = configured(QComboBox(), toolTip="The column of the grid to show and measure")
+        self.column = configured(
+            QComboBox(),
+            toolTip="The column to show and measure. With auto, each result takes its best",
+        )
         self.derivation = configured(
             QComboBox(), toolTip="Show monopolar, single or double differential signals"
         )
@@ -79,9 +84,7 @@ class Toolbar(QToolBar):
         self.notch = configured(QComboBox(editable=False), toolTip="Remove mains and its harmonics")
         for notch_hz in (None, 50.0, 60.0):
             self.notch.addItem(f"{notch_hz:g} Hz" if notch_hz else "off", notch_hz)
-        self.column.activated.connect(
-            lambda index: selection.set_question(column=index + 1, zone_mm=None)
-        )
+        self.column.activated.connect(self._choose_column)
         self.derivation.activated.connect(
             lambda: self.shown.show_derivation(self.derivation.currentData())
         )
@@ -106,7 +109,7 @@ class Toolbar(QToolBar):
         for caption, icons in _GROUPS.items():
             self._add_group(caption, _buttons([self._actions[name] for name in icons]))
             self.addSeparator()
-        self.column.setFixedWidth(52)
+        self.column.setFixedWidth(self.fontMetrics().horizontalAdvance("00 auto") + _ARROW_PIXELS)
         for box in (self.derivation, self.content):
             box.setFixedHeight(_BOX_PIXELS)
         self._add_group("Column", self.column)
@@ -120,7 +123,6 @@ class Toolbar(QToolBar):
         font = label.font()
         font.setPointSizeF(0.8 * font.pointSizeF())
         label.setFont(font)
-        label.setForegroundRole(QPalette.ColorRole.PlaceholderText)
         content.setFixedHeight(_BOX_PIXELS)
         group = stack(content, label)
         group.setContentsMargins(2, 0, 2, 0)
@@ -132,7 +134,7 @@ class Toolbar(QToolBar):
             return
         recording = self.selection.workspace.state.recording
         self.column.clear()
-        self.column.addItems([str(column + 1) for column in range(recording.layout.columns)])
+        self.column.addItems(["auto", *(str(n + 1) for n in range(recording.layout.columns))])
         self.derivation.clear()
         for index in range(MONTAGES.index(recording.montage), len(MONTAGES)):
             self.derivation.addItem(_MONTAGE_LABELS[index], MONTAGES[index])
@@ -143,17 +145,22 @@ class Toolbar(QToolBar):
         for box in (self.derivation, self.band, self.notch):
             box.setEnabled(self.selection.workspace is not None)
         self.content.setEnabled(bool(self.selection.units))
-        self.column.setEnabled(self.column.count() > 1)
+        self.column.setEnabled(self.column.count() > 2)
         if self.selection.workspace is None:
             return
         filters = self.selection.workspace.state.preprocessing
         self.content.setCurrentIndex(self.content.findData(self.shown.content))
-        self.column.setCurrentIndex(self.selection.column - 1)
+        chosen = self.selection.question.column or 0
+        self.column.setItemText(0, "auto" if chosen else f"{self.selection.column} auto")
+        self.column.setCurrentIndex(chosen)
         self.derivation.setCurrentIndex(self.derivation.findData(self.shown.derivation))
         self.band.setEditText("{:g}-{:g}".format(*filters.band_hz) if filters.band_hz else "off")
         if filters.notch_hz and self.notch.findData(filters.notch_hz) < 0:
             self.notch.addItem(f"{filters.notch_hz:g} Hz", filters.notch_hz)
         self.notch.setCurrentIndex(max(self.notch.findData(filters.notch_hz), 0))
+
+    def _choose_column(self, number: int) -> None:
+        self.selection.set_question(column=number or None, zone_mm=None)
 
     def _set_filters(self) -> None:
         if workspace := self.selection.workspace:

@@ -5,7 +5,7 @@ from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from emgbench.ui.core import theme
 from emgbench.ui.core.assembly import Core
-from emgbench.ui.core.changes import Changes
+from emgbench.ui.core.changes import Changes, marked_change
 from emgbench.ui.widgets import button, configured, plain_label
 
 
@@ -37,12 +37,8 @@ class WindowChangePanel(QWidget):
         if isinstance(change, str):
             value, reason, colour = change, "", theme.grey()
         else:
-            value, reason, colour = change.status, change.reason, theme.status_ink(change.status)
-            if change.percent is not None and change.ci95_percent:
-                value = (
-                    "{:+.1f}% ({:+.1f} to {:+.1f}), ".format(change.percent, *change.ci95_percent)
-                    + value
-                )
+            value, reason = marked_change(change), change.reason
+            colour = theme.status_ink(change.status)
         self.value.setText(value)
         self.reason.setText(reason)
         self.reason.setVisible(bool(reason))

@@ -20,6 +20,8 @@ _TICK_PIXELS = {"bottom": 20, "left": 12}
 # A dot is harder to hit than a line, so within this reach it wins.
 _DOT_REACH_PIXELS = 7
 _CLICK_POINTS_A_LINE = 60
+# A small sign as pale as a wide band would not be seen.
+_LEAST_SIGN_OPACITY = 0.35
 
 
 class ChartItems:
@@ -135,15 +137,23 @@ def _heading(chart: Chart) -> str:
     """The title, the legend and the colour scale, as rich text."""
     parts = [escape(chart.title)] if chart.title else []
     for mark in chart.legend():
-        sign = "▮" if isinstance(mark, Boxes) else "━"
-        if isinstance(mark, Dots):
-            sign = "○" if mark.is_hollow else "●"
+        colour = _colour(mark, max(mark.opacity, _LEAST_SIGN_OPACITY))
+        name = colour.name(QColor.NameFormat.HexArgb)
         parts.append(
-            f'<span style="color:{_colour(mark).name()}">{sign}</span> {escape(mark.legend)}'
+            f'<nobr><font color="{name}">{_sign(mark)}</font> {escape(mark.legend)}</nobr>'
         )
     if chart.scale:
-        parts.append(f"{chart.scale.label} {theme.scale_legend(chart.scale)}")
+        parts.append(f"<nobr>{chart.scale.label} {theme.scale_legend(chart.scale)}</nobr>")
     return "&nbsp;&nbsp; ".join(parts)
+
+
+def _sign(mark: Mark) -> str:
+    """What stands for it in the legend."""
+    if isinstance(mark, Dots):
+        return "○" if mark.is_hollow else "●"
+    if isinstance(mark, Boxes):
+        return "█"
+    return "━" if np.ptp(np.nan_to_num(mark.places()[0]), axis=-1).any() else "│"
 
 
 def _click_points(mark: Mark) -> list[tuple[tuple[float, float], Hashable]]:

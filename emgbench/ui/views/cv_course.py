@@ -26,6 +26,8 @@ _FIRINGS_IN_MEDIAN = 9
 # The room that each needs so as not to cover its neighbour.
 _PIXELS_PER_LABEL, _PIXELS_PER_WHISKER, _PIXELS_PER_TICK = 45, 5, 17
 _PIXELS_PER_CROSS = 16
+# The caption's line and half of a value's, and the gap that clears a picked dot's ring.
+_CAPTION_PIXELS, _RING_PIXELS = 23, 4
 # A narrower scale would make noise look large; it moves in steps, so as not to flicker.
 _LEAST_RANGE_M_S, _RANGE_STEP_M_S = 0.4, 0.1
 
@@ -81,7 +83,11 @@ def rounded_range(values_m_s: list[float]) -> tuple[float, float]:
 def cv_ticks(low: float, high: float, pixels: float) -> list[tuple[float, str]]:
     step = round_number_below(max(2.5 * (high - low) * _PIXELS_PER_TICK / max(pixels, 1), 0.1))
     clearance = 6 * (high - low) / max(pixels, 1)
-    values = step * np.arange(np.ceil((low + clearance) / step), (high - clearance) / step)
+    # One tick is no scale, so the next finer round step is taken then.
+    for each in (step, max(round_number_below(0.6 * step), 0.1)):
+        values = each * np.arange(np.ceil((low + clearance) / each), (high - clearance) / each)
+        if values.size > 1:
+            break
     return [(cv, f"{cv:.1f}") for cv in values.tolist()]
 
 
@@ -107,7 +113,8 @@ class CvView(TimePlot):
         self.median, self.whiskers = self.add_curve(z=4), self.add_curve(z=2, pen=theme.ink(130))
         self.sound, self.doubtful = self.add_dots(z=3), self.add_dots(z=3, is_hollow=True)
         self.picked = self.add_dots(z=5, size=13, is_hollow=True)
-        self.refused, self.values = self.add_labels(side=(0, 0)), self.add_labels(side=(1, -1))
+        self.refused = self.add_labels(side=(0, 0))
+        self.values = self.add_labels(z=4.5, side=(1, 0), is_backed=True)
         self.summary = self.add_labels(side=(1, 1), is_backed=True)
         self.trend = self.add_curve(z=4, pen=pg.mkPen(theme.FITTED_LINE, width=2))
         self.truth = self.add_curve(z=5, pen=pg.mkPen(theme.TRUTH, width=2))
@@ -135,7 +142,7 @@ class CvView(TimePlot):
         heights = [*course.usual_range_m_s, *self._draw_whole(result, colour), *self._draw_others()]
         if is_sparse:
             heights += course.cv_m_s[in_view & np.isfinite(course.cv_m_s)].tolist()
-        low, high = rounded_range(heights)
+        low, high = self._range_under_caption(heights)
         self.set_heights(low, high)
         self.set_ticks("left", cv_ticks(low, high, self.box.height()))
         self._draw_course(course, in_view, is_sparse, colour)
@@ -149,6 +156,12 @@ class CvView(TimePlot):
         self._draw_trend(result)
         self._draw_truth()
         self.draw_windows()
+
+    def _range_under_caption(self, heights_m_s: list[float]) -> tuple[float, float]:
+        low, high = rounded_range(heights_m_s)
+        free_share = max(1 - _CAPTION_PIXELS / max(self.box.height(), 1), 0.5)
+        needed = low + (max(heights_m_s, default=low) - low) / free_share
+        return low, max(high, float(np.ceil(needed / _RANGE_STEP_M_S) * _RANGE_STEP_M_S))
 
     def _draw_summary(self, result: Result | None, top_m_s: float) -> None:
         workspace, texts = self.selection.workspace, []
@@ -197,7 +210,9 @@ class CvView(TimePlot):
         count = time_s.size if time_s.size * _PIXELS_PER_WHISKER < self.box.width() else 0
         ends_m_s = cv_m_s[:, None] + course.margin_m_s[in_view, None] * [-1, 1]
         self.whiskers.set_rows(time_s[:count, None], ends_m_s[:count])
-        self.values.set_texts(time_s, cv_m_s, [f"{cv:.2f}" for cv in cv_m_s] if is_sparse else [])
+        texts = [f"{cv:.2f}" for cv in cv_m_s] if is_sparse else []
+        beside_s = np.minimum(time_s + _RING_PIXELS * self.pixel_s(), self.view.span_s[1])
+        self.values.set_texts(beside_s, cv_m_s, texts)
         known = np.isfinite(course.running_median_m_s)
         known_s, medians_m_s = course.time_s[known], course.running_median_m_s[known]
         first, stop = known_s.searchsorted(self.view.span_s)

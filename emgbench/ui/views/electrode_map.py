@@ -5,13 +5,14 @@ from contextlib import contextmanager
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QLineF, QPoint, QPointF, QRectF, Qt
+from PySide6.QtCore import QEvent, QLineF, QPoint, QPointF, QRectF, Qt
 from PySide6.QtGui import QLinearGradient, QMouseEvent, QPainter, QPaintEvent, QPen, QPixmap
 from PySide6.QtWidgets import QWidget
 
 from emgbench.arrays import Floats, Ints
 from emgbench.recording.layout import NO_ELECTRODE
 from emgbench.ui.core import theme
+from emgbench.ui.core.notices import Notices
 from emgbench.ui.core.overlays import Overlays, ZoneMap
 from emgbench.ui.core.selection import Selection
 from emgbench.ui.core.shown import ShownSignal
@@ -26,12 +27,19 @@ _WIDEST_CELL_PIXELS = 40
 
 class ElectrodeMap(QWidget):
     def __init__(
-        self, selection: Selection, viewport: Viewport, shown: ShownSignal, overlays: Overlays
+        self,
+        selection: Selection,
+        viewport: Viewport,
+        shown: ShownSignal,
+        overlays: Overlays,
+        notices: Notices,
     ) -> None:
         super().__init__()
         self.selection, self.shown, self.overlays = selection, shown, overlays
         self._colours = pg.colormap.get("viridis").getLookupTable(nPts=_SHADES, mode="qcolor")
         self._pressed: tuple[int, int] | None = None
+        self._notices = notices
+        self.setMouseTracking(True)
         self.setAccessibleName("Electrodes")
         self.setMinimumSize(130, 200)
         self.setToolTip(
@@ -99,12 +107,29 @@ class ElectrodeMap(QWidget):
             workspace.edit(bad_channels=workspace.state.bad_channels ^ {channel})
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        self._notices.readout.emit(self._describe(*self._place(event)))
         if self._pressed and (row := self._place(event)[0]) != self._pressed[0]:
             self.selection.set_question(electrodes=tuple(sorted((row, self._pressed[0]))))
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         self._pressed = None
         self.selection.end_drag()
+
+    def leaveEvent(self, event: QEvent) -> None:
+        self._notices.readout.emit("")
+
+    def _describe(self, row: int, column: int) -> str:
+        """With its number in the file, by which the messages name it."""
+        workspace, rms_uv = self.selection.workspace, self.shown.rms_uv
+        if workspace is None or rms_uv is None:
+            return ""
+        place, state = f"Row {row}, column {column}", workspace.state
+        if (channel := state.recording.layout.channel_map[row - 1][column - 1]) == NO_ELECTRODE:
+            return f"{place}: no electrode"
+        name = f"{place}: channel {state.recording.file_channels[channel]}"
+        if channel in state.bad_channels:
+            return f"{name}, left out. Right-click to use it"
+        return f"{name}, RMS {rms_uv[row - 1, column - 1]:.3g} µV. Right-click to leave it out"
 
     def _follow(self) -> None:
         if not self.isVisible():

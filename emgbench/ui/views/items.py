@@ -237,7 +237,11 @@ class Labels(_Item):
         for place in np.flatnonzero(_is_within(area.adjusted(-1, -1, 1, 1), x, y)).tolist():
             text = metrics.elidedText(self.texts[place], Qt.TextElideMode.ElideRight, room)
             width, height = metrics.horizontalAdvance(text) + 4, metrics.height()
-            left = x[place] - width / 2 + self._side[0] * (width / 2 + 4)
+            # At the right edge it changes sides, or it would be pushed onto what it names.
+            side = (
+                -1 if self._side[0] > 0 and x[place] + width + 4 > area.right() else self._side[0]
+            )
+            left = x[place] - width / 2 + side * (width / 2 + 4)
             top = y[place] - height / 2 + self._side[1] * (height / 2 + 3)
             left = max(min(left, area.right() - width), area.left())
             box = QRectF(left, max(min(top, area.bottom() - height), area.top()), width, height)

@@ -39,6 +39,7 @@ class OverviewView(TimePlot):
         self.set_heights(0, _TOP_OVER_PEAK)
         self.amplitude = self.add_curve(fill=theme.ink(40))
         self.force = self.add_curve(z=2, pen=theme.FORCE, antialias=True)
+        self.force_name = self.add_labels(side=(1, 1), is_backed=True)
         self.cv = self.add_dots(z=3, size=4)
         self.damage, self.events = self.add_rectangles(z=2), EventItems(self, is_labelled=False)
         self._picture = QPixmap()
@@ -117,7 +118,9 @@ class OverviewView(TimePlot):
             ]
         self.damage.set_rows(boxes, theme.faded(theme.DAMAGE, 110), theme.faded(theme.DAMAGE, 60))
         force = self._force()
-        self.force.setVisible(force is not None and force.values.size > 0)
+        for item in (self.force, self.force_name):
+            item.setVisible(force is not None and force.values.size > 0)
+        self.force_name.set_texts(0, _TOP_OVER_PEAK, ["force"], theme.FORCE)
         if force and force.values.size:
             time_s = np.linspace(0, self.view.duration_s, 2 * _ENVELOPE_POINTS)
             self.force.set_rows(time_s, _unit_height(force.at(time_s)))

@@ -7,17 +7,43 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QPointF, QRectF, QSize, Qt
-from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent
+from PySide6.QtCore import QPointF, QRectF, QSize, QSizeF, Qt
+from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QTextOption
 from PySide6.QtWidgets import QGraphicsItem, QGraphicsScene
 
 from emgbench.arrays import Floats
 from emgbench.ui.core import theme
 from emgbench.ui.core.selection import Selection
 from emgbench.ui.views.items import Curves, Dots, Labels, Picture, Rectangles
+from emgbench.ui.widgets import paint_advice
 
 _LEAST_EXPORT_SIZE = QSize(420, 300)
 _EXPORT_MARGIN_PIXELS = 10
+
+
+class _Title(pg.LabelItem):
+    """One that is wider than the axes takes a second line, where pyqtgraph's would be cut off."""
+
+    @classmethod
+    def put_into(cls, plot: pg.PlotItem) -> None:
+        plot.layout.removeItem(plot.titleLabel)
+        plot.scene().removeItem(plot.titleLabel)
+        plot.titleLabel = cls("", parent=plot)
+        plot.layout.addItem(plot.titleLabel, 0, 1)
+        plot.setTitle(None)
+        text = plot.titleLabel.item.document()
+        text.setDocumentMargin(0)
+        text.setDefaultTextOption(QTextOption(Qt.AlignmentFlag.AlignHCenter))
+
+    def resizeEvent(self, event: object) -> None:
+        self.item.setTextWidth(self.rect().width())
+        super().resizeEvent(event)
+
+    def updateMin(self) -> None:
+        """It asks for no width of its own, which would push the axes out of a narrow pane."""
+
+    def sizeHint(self, which: Qt.SizeHint, constraint: QSizeF) -> QSizeF:
+        return QSizeF(-1, -1) if which == Qt.SizeHint.MaximumSize else QSizeF(0, 0)
 
 
 class Canvas(pg.PlotWidget):
@@ -34,6 +60,7 @@ class Canvas(pg.PlotWidget):
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self._ticks: dict[str, list[tuple[Any, str]] | None] = {}
         self.setBackground(theme.paper())
+        _Title.put_into(self.getPlotItem())
         for side, label in (("bottom", x_label), ("left", y_label)):
             axis = self.getPlotItem().getAxis(side)
             axis.setStyle(maxTickLevel=1, hideOverlappingLabels=True)
@@ -88,7 +115,6 @@ class Canvas(pg.PlotWidget):
         if text != title.text:
             self.setTitle(text or None, color=theme.ink(), size="9pt")
             title.text = text
-            title.setMinimumWidth(0)
 
     def fit_to(self, x: Floats, y: Floats) -> None:
         if np.isfinite(x).any() and np.isfinite(y).any():
@@ -115,8 +141,7 @@ class Canvas(pg.PlotWidget):
         """With margins, and with room for labels that a small pane cuts off."""
         layout, geometry = self.getPlotItem().layout, self.geometry()
         margins, largest = layout.getContentsMargins(), self.maximumSize()
-        titled_width = self.getPlotItem().titleLabel.itemRect().width() + 8 * _EXPORT_MARGIN_PIXELS
-        size = self.size().expandedTo(_LEAST_EXPORT_SIZE).expandedTo(QSize(int(titled_width), 0))
+        size = self.size().expandedTo(_LEAST_EXPORT_SIZE)
         layout.setContentsMargins(*[_EXPORT_MARGIN_PIXELS] * 4)
         self.setMaximumSize(largest.expandedTo(size))
         self.resize(size)
@@ -202,9 +227,7 @@ class Plot(Canvas):
             return
         with QPainter(self.viewport()) as painter:
             painter.fillRect(self.rect(), theme.paper())
-            painter.setPen(theme.ink(150))
-            flags = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
-            painter.drawText(self.rect().adjusted(16, 0, -16, 0), flags, self.advice)
+            paint_advice(painter, self.rect(), self.advice)
 
     def _follow(self) -> None:
         if (inputs := self.inputs() if self.isVisible() else object()) != self._inputs:

@@ -43,7 +43,7 @@ class PotentialMap(Plot):
         self.image = self.add_picture()
         self.electrodes = self.add_dots(z=2, size=3)
         self.end_plate = self.add_dots(z=3, size=14, is_hollow=True)
-        self.end_plate_label = self.add_labels(side=(1, 1))
+        self.end_plate_label = self.add_labels(side=(1, 1), is_backed=True)
         colours = [theme.NEGATIVE, theme.paper(), theme.POSITIVE]
         self._shades = pg.ColorMap(None, colours).getLookupTable(nPts=_SHADES, alpha=True)
 

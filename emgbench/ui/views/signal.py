@@ -273,6 +273,7 @@ class TracesView(_SignalPlot):
         self.bright = self.add_curve(z=3, pen=theme.ink())
         self.scale_bar = self.add_curve(z=7, pen=pg.mkPen(theme.ink(), width=2))
         self.scale_text = self.add_labels(side=(-1, 0), is_backed=True)
+        self.window_names = self.add_labels(side=(1, 1), is_backed=True)
         self.mm_per_uv = 0.0
 
     def channel_at(self, display: Display, time_s: float, y: float) -> int:
@@ -306,12 +307,19 @@ class TracesView(_SignalPlot):
             curve.antialias = step == 1 and values.size < 12_000
             curve.set_rows(time_s, heights_mm[which])
         self._draw_scale(mm_per_uv, ied_mm, bottom_mm)
+        self._name_windows(-0.6 * ied_mm)
         self.outlines.draw(
             lambda _, own_s, own_uv: (own_s, display.positions_mm[:, None] - own_uv * mm_per_uv),
             [display.column],
             display.derivation,
             self.overlays.shows_unit_train,
         )
+
+    def _name_windows(self, top_mm: float) -> None:
+        """Those that begin in view, where there are several to tell apart."""
+        windows = [row for row in self.selection.measurements if row.is_window]
+        names = [row.label for row in windows] if len(windows) > 1 else []
+        self.window_names.set_texts([row.question.start_s or 0 for row in windows], top_mm, names)
 
     def _draw_scale(self, mm_per_uv: float, ied_mm: float, bottom_mm: float) -> None:
         bar_uv = round_number_below(1.5 * ied_mm / mm_per_uv)

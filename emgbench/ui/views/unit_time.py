@@ -5,11 +5,11 @@ import numpy as np
 from emgbench.arrays import Floats
 from emgbench.motor_units.editing.corrections import source_at
 from emgbench.motor_units.editing.scores import weak_firings
-from emgbench.motor_units.quality import instantaneous_rates_hz
 from emgbench.project.unit_edits import Heights
 from emgbench.recording.units import MotorUnit
 from emgbench.ui.core import theme
 from emgbench.ui.core.tools import Tools
+from emgbench.ui.views.advice import SELECT_A_UNIT
 from emgbench.ui.views.time_plot import TimePlot
 
 # Only doublets are faster, and they must not squeeze the scale.
@@ -67,7 +67,7 @@ class SourceView(_UnitPlot):
         unit, recording = self.selection.unit, self.selection.recording
         if not (unit and recording and unit.source is not None):
             advice = "This unit has no source (pulse train). Units ▸ Update filter makes one."
-            self.advice = advice if unit else "The selected unit's source appears here."
+            self.advice = advice if unit else f"A unit's source appears here. {SELECT_A_UNIT}"
             return
         fs_hz = recording.fs_hz
         start, stop = (
@@ -91,13 +91,15 @@ class RateView(_UnitPlot):
     def __init__(self, tools: Tools) -> None:
         super().__init__(tools, "Discharge rate", "Discharge rate (Hz)", shows_time=True)
         self.setMinimumHeight(150)
+        self.setToolTip("A dot at half its neighbours' rate follows a missed firing")
 
     def redraw(self) -> None:
         unit, recording = self.selection.unit, self.selection.recording
         if not (unit and recording):
             self.advice = "The selected unit's discharge rate appears here."
             return
-        rates_hz = instantaneous_rates_hz(unit.firings, recording.fs_hz)
+        # Also after what other pages call a pause: in a slow unit, that is one missed firing.
+        rates_hz = recording.fs_hz / np.diff(unit.firings, prepend=np.nan)
         highest_hz = np.nanmax(rates_hz.clip(max=_HIGHEST_RATE_HZ), initial=10)
         self.set_heights(0, 1.1 * float(highest_hz))
         self.draw_dots(unit, rates_hz.clip(max=1.05 * highest_hz), recording.fs_hz)

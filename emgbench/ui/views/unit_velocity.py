@@ -5,7 +5,7 @@ from emgbench.output.charts.chart import Chart
 from emgbench.output.charts.units import distribution_chart, firings_chart, velocities_chart
 from emgbench.ui.core.selection import Selection
 from emgbench.ui.core.survey import Survey
-from emgbench.ui.views.advice import MEASURING, NO_UNITS
+from emgbench.ui.views.advice import MEASURING, NO_UNITS, SELECT_A_UNIT
 from emgbench.ui.views.chart_view import ChartView
 
 
@@ -38,7 +38,7 @@ class FiringScatter(_SurveyPlot):
     def described(self) -> Chart | str:
         summary, recording = self.survey.summary(self.selection.unit), self.selection.recording
         if not (summary and recording):
-            return "Select a unit that has a CV."
+            return MEASURING if self.survey.shown(self.selection.unit)[1] else SELECT_A_UNIT
         # Of a large recording, the survey leaves out the single firings.
         result = as_unit(self.selection.result(self.selection.whole_unit())) or summary.result
         return firings_chart(result, summary.unit, recording.fs_hz, self._against_rate)
