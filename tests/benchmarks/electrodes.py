@@ -17,6 +17,7 @@ from emgbench.recording.layout import ElectrodeLayout
 from emgbench.recording.recording import Recording
 from emgbench.recording.signals import Signals
 from emgbench.recording.units import MotorUnit
+from emgbench.simulation.disturbances import add_contact_errors
 from tests.benchmarks.change import DENSE_GRID
 from tests.benchmarks.common import VASTUS, tell
 from tests.real_data import FOLDER
@@ -35,7 +36,7 @@ MUSCLES = (
     ("fusiform", "a5"),
     ("fat_wave", "a5"),
 )
-SEED, TRIALS, TRIAL_S = 11, 3, 6
+FIRST_SEED, TRIALS, TRIAL_S = 60, 3, 6
 BICEPS = {"fs_hz": 2048, "ied_mm": 5, "amplitude_unit": "mV", "channels": "14-9,16,15"}
 DENSE_OPTIONS = {"fs_hz": 10240, "ied_mm": 4, "amplitude_unit": "mV", "grid": DENSE_GRID}
 
@@ -103,9 +104,9 @@ def lines_of_largest(name, signals):
 
 def other_firings():
     same = {"spans": [], "units": []}
-    for muscle, layout in MUSCLES:
+    for seed, (muscle, layout) in enumerate(MUSCLES, FIRST_SEED):
         places = {}
-        for signals, identities in trials_of(muscle, layout):
+        for signals, identities in trials_of(muscle, layout, seed):
             at = span_reading(signals).choice
             places.setdefault(None, []).append((at.column, at.electrodes))
             for unit, identity in zip(signals.recording.units, identities, strict=True):
@@ -120,20 +121,27 @@ def other_firings():
         tell(f"two trials give the same electrodes, {kind}", figure, np.mean(own) >= 0.9)
 
 
-def trials_of(muscle, layout):
+def trials_of(muscle, layout, seed):
+    """The zone lies anywhere between two rows. The electrodes keep their errors throughout."""
     specification = importlib.util.spec_from_file_location("limb", LIMB)
     limb = importlib.util.module_from_spec(specification)
     specification.loader.exec_module(limb)
     settings = limb.TISSUE | limb.UNITS | limb.AMPLIFIER | limb.MUSCLES[muscle]
     settings["layouts"] = (layout,)
-    waves = limb.templates(settings, SEED, 4.0, 0.0)[0][layout]
+    random, (rows, columns, ied_mm) = np.random.default_rng(seed), limb.LAYOUTS[layout]
+    settings["iz"] -= random.uniform(0, ied_mm)
+    # The limb would draw these anew with the firings.
+    gains = 1 + settings["gain"] * random.normal(size=rows * columns)
+    lags_ms = settings["contact"] / 1000 * random.lognormal(0, 0.8, rows * columns)
+    settings |= {"gain": 0, "contact": 0}
+    waves = limb.templates(settings, seed, 4.0, 0.0)[0][layout]
     for trial in range(TRIALS):
-        seed = 1000 * trial + SEED
         samples, identities, firings = limb.record(
-            settings, layout, waves, seed, TRIAL_S, 0.0, known=15
+            settings, layout, waves, 1000 * trial + seed, TRIAL_S, 0.0, known=15
         )
+        add_contact_errors(samples, gains, lags_ms, limb.FS)
         units = tuple(MotorUnit(number, each) for number, each in enumerate(firings, 1))
-        grid = ElectrodeLayout.regular(*limb.LAYOUTS[layout])
+        grid = ElectrodeLayout.regular(rows, columns, ied_mm)
         yield Signals(Recording(samples, limb.FS, grid, units=units), find_damage=False), identities
 
 

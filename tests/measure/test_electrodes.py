@@ -62,14 +62,14 @@ def test_electrodes_clear_the_zone_where_there_is_room_and_say_how_they_lie(
 
 
 def test_electrodes_end_where_the_wave_speeds_up_towards_the_tendon():
-    for last_mm, electrodes in ((5, (1, 9)), (4.5, (1, 9)), (4, (1, 8)), (2.5, (1, 7))):
+    for last_mm, electrodes in ((5, (1, 9)), (4.5, (1, 9)), (3.5, (1, 8)), (2.5, (1, 7))):
         distances_mm = np.cumsum([0, 5, 5, 5, 5, 5, 5, last_mm, last_mm])
         choice = choose_for_spans(signals_of(interference(distances_mm)), SECOND, FREE)
         assert choice.electrodes == electrodes
 
 
 def test_electrodes_start_beyond_a_wide_zone_in_which_the_wave_seems_to_speed_up():
-    distances_mm = np.r_[12, 7, 2, np.cumsum([3, 5, 3, 3, 5, 5, 5, 5, 5])]
+    distances_mm = np.r_[12, 7, 2, np.cumsum([3, 5, 2, 2, 5, 5, 5, 5, 5])]
     choice = choose_for_spans(signals_of(interference(distances_mm)), SECOND, FREE)
     assert choice.electrodes == (7, 12)
 
@@ -110,18 +110,17 @@ def test_a_unit_is_measured_where_it_is_largest_unless_it_fails_there():
     assert chosen("refused", "refused", "refused").column == 3
 
 
-@pytest.mark.parametrize(
-    ("own_zone_mm", "electrodes"), [(7, (5, 12)), (18, (5, 12)), (23, (7, 12))]
-)
-def test_a_unit_has_the_muscles_rows_unless_they_reach_across_its_own_zone(own_zone_mm, electrodes):
-    choice = for_unit(signals_of(train(1, own_zone_mm)), signals_of(from_zone(12, rows=12)))
-    assert choice.electrodes == electrodes
+@pytest.mark.parametrize(("own_zone_mm", "first_row"), [(12, 5), (18, 6), (23, 7)])
+def test_a_unit_starts_clear_of_its_own_zone_and_ends_at_the_muscles_tendon(own_zone_mm, first_row):
+    to_tendon_mm = np.r_[np.abs(5 * np.arange(11) - 12), 39]
+    choice = for_unit(signals_of(train(1, own_zone_mm)), signals_of(interference(to_tendon_mm)))
+    assert choice.electrodes == (first_row, 11)
     assert choice.zone_mm == pytest.approx(own_zone_mm, abs=1)
 
 
 def test_a_unit_gives_up_its_own_column_for_a_far_longer_run_beside_it():
     short = from_zone(12, rows=12)
-    short[7:] = np.nan
+    short[6:] = np.nan
     choice = for_unit(signals_of(train(1), train(0.7)), signals_of(short, from_zone(12, rows=12)))
     assert (choice.column, choice.electrodes) == (2, (5, 12))
 

@@ -16,7 +16,7 @@ from emgbench.measure.electrodes.runs import Extent, Rows, clearance_mm
 from emgbench.velocity.delay.criterion import TINY, spectra_of
 from emgbench.velocity.delay.evidence import LEAST_CORRELATION, fit_pairs
 
-# These were tuned on 38 simulated muscles and the real recordings, for the least error of `mle`
+# These were tuned on 61 simulated muscles and the real recordings, for the least error of `mle`
 # and for the same electrodes from other firings.
 _LEAST_CLEARANCE_MM = 4.0
 _LONGEST_RUN_MM, _MOST_PAIRS = 50.0, 7
@@ -24,8 +24,8 @@ _LONGEST_RUN_MM, _MOST_PAIRS = 50.0, 7
 # other, and give the three channels that a conduction line needs.
 _FEWEST_PAIRS_AT_ZONE, _FEWEST_PAIRS_AT_TENDON = 3, 2
 # Towards a tendon, and within a wide zone, the wave seems to speed up: its delay falls below this
-# share of the run's median. With 0.9, other firings changed a span's run one time in seven.
-_LEAST_DELAY_SHARE_AT_ENDS = 0.85
+# share of the run's median. With 0.85, other firings changed the run more often.
+_LEAST_DELAY_SHARE_AT_ENDS = 0.8
 # Beside a narrow zone the delay is too long instead, by a share at which `mle` doubts too.
 _LARGEST_DELAY_SHARE_AT_ZONE = 1.3
 # A pair whose delay is this many times too long or too short parts a run, as at a poor electrode.
@@ -39,6 +39,7 @@ class Run(NamedTuple):
 
     electrodes: Rows
     pairs: int
+    direction: int
     steadiness: float
     energy: float
 
@@ -169,7 +170,8 @@ class Pairs:
         steadiness = len(pairs) ** 1.5 * self.correlation[pairs].mean() ** 2
         steadiness *= self.soundness[pairs].min() ** 4 / (1 + (scatter / _DELAY_SCATTER) ** 2)
         energy = float(self.energy[pairs].mean())
-        return Run(self._electrodes(pairs), len(pairs), float(steadiness), energy)
+        direction = 1 if self.slowness[pairs[0]] > 0 else -1
+        return Run(self._electrodes(pairs), len(pairs), direction, float(steadiness), energy)
 
 
 def _median(values: Floats) -> float:

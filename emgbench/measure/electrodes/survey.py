@@ -1,7 +1,7 @@
 """The candidate runs of electrodes in a span or a mean potential, and the best of them.
 
-A span's runs follow from its own delays. A unit is measured in the column where it is largest, on
-the muscle's run there, because its own delays vary far more with its firings than these two do.
+A span's runs follow from its own delays. A unit's follow from what varies least with its firings:
+the column where it is largest, its own zone there, and the delays of the whole muscle.
 """
 
 from abc import ABC, abstractmethod
@@ -19,7 +19,6 @@ from emgbench.measure.electrodes.runs import (
     Constraints,
     ElectrodeChoice,
     Spans,
-    clearance_mm,
     pieces_of,
     straddles,
 )
@@ -41,6 +40,7 @@ _STEADINESS_KEPT_PER_COLUMN = 0.7
 _POWER_OF_ENERGY = 1.5
 # The column over a unit, and the two beside it.
 _NEAREST_COLUMNS = 3
+_MOST_PAIRS_OF_STUB = 2  # too few to vouch for a value where the fibre model cannot
 
 
 class Place(NamedTuple):
@@ -190,10 +190,10 @@ class SpanSurvey(Survey):
             return False
         return bool(usable_channels(self._cut(at)).all()) and self.estimate(at).status != "refused"
 
-    def has_far_longer(self, run: Run) -> bool:
-        """Whether some column has a run of twice as many pairs, as beside lost electrodes."""
+    def is_stub(self, run: Run) -> bool:
+        """Whether the run is very short where others are not, as beside lost electrodes."""
         others = (other for column in self.columns for other in self.runs(column))
-        return any(other.pairs >= 2 * run.pairs for other in others)
+        return run.pairs <= _MOST_PAIRS_OF_STUB and any(o.pairs >= 2 * run.pairs for o in others)
 
     def _merit(self, place: Place) -> float:
         # Counted from just beside the middle column, so that no two are equally near.
@@ -239,7 +239,7 @@ class PotentialSurvey(Survey):
         return zone_mm if shares_a_potential(singles) else None
 
     def _candidates(self) -> Iterator[Place]:
-        """The muscle's runs in the nearest columns, and then the potential's own in all."""
+        """A run in each of the nearest columns, then all that the potential's own delays give."""
         if self.constraints.electrodes is None:
             for column in sorted(self.columns, key=self._size, reverse=True)[:_NEAREST_COLUMNS]:
                 if run := self._usual_run(column):
@@ -247,14 +247,17 @@ class PotentialSurvey(Survey):
         yield from super()._candidates()
 
     def _usual_run(self, column: int) -> Run | None:
-        """The muscle's run, unless it reaches across the potential's own zone."""
-        run = self.muscle.steadiest(column)
-        if run is None or self.muscle.has_far_longer(run):
+        """By the muscle's delays, on the muscle's side of the potential's own zone."""
+        usual, pairs = self.muscle.steadiest(column), self.muscle.pairs(column)
+        if usual is None or pairs is None or self.muscle.is_stub(usual):
             return None
         if (zone_mm := self.zone_mm(column)) is None:
-            return run
-        is_clear = clearance_mm(run.electrodes, (zone_mm, zone_mm), self.signals.layout.ied_mm) >= 0
-        return run if is_clear else self.steadiest(column)
+            return usual
+        return max(
+            (run for run in pairs.runs((zone_mm, zone_mm)) if run.pairs > 1),
+            key=lambda run: (run.direction == usual.direction, run.steadiness),
+            default=None,
+        )
 
     def _size(self, column: int) -> float:
         """The mean power of the column's good channels."""
