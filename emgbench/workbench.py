@@ -282,7 +282,7 @@ class Workbench:
         with self._workspace.as_one_step():
             for question, result in zip(questions, results, strict=True):
                 self._keep(question, result)
-        return results
+        return list(results)
 
     def compare_methods(self, **choices: Any) -> list[Estimate]:
         """Estimate the CV of one selection by every method that applies, each at its defaults.

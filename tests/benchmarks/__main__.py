@@ -13,6 +13,7 @@ from pathlib import Path
 PARTS = (
     "estimators",
     "commands",
+    "edits",
     "decomposition",
     "window",
     "clicks",

@@ -210,6 +210,12 @@ def test_intervals_hold_the_true_angle(oblique_muscles):
         assert found.ci95_deg[0] < recording.truth.fibre_angle_deg < found.ci95_deg[1]
 
 
+def test_steep_fibres_are_not_taken_for_a_steeper_fan():
+    recording = emgbench.simulate("grid", seed=2, fibre_angle_deg=25, duration_s=3, known_units=0)
+    found = zones.measure_angle(Signals(recording, find_damage=False), ZoneQuestion())
+    assert found.angle_deg == pytest.approx(25, abs=1.5)
+
+
 def test_random_times_have_no_zone(oblique_muscles):
     recording = oblique_muscles[0]
     times = np.sort(np.random.default_rng(0).choice(recording.sample_count, 40, replace=False))

@@ -67,6 +67,19 @@ def test_a_spans_model_does_not_depend_on_its_units(poor):
     assert without.measure().estimate == poor.measure().estimate
 
 
+def test_the_units_show_a_step_in_the_zone_that_the_largest_ones_hide():
+    def side(seed, lateral_mm, iz_mm):
+        few = {"duration_s": 3, "units": 3, "known_units": 3, "lateral_spread_mm": 2}
+        return simulate("grid", seed=seed, **STEADY | few, lateral_mm=lateral_mm, iz_mm=iz_mm)
+
+    large, small = side(0, -10, 64), side(1, 12, 44)
+    others = tuple(replace(unit, number=unit.number + 3) for unit in small.units)
+    samples_uv = large.samples_uv + 0.3 * small.samples_uv
+    both = replace(large, samples_uv=samples_uv, units=large.units + others, truth=None)
+    zone_mm = by_model(Workbench(both), 1).model.muscle.zone_mm
+    assert zone_mm[[0, 1, 3, 4]] == pytest.approx([64, 64, 44, 44], abs=3)
+
+
 def test_an_arch_is_fitted_and_does_not_bias_the_velocity():
     recording = simulate("grid", **STEADY, columns=3, iz_mm=48, fibre_arch_deg_per_cm=1.5)
     bench, errors = Workbench(recording), []

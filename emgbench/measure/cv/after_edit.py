@@ -102,9 +102,10 @@ def _changed_shares(before: Units, after: Units) -> dict[int, float] | None:
     if trains.keys() != {unit.number for unit in after}:
         return None
     return {
-        unit.number: np.setxor1d(unit.firings, train).size / max(train.size, 1)
+        unit.number: np.setxor1d(unit.firings, train, assume_unique=True).size / max(train.size, 1)
         for unit in after
-        if not np.array_equal(unit.firings, train := trains[unit.number])
+        if (train := trains[unit.number]) is not unit.firings
+        and not np.array_equal(unit.firings, train)
     }
 
 

@@ -45,14 +45,14 @@ def fit_jointly(
     They are the samples of `pieces` end to end, and the marks of the firings `inside` lie there.
     """
     shape = (units, length, *values.shape[:2])
-    counts = np.bincount(firings.owners[inside], minlength=units)
-    counted = counts[firings.owners] >= _FEWEST_FIRINGS
+    found = np.bincount(firings.owners[inside], minlength=units)
+    counted = found[firings.owners] >= _FEWEST_FIRINGS
     if not counted.any():
         nothing = np.zeros(shape, np.float32)
         return JointFit(nothing, nothing, values, np.zeros((units, len(values))))
     firings, inside = firings.chosen(counted), inside[counted]
     overlaps = Overlaps.of(pieces[:, 0], pieces.shape[1], firings, length)
-    counts, ones = np.maximum(counts, 1).astype(np.float32), np.ones_like(firings.phases)
+    counts, ones = np.maximum(found, 1).astype(np.float32), np.ones_like(firings.phases)
 
     by_channel = values.reshape(-1, pieces.size)
     left = np.empty(by_channel.shape[::-1], np.float32)
@@ -74,7 +74,7 @@ def fit_jointly(
     energies = np.maximum([differential_energy(drift) for drift in drifts], 1e-30)
     gains = np.maximum(1 - _LEAST_DRIFT_OVER_CHANCE * noise / energies, 0).astype(np.float32)
     drifts *= gains[:, None, :, None]
-    overlaps.add(left, drifts, -firings.phases * gains.any(axis=1)[firings.owners])
+    overlaps.add(left, drifts, -firings.phases * gains[firings.owners].any(axis=1))
     np.copyto(left, np.nan, where=gaps)
     _transpose(left, by_channel.T)
     # A fit takes up a share of the noise, and of each firing's own change of shape. Dividing by

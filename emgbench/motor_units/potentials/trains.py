@@ -116,7 +116,7 @@ def add_trains(
     """Add the firings' potentials to stretches that begin at these sample numbers."""
     overlaps = Overlaps.of(firsts, values.shape[1], firings, potentials.shape[1])
     overlaps.add(values, potentials, np.ones_like(firings.phases))
-    overlaps.add(values, drifts, firings.phases * drifts.any(axis=(1, 2))[firings.owners])
+    overlaps.add(values, drifts, firings.phases * np.asarray(drifts.any((1, 2)))[firings.owners])
 
 
 def _train_in_windows(firsts: Ints, size: int, firings: Firings, both: Floats) -> Floats:

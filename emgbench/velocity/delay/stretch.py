@@ -278,7 +278,10 @@ def _slow_course(clock: _Clock, firings: Floats) -> Floats:
                 break
             whole = (aligned[::2] + aligned[1::2])[:, clock.compared] / 2
             departures = template.departures(_whitened(clock.whitening, whole), warps[inner])
-            warps[inner] = _composed(warps[inner], _step(template.read(departures)[0]))
+            further = _step(template.read(departures)[0])
+            warps[inner] = _composed(warps[inner], further)
+            if (np.abs(further) <= _LARGEST_FIRST_ORDER_WARP).all():
+                break
         line = np.vander(middles, 2) @ np.polyfit(middles[inner], warps[inner], 1)
         line[inner] = warps[inner]
         warps = line - line.mean(axis=0)

@@ -22,7 +22,7 @@ from emgbench.velocity.fibre_model.potential import Potential
 from emgbench.velocity.fibre_model.signals import Channels, GridSignals
 from emgbench.velocity.fibre_model.span import fit_span
 from emgbench.velocity.fibre_model.unit import UnitOutcome, fit_unit
-from emgbench.velocity.fibre_model.unit_search import witness_of
+from emgbench.velocity.fibre_model.unit_search import Remedies, witness_of
 from emgbench.velocity.fibre_model.verdict import (
     METHOD,
     NO_POTENTIAL,
@@ -114,7 +114,9 @@ class FibreFit:
             return None
         prior = _prior(signals, channels, self.parameters)
         prior = self.muscle.informing(prior)
-        return witness_of(Potential(signals, channels), prior, self.parameters.second_bundle)
+        # A wide zone's four spectra would take up the errors of electrodes that have some.
+        remedies = Remedies(True, self.muscle.corrections is None, self.parameters.second_bundle)
+        return witness_of(Potential(signals, channels), prior, remedies)
 
     def with_witnesses(self, witnesses: Sequence[Witness]) -> "FibreFit":
         """The same span, with the muscle as its units show it too."""
@@ -171,7 +173,10 @@ def fit_fibres(
 
     def fitted(prior: Prior, is_given: bool, witness: Witness | None = None) -> FibreFit:
         if isinstance(source, Potential):
-            unit = fit_unit(source, prior, parameters.second_bundle, witness)
+            # A witness has tried a slant already.
+            may_be_wide = muscle is None or muscle.may_have_wide_zone
+            remedies = Remedies(witness is None, may_be_wide, parameters.second_bundle)
+            unit = fit_unit(source, prior, remedies, witness)
             return _judged(unit, signals, parameters, is_given, muscle)
         span = fit_span(source, prior)
         fit = _judged(span, signals, parameters, is_given, None)

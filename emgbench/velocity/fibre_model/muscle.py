@@ -16,6 +16,7 @@ from emgbench.velocity.fibre_model import geometry as geo
 from emgbench.velocity.fibre_model.corrections import Corrections, Evidence, corrections_from
 from emgbench.velocity.fibre_model.geometry import Prior
 from emgbench.velocity.fibre_model.span import SpanOutcome
+from emgbench.velocity.fibre_model.zone_course import zone_course
 
 # What a muscle's units share, each with the least SD by which they still differ. These are about
 # the scatter of the fits to the units of one simulated muscle.
@@ -41,10 +42,15 @@ _SDS_BETWEEN_DECILES = 2.56
 
 @dataclass(frozen=True, eq=False)
 class Witness:
-    """A first fit to one unit's plain average, and what it says of the electrodes."""
+    """A first fit to one unit's plain average, and what it says of the electrodes.
+
+    `iz_mm` is where one end plate fitted best, which is the middle of a wide zone.
+    """
 
     values: Floats
     evidence: Evidence
+    iz_mm: float
+    ied_mm: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +59,15 @@ class Muscle:
 
     `corrections` are the electrodes' gains and lags; None if a span alone shows none. `zone_mm` is
     where the end plates cross each column, from row 1.
-    `traits` has the mean and SD over the units of each shared parameter.
+    `traits` has the mean and SD over the units of each shared parameter. `may_have_wide_zone` is
+    false once units under sound electrodes have shown that their end plates lie close together.
     """
 
     corrections: Corrections | None
     zone_mm: Floats
     is_pennate: bool
     traits: dict[int, tuple[float, float]]
+    may_have_wide_zone: bool = True
 
     @classmethod
     def of_span(cls, span: SpanOutcome) -> "Muscle":
@@ -88,7 +96,29 @@ class Muscle:
             if scatter[index]
         }
         corrections = corrections_from([each.evidence for each in witnesses])
-        return replace(self, corrections=corrections, traits=self.traits | traits)
+        return replace(
+            self,
+            corrections=corrections,
+            zone_mm=self._zone_with(witnesses),
+            traits=self.traits | traits,
+            may_have_wide_zone=bool(self.corrections or values[:, geo.SCATTERED].any()),
+        )
+
+    def _zone_with(self, witnesses: Sequence[Witness]) -> Floats:
+        """A span's largest units decide its zone, and blur a step. Here each bundle has one vote.
+
+        So has the span in each column, where no unit may lie. Pennate units start anywhere.
+        """
+        if self.is_pennate:
+            return self.zone_mm
+        columns_mm = np.arange(self.zone_mm.size) * witnesses[0].ied_mm
+        plates = [(down, aside, 0.0) for down, aside in zip(self.zone_mm, columns_mm, strict=True)]
+        for witness in witnesses:
+            first, *second = (witness.values[each] for each in geo.bundles_of(witness.values))
+            first[geo.IZ] = witness.iz_mm
+            plates += [tuple(each[[geo.IZ, geo.LATERAL, geo.ANGLE]]) for each in (first, *second)]
+        down_mm, aside_mm, angles = np.array(plates).T
+        return zone_course(down_mm, aside_mm, angles, np.ones(len(plates)), columns_mm)
 
     def informing(self, prior: Prior) -> Prior:
         """A unit's prior, with what it shares with the others."""

@@ -74,6 +74,12 @@ class Potential:
         other._see(channels)
         return other
 
+    def kept(self) -> "Potential":
+        """Without its `noises`, which are half its memory and serve the fit alone."""
+        other = copy(self)
+        other.noises = self.noises[..., :0].copy()
+        return other
+
     def first_and_last_thirds(self) -> list["Potential"]:
         """The means of the early and the late firings, on the same scale."""
         count, parts = self.noises.shape[2], [copy(self), copy(self)]

@@ -80,12 +80,12 @@ class Projector:
         jacobian = self._weighted(jacobian)
         jacobian -= basis @ (across @ jacobian)
         residual = self.data - basis @ amounts
-        flat = jacobian.reshape(residual.size, len(free))
-        transposed = adjoint(flat)
+        flat = np.concatenate([jacobian, residual], axis=2).reshape(residual.size, -1)
+        products = (adjoint(flat) @ flat).real.astype(float)
         return Projection(
-            float(energy(residual)) + 1e-6 * self._total,
-            (transposed @ residual.ravel()).real.astype(float),
-            (transposed @ flat).real.astype(float),
+            float(products[-1, -1]) + 1e-6 * self._total,
+            products[:-1, -1],
+            products[:-1, :-1],
             shapes,
             spectra,
             basis,

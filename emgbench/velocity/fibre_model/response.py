@@ -1,5 +1,6 @@
 """The signal that the model's parameters give at the electrodes, with its derivatives."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -58,20 +59,19 @@ def response(
     signal, slopes = bundle_response(
         *_waves_of(values, hz), along[0].ravel(), distance[0].ravel(), wanted
     )
-    further, wider = (
-        ((each[1:] - each[0]) / _NUDGE).astype(np.float32)[..., None] for each in (along, distance)
-    )
     shape = (*along.shape[1:], hz.size)
     stack = np.empty((shape[0], 1 + len(by), *shape[1:]), np.complex64)
     stack[:, 0] = signal.reshape(shape)
     for layer, index in enumerate(by, 1):
         if index in names:
-            factor = {LOG_CV: -1, EXPONENT: 1}.get(index) or float(np.exp(values[index]))
-            stack[:, layer] = slopes[names[index]].reshape(shape) * factor
-        else:
-            place = of_place.index(index)
-            stack[:, layer] = slopes["distance_mm2"].reshape(shape) * wider[place]
-            stack[:, layer] += slopes["along_mm"].reshape(shape) * further[place]
+            factor = {LOG_CV: -1, EXPONENT: 1}.get(index) or math.exp(values[index])
+            np.multiply(slopes[names[index]].reshape(shape), factor, out=stack[:, layer])
+    if of_place:
+        changes = np.stack([along[1:] - along[0], distance[1:] - distance[0]], axis=-1) / _NUDGE
+        by_place = np.stack([slopes["along_mm"], slopes["distance_mm2"]], axis=1).view(np.float32)
+        changes = changes.reshape(len(of_place), -1, 2).swapaxes(0, 1).astype(np.float32)
+        moved = (changes @ by_place).view(np.complex64).reshape(*shape[:2], -1, hz.size)
+        stack[:, [1 + by.index(index) for index in of_place]] = moved.swapaxes(1, 2)
     return stack
 
 

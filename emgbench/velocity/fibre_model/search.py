@@ -7,6 +7,7 @@ import numpy as np
 
 from emgbench.arrays import Complexes, Floats, Ints
 from emgbench.physics.bundle import Bundle, bundle_response
+from emgbench.recording.memory import Memory
 from emgbench.velocity.fibre_model import geometry
 from emgbench.velocity.fibre_model.geometry import IZ, LATERAL, LOG_CV, LOG_HIGH, LOG_LOW, Prior
 from emgbench.velocity.fibre_model.projection import Projector
@@ -19,6 +20,7 @@ _LEAST_SHARE_OF_BEST = 0.97
 _CV_STEP = 0.11
 _PLATE_STEP_MM = 2.5
 _BEYOND_ARRAY_MM = 20.0
+_MOST_POWERS_KEPT = 12
 # Semi-length and distance in mm, dip, and whether the source is unbalanced.
 _SHAPES = np.array(
     [
@@ -80,22 +82,36 @@ def coarse_starts(channels: Channels, hz: Floats, spectra: Complexes, prior: Pri
 
 
 def _scores(
-    channels: Channels, columns: Ints, spectra: Complexes, table: Complexes
+    channels: Channels, columns: Ints, spectra: Complexes, table: "_Table"
 ) -> Iterator[Floats]:
     """For each column, the energy that each entry of the table explains."""
-    powers: dict[bytes, Floats] = {}
     for column in columns:
         own = channels.column == column
         electrodes = channels.places_mm[1] == column * channels.ied_mm
         row = np.rint(channels.places_mm[0, electrodes] / channels.ied_mm + channels.order / 2)
-        operator = np.zeros((own.sum(), table.shape[1]), np.float32)
+        operator = np.zeros((own.sum(), table.signals.shape[1]), np.float32)
         operator[:, row.astype(int)] = channels.of_electrodes[own][:, electrodes]
-        if (key := operator.tobytes()) not in powers:
-            powers[key] = _power((operator @ table.view(np.float32)).view(np.complex64))
-        yield (_power(adjoint(spectra[:, own]) @ operator @ table) / powers[key]).sum(axis=0)
+        matched = _power(adjoint(spectra[:, own]) @ operator @ table.signals)
+        yield (matched / table.powers(operator)).sum(axis=0)
+
+
+class _Table:
+    """`signals` are frequencies × rows × entries."""
+
+    def __init__(self, signals: Complexes) -> None:
+        self.signals, self._powers = signals, Memory(_MOST_POWERS_KEPT)
+
+    def powers(self, operator: Floats) -> Floats:
+        """Each entry's power in a column's channels, which most units and columns share."""
+        parts = self.signals.view(np.float32)
+        return self._powers.get(
+            operator.tobytes(), lambda: _power((operator @ parts).view(np.complex64))
+        )
 
 
 def _power(values: Complexes) -> Floats:
+    if values.shape[1] == 1:
+        return squared(values[:, 0])
     parts = values.view(np.float32)
     summed = np.einsum("fck,fck->fk", parts, parts)
     return summed[:, ::2] + summed[:, 1::2]
@@ -104,8 +120,8 @@ def _power(values: Complexes) -> Floats:
 @lru_cache(maxsize=6)
 def _table(
     rows: int, ied_mm: float, hz: tuple[float, ...], slowest: float, fastest: float
-) -> tuple[Floats, Floats, Complexes]:
-    """End plates, log velocities, and frequencies × rows × (shapes, velocities, end plates)."""
+) -> tuple[Floats, Floats, _Table]:
+    """End plates, log velocities, and the entries, by shape, velocity and end plate."""
     per_row = max(1, round(ied_mm / _PLATE_STEP_MM / 1.2))
     step_mm = ied_mm / per_row
     beyond = int(_BEYOND_ARRAY_MM / step_mm)
@@ -126,7 +142,8 @@ def _table(
         ]
     ).reshape(len(_SHAPES), along_mm.size, log_cvs.size, -1)
     table = lines[:, reach + np.arange(rows)[:, None] * per_row - plates].transpose(4, 1, 0, 3, 2)
-    return plates * step_mm, log_cvs, np.ascontiguousarray(table).reshape(len(hz), rows, -1)
+    signals = np.ascontiguousarray(table).reshape(len(hz), rows, -1)
+    return plates * step_mm, log_cvs, _Table(signals)
 
 
 def with_best_end_plate(values: Floats, problem: Projector, prior: Prior) -> Floats:

@@ -187,7 +187,12 @@ def squared(values: Complexes) -> Floats:
 
 
 def energy(values: Complexes, axis: int | tuple[int, ...] | None = None) -> Floats:
-    return np.sum(squared(values), axis=axis, dtype=float)
+    """The sum of squares. BLAS takes the longest axis, and double precision the others."""
+    axes = tuple(range(values.ndim)) if axis is None else axis
+    axes = (axes,) if isinstance(axes, int) else axes
+    longest = max(axes, key=lambda each: values.shape[each])
+    partial = np.vecdot(values, values, axis=longest, keepdims=True).real  # type: ignore[call-overload]
+    return partial.sum(axis=axes, dtype=float)
 
 
 def _weights(rows: Floats) -> Floats:

@@ -15,9 +15,7 @@ from emgbench.velocity.fibre_model.response import at_velocities, halves, other_
 from emgbench.velocity.fibre_model.search import LENGTHS_MM, VELOCITY_STEPS
 from emgbench.velocity.fibre_model.signals import adjoint, energy
 from emgbench.velocity.fibre_model.solver import Solution
-
-ZONE_MM = 4.0
-"""The end plates of a muscle's units mostly lie this near to its zone."""
+from emgbench.velocity.fibre_model.zone_course import ZONE_MM, mean_and_sd
 
 # The lattice: end plates about the zone, less likely far from it; under a grid, log depths
 # with their steps across the fibres; and the same for fibres that slant under an array.
@@ -160,11 +158,6 @@ class Sources:
         if self._whitening is None:
             return shapes
         return (self._whitening @ shapes.reshape(*shapes.shape[:2], -1)).reshape(shapes.shape)
-
-
-def mean_and_sd(values: Floats, weights: Floats) -> tuple[float, float]:
-    mean = float(np.average(values, weights=weights))
-    return mean, float(np.sqrt(np.average((values - mean) ** 2, weights=weights)))
 
 
 def _main_sources(mixture: Mixture) -> tuple[Ints, Floats]:

@@ -16,7 +16,7 @@ from emgbench.velocity.fibre_model.outcome import Outcome, delayed_energy
 from emgbench.velocity.fibre_model.response import response
 from emgbench.velocity.fibre_model.signals import Channels, GridSignals, energy
 from emgbench.velocity.fibre_model.solver import Solution, solve
-from emgbench.velocity.fibre_model.sources import ZONE_MM, Sources, mean_and_sd
+from emgbench.velocity.fibre_model.sources import Sources
 from emgbench.velocity.fibre_model.span_search import (
     continued,
     corrected,
@@ -24,11 +24,10 @@ from emgbench.velocity.fibre_model.span_search import (
     share_left,
     with_slant,
 )
+from emgbench.velocity.fibre_model.zone_course import main_band, zone_course
 
 # For the noise: enough to estimate a variance, and each still several segments long.
 _BLOCKS = 10
-# About how far aside of a shallow unit its double differentials fall to a quarter of their power.
-_SEEN_ASIDE_MM = 8.0
 # Room for each of 20 sources to fire alone.
 _PREDICTED_S = 0.5
 
@@ -138,21 +137,11 @@ def _steps_of_blocks(sources: Sources, fitted: Solution[Mixture]) -> Floats:
     return fitted.weight * pulls @ fitted.covariance
 
 
-def _zone(plates_mm: Floats, shares: Floats) -> tuple[float, float]:
-    """The mean and SD of the end plates in the band that holds most of the power."""
-    is_near = np.abs(plates_mm - plates_mm[:, None]) <= 2 * ZONE_MM
-    band = is_near[np.argmax(is_near @ shares)]
-    return mean_and_sd(plates_mm[band], shares[band])
-
-
 def _zone_course(values: Floats, sources: Sources, mixture: Mixture) -> Floats:
-    """Where the zone crosses each column: the end plates of the sources nearest to it."""
     channels, powers = sources.channels, mixture.amounts[:, :-1].sum(axis=0) + 1e-30
     down_mm, aside_mm = np.array([geo.on_skin(values, z, x) for x, z, _ in sources.offsets.T]).T
-    apart_mm = np.arange(len(channels.used))[:, None] * channels.ied_mm - aside_mm
-    weights = powers / (1 + (apart_mm / _SEEN_ASIDE_MM) ** 2) ** 2
-    crossings_mm = down_mm - apart_mm * np.tan(values[geo.ANGLE])
-    return np.array([_zone(*pair)[0] for pair in zip(crossings_mm, weights, strict=True)])
+    columns_mm = np.arange(len(channels.used)) * channels.ied_mm
+    return zone_course(down_mm, aside_mm, values[geo.ANGLE], powers, columns_mm)
 
 
 def _outcome(
@@ -174,7 +163,7 @@ def _outcome(
     errors = fitted.scattered(from_misfit + from_noise)
     errors[LOG_CV] = np.hypot(errors[LOG_CV], error_of_mean)
 
-    shift_mm, width_mm = _zone(sources.offsets[1], mixture.amounts[:, :-1].sum(axis=0) + 1e-30)
+    shift_mm, width_mm = main_band(sources.offsets[1], mixture.amounts[:, :-1].sum(axis=0) + 1e-30)
     errors[IZ] = np.hypot(errors[IZ], width_mm / 2)
     values = geo.faster(plain_fit.values, to_mean)
     values[[IZ, LATERAL]] = geo.on_skin(values, shift_mm)

@@ -14,7 +14,8 @@ from emgbench.velocity.fibre_model.interference import Interference
 from emgbench.velocity.fibre_model.mixture import Mixture
 from emgbench.velocity.fibre_model.search import coarse_starts
 from emgbench.velocity.fibre_model.solver import Solution, better, solve
-from emgbench.velocity.fibre_model.sources import ZONE_MM, Sources
+from emgbench.velocity.fibre_model.sources import Sources
+from emgbench.velocity.fibre_model.zone_course import ZONE_MM
 
 _PLACE = [LOG_CV, IZ, geo.DIP]
 _SHAPE = [
@@ -177,17 +178,25 @@ def _with_best_angle(sources: Sources, values: Floats) -> Floats:
 def _rough_fit(
     span: Interference, start: Floats, prior: Prior
 ) -> tuple[Sources, Solution[Mixture]]:
-    sources, is_grid = Sources(span, _LOW_BAND), span.channels.is_grid
-    place, observations = [*_PLACE, geo.ANGLE] if is_grid else _PLACE, sources.observations
+    """The zone is placed before the fibres may curve, as a fan and a bend mimic a misplaced one."""
+    sources, placed = _placed(span, start, prior)
+    if span.channels.is_grid and abs(shift_mm := sources.best_shift_mm(placed)) > ZONE_MM:
+        start = geo.with_end_plate_shifted(placed.values, shift_mm)
+        sources, placed = min((sources, placed), _placed(span, start, prior), key=_cost)
+    free = [*placed.free, *_SHAPE, *(_SHAPE_UNDER_GRID if span.channels.is_grid else [])]
+    start = sources.with_best_ends(placed)
+    return sources, solve(sources, start, free, prior, sources.observations, 5, 1.0)
+
+
+def _placed(span: Interference, start: Floats, prior: Prior) -> tuple[Sources, Solution[Mixture]]:
+    """A fit of the velocity, the zone and the slant alone."""
+    sources = Sources(span, _LOW_BAND)
+    place = [*_PLACE, geo.ANGLE] if span.channels.is_grid else _PLACE
     start, _ = geo.at_lateral(start, prior.mean[LATERAL])
     sources.offsets = sources.lattice(start, True)
-    placed = solve(sources, start, place, prior, observations, 4, 1.0)
+    placed = solve(sources, start, place, prior, sources.observations, 4, 1.0)
     sources.choose(placed.values, is_rough=True)
-    start = sources.with_best_ends(
-        solve(sources, placed.values, place, prior, observations, 1, 1.0)
-    )
-    free = place + _SHAPE + (_SHAPE_UNDER_GRID if is_grid else [])
-    return sources, solve(sources, start, free, prior, observations, 5, 1.0)
+    return sources, solve(sources, placed.values, place, prior, sources.observations, 1, 1.0)
 
 
 def continued(

@@ -22,7 +22,7 @@ from emgbench.velocity.fibre_model.search import (
 )
 from emgbench.velocity.fibre_model.signals import Channels, GridSignals, adjoint, energy
 from emgbench.velocity.fibre_model.solver import Solution, solve
-from emgbench.velocity.fibre_model.unit_search import best_first_fit, plain_problem
+from emgbench.velocity.fibre_model.unit_search import Remedies, best_first_fit, plain_problem
 
 # Above the band of any surface potential.
 _HIGHEST_PREDICTED_HZ = 900.0
@@ -95,13 +95,10 @@ class UnitOutcome(Outcome):
 
 
 def fit_unit(
-    potential: Potential, prior: Prior, may_split: bool, witness: Witness | None = None
+    potential: Potential, prior: Prior, remedies: Remedies, witness: Witness | None = None
 ) -> UnitOutcome:
-    """With `may_split`, a unit under a grid gets a second bundle if one explains it poorly.
-
-    The unit's own `witness` saves the searches.
-    """
-    potential, first = best_first_fit(potential, prior, may_split, witness)
+    """The unit's own `witness` saves the searches."""
+    potential, first = best_first_fit(potential, prior, remedies, witness)
     noise = potential.noise()
     weights = uncertainty.error_weights(potential, noise, first.values)
     problem, observations = Projector(potential, weights), _observations(potential)
@@ -170,5 +167,5 @@ def _outcome(
         travel=travel,
         above_chance=above_chance,
         shares=tuple((energy(bundles, (0, 1)) / energy(bundles)).tolist()),
-        potential=potential,
+        potential=potential.kept(),
     )

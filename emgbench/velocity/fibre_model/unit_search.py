@@ -3,7 +3,7 @@
 These fits weigh all channels equally, as the error's covariance is not known before them.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,10 +38,14 @@ _LEFT_TO_TRY_FAULTS = 0.03
 _LEFT_TO_TRY_SECOND_BUNDLE = 0.08
 # A second bundle takes up a tenth of any misfit by chance, so it must leave less than this.
 _MOST_LEFT_BY_SECOND_BUNDLE = 0.7
-# A wide zone must leave less than these shares of the misfit: as first laid in, and once fitted.
-_MOST_LEFT_BY_FIRST_WIDE_ZONE, _MOST_LEFT_BY_WIDE_ZONE = 0.9, 0.4
+# A wide zone must leave less than these shares of the misfit: as first laid in, after two steps,
+# and once fitted.
+_MOST_LEFT_BY_FIRST_WIDE_ZONE, _MOST_LEFT_BY_EARLY_WIDE_ZONE = 0.9, 0.6
+_MOST_LEFT_BY_WIDE_ZONE = 0.4
 # Twice its four spectra and one more, or they would fit anything.
 _FEWEST_CHANNELS_FOR_WIDE_ZONE = 9
+# The SD of a wide zone's middle about the one end plate that fits best: a third of its steps.
+_MIDDLE_OF_WIDE_ZONE_MM = 2.0
 
 # Pennate units are tried at steps of their usual stagger, and at the distance of a deep end plate.
 _SLIDE_MM, _FIRST_PENNATE_DISTANCE_MM = 8.0, 20.0
@@ -52,35 +56,43 @@ _LEAST_CLARITY_OF_WITNESS, _MOST_LEFT_BY_WITNESS = 4.0, 0.5
 _WITNESS_OBSERVATIONS = 200.0
 
 
+@dataclass(frozen=True)
+class Remedies:
+    """Which of the remedies for a poor fit are tried."""
+
+    slant: bool = True
+    wide_zone: bool = True
+    second_bundle: bool = True
+
+
 def best_first_fit(
-    potential: Potential, prior: Prior, may_split: bool, witness: Witness | None
+    potential: Potential, prior: Prior, remedies: Remedies, witness: Witness | None
 ) -> tuple[Potential, Solution[Projection]]:
     """The potential with any faulty electrodes discounted, and the best fit to it."""
     plain = plain_problem(potential)
-    first = (
-        _resumed(plain, witness.values, prior) if witness else _searched(potential, plain, prior)
-    )
+    first = _resumed(plain, witness, prior) if witness else _searched(potential, plain, prior)
     if plain.share_left(first.state) > _LEFT_TO_TRY_FAULTS:
         potential = potential.seen_by(without_faults(potential.channels, first.state.residual))
         plain = plain_problem(potential)
         first = _solved(plain, first.values, first.prior, 2)
-    may_split = may_split and potential.count >= FEWEST_WINDOWS
-    return potential, _with_remedies(plain, first, prior, may_split)
+    if potential.count < FEWEST_WINDOWS:
+        remedies = replace(remedies, second_bundle=False)
+    return potential, _with_remedies(plain, first, prior, remedies)
 
 
-def witness_of(potential: Potential, prior: Prior, may_split: bool) -> Witness | None:
+def witness_of(potential: Potential, prior: Prior, remedies: Remedies) -> Witness | None:
     """A unit's first fit, for the model of its muscle. None if it explains too little to count."""
     if potential.count < FEWEST_WINDOWS or potential.clearest < _LEAST_CLARITY_OF_WITNESS:
         return None
     plain = plain_problem(potential)
-    first = _searched(potential, plain, prior)
-    if may_split:
-        first = _with_second_bundle(plain, first)
+    first = _with_remedies(plain, _searched(potential, plain, prior), prior, remedies)
     is_in_range = prior.low[LOG_CV] < first.values[LOG_CV] < prior.high[LOG_CV]
     if plain.share_left(first.state) > _MOST_LEFT_BY_WITNESS or not is_in_range:
         return None
     fitted = replace(first, weight=_WITNESS_OBSERVATIONS / first.state.misfit)
-    return Witness(first.values, evidence.of_unit(plain, fitted))
+    iz_mm = (first.prior.mean if first.values[geo.SCATTERED] else first.values)[IZ]
+    of_electrodes = evidence.of_unit(plain, fitted)
+    return Witness(first.values, of_electrodes, float(iz_mm), plain.channels.ied_mm)
 
 
 def _searched(potential: Potential, plain: Projector, prior: Prior) -> Solution[Projection]:
@@ -95,9 +107,11 @@ def _searched(potential: Potential, plain: Projector, prior: Prior) -> Solution[
     return _with_best_ends(plain, first)
 
 
-def _resumed(plain: Projector, start: Floats, prior: Prior) -> Solution[Projection]:
+def _resumed(plain: Projector, witness: Witness, prior: Prior) -> Solution[Projection]:
     """The fit from the minimum that the unit's first fit found."""
-    prior = prior.for_start(start)
+    start, prior = witness.values, prior.for_start(witness.values)
+    if start[geo.SCATTERED]:
+        prior = prior.knowing({IZ: (witness.iz_mm, _MIDDLE_OF_WIDE_ZONE_MM)})
     return _solved(plain, start, prior.of_two_bundles() if start.size > COUNT else prior, 3)
 
 
@@ -130,19 +144,20 @@ def _slid_along(problem: Projector, lateral_mm: float, prior: Prior) -> Floats:
 
 
 def _with_remedies(
-    plain: Projector, first: Solution[Projection], prior: Prior, may_split: bool
+    plain: Projector, first: Solution[Projection], prior: Prior, remedies: Remedies
 ) -> Solution[Projection]:
     """The fit with a slant, a wide zone or a second bundle, where one bundle is too little."""
-    if first.values.size > COUNT or geo.is_staggered(first.values):
+    if first.values.size > COUNT or first.values[geo.SCATTERED] or geo.is_staggered(first.values):
         return first
-    if not plain.channels.is_grid and plain.share_left(first.state) > _LEFT_TO_TRY_SLANT:
+    may_slant = remedies.slant and not plain.channels.is_grid
+    if may_slant and plain.share_left(first.state) > _LEFT_TO_TRY_SLANT:
         slanting = _with_slant(plain, first)
         first = first if slanting is first else _with_best_ends(plain, slanting)
-    may_be_wide = plain.share_left(first.state) > _LEFT_TO_TRY_WIDE_ZONE
+    may_be_wide = remedies.wide_zone and plain.share_left(first.state) > _LEFT_TO_TRY_WIDE_ZONE
     has_room = len(plain.channels) >= _FEWEST_CHANNELS_FOR_WIDE_ZONE
     if may_be_wide and has_room and (wide := _with_wide_zone(plain, first, prior)):
         return wide
-    return _with_second_bundle(plain, first) if may_split else first
+    return _with_second_bundle(plain, first) if remedies.second_bundle else first
 
 
 def _with_slant(problem: Projector, first: Solution[Projection]) -> Solution[Projection]:
@@ -163,7 +178,10 @@ def _with_wide_zone(
     One end plate finds the middle of such a zone, but mimics its width with a strange tissue. So
     its place goes into the prior, and the tissue starts anew.
     """
-    start, prior = first.values.copy(), prior.knowing({IZ: (first.values[IZ], 2.0)})
+    start, prior = (
+        first.values.copy(),
+        prior.knowing({IZ: (first.values[IZ], _MIDDLE_OF_WIDE_ZONE_MM)}),
+    )
     start[[geo.SCATTERED, geo.LOG_SPREAD, geo.EXPONENT, geo.DIP]] = 1, np.log(2.5), 1.4, 0
     start[geo.LOG_DEPTH] = min(start[geo.LOG_DEPTH], np.log(9))
     starts = [np.where(np.arange(COUNT) == geo.UNBALANCED, kind, start) for kind in (0, 1)]
@@ -172,7 +190,10 @@ def _with_wide_zone(
         > _MOST_LEFT_BY_FIRST_WIDE_ZONE * first.state.misfit
     ):
         return None
-    best = better(*(_solved(problem, each, prior.for_start(each)) for each in starts))
+    best = better(*(_solved(problem, each, prior.for_start(each), 2) for each in starts))
+    if best.state.misfit > _MOST_LEFT_BY_EARLY_WIDE_ZONE * first.state.misfit:
+        return None
+    best = _solved(problem, best.values, best.prior, 4)
     return best if best.state.misfit < _MOST_LEFT_BY_WIDE_ZONE * first.state.misfit else None
 
 
