@@ -211,3 +211,19 @@ def test_the_unit_is_shown_alone_and_over_the_traces_and_the_residual_is_small(n
     assert 0 < drawn.mean() < 0.6 and np.corrcoef(heights[drawn], under[drawn])[0, 1] > 0.95
     share = int(re.search(r"(\d+)%", newcomer.page("Units").summary.text())[1]) / 100
     assert share == pytest.approx(1 - energies["Residual"] / energies["Signal"], abs=0.02)
+
+
+def test_after_an_edit_the_table_comes_at_once_and_then_settles_on_a_fresh_start(user, page):
+    survey, shown = user.core.survey, []
+    before = survey.summaries()[1].result.estimate
+    time_s = firings(user)[20] / 2048
+    user.look_at(time_s - 0.3, time_s + 0.3)
+    user.key(Key.Key_5)
+    user.selection.changed.connect(lambda: shown.append([s.result for s in survey.summaries()]))
+    user.click(page.raster, (time_s, 0))
+    first_whole = next(each for each in shown if len(each) == len(user.selection.units))
+    assert all(result.is_preliminary for result in first_whole[1:])
+    assert first_whole[1].estimate.cv_m_s != before.cv_m_s
+    fresh = emgbench.Workbench(replace(user.selection.recording)).measure_units()
+    for summary, result in zip(survey.summaries(), fresh, strict=True):
+        assert (summary.result.estimate, summary.result.parts) == (result.estimate, result.parts)

@@ -82,8 +82,9 @@ def _fitted(
             raise NoTemplateError
         step = progress_part(progress, first / batches, (first + 1) / batches)
         half_width_s = parameters.half_width_ms / 1000
+        firings = firings if clean.all() else firings[clean]
         found = fit_stretches(
-            firings[clean], signals.fs_hz, background.whitening, half_width_s, slope, step
+            firings, signals.fs_hz, background.whitening, half_width_s, slope, step
         )
         for name in ("log_speeds", "half_widths", "amplitudes", "correlations"):
             getattr(fits, name)[places[clean]] = getattr(found, name)

@@ -108,8 +108,9 @@ def fit_stretches(
         # A small warp is read well enough to first order, without aligning that firing again.
         moved = np.flatnonzero((np.abs(further) > _LARGEST_FIRST_ORDER_WARP).any(axis=1))
         warps[moved] = _composed(warps[moved], further[moved])
-        aligned[moved] = clock.unwarped(firings[moved], warps[moved])
-        whitened[moved] = _whitened(whitening, aligned[moved, clock.compared])
+        for some in (moved[batch] for batch in _in_batches(moved.size, 4 * _FIRINGS_AT_ONCE)):
+            aligned[some] = anew = clock.unwarped(firings[some], warps[some])
+            whitened[some] = _whitened(whitening, anew[:, clock.compared])
         template = _Template(clock, aligned)
         departures = template.departures(whitened, warps)
         readings, errors = template.read(departures)
@@ -135,10 +136,9 @@ def _errors_by_chance(template: "_Template", departures: Floats) -> Floats:
 
 
 def _correlations_with_mean(firings: Floats) -> Floats:
-    flat = firings.reshape(len(firings), -1)
-    shape = flat.mean(axis=0)
-    lengths = np.linalg.norm(flat, axis=1) * np.linalg.norm(shape)
-    return flat @ shape / np.where(lengths > 0, lengths, np.inf)
+    shape = firings.mean(axis=0)
+    lengths = np.sqrt(np.einsum("ntc,ntc->n", firings, firings)) * np.linalg.norm(shape)
+    return np.einsum("ntc,tc->n", firings, shape) / np.where(lengths > 0, lengths, np.inf)
 
 
 def small_changes(

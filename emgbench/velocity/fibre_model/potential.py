@@ -1,6 +1,7 @@
 """A motor unit's mean potential and its noise, as spectra."""
 
 from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,22 @@ _FAINTEST_SHARE_OF_PEAK = 0.005
 _MOST_NOISE_WINDOWS = 128
 
 
+class KeptPotential(NamedTuple):
+    """What a finished fit keeps of a unit. Three digits describe its noise, in half the memory."""
+
+    mean: Floats
+    fs_hz: float
+    hz: Floats
+    firing_count: int
+    scatter: Floats
+    scale: float
+
+    def scatter_for(self, count: int) -> Complexes:
+        """That of the mean of so many of the unit's firings."""
+        factor = self.scale * (self.firing_count / count) ** 0.5
+        return (self.scatter.astype(np.float32) * factor).view(np.complex64)
+
+
 class Potential:
     """`spectra` is frequencies × channels, with an energy of 1. `noises` adds an axis of windows:
     each one's deviation from the mean, scaled so that their products sum to the mean's covariance.
@@ -37,7 +54,7 @@ class Potential:
     """
 
     def __init__(
-        self, signals: GridSignals, channels: Channels, unit: "Potential | None" = None
+        self, signals: GridSignals, channels: Channels, unit: KeptPotential | None = None
     ) -> None:
         self.fs_hz, windows = signals.fs_hz, signals.pieces
         self.count, self.mean = len(windows), windows.mean(axis=0)
@@ -46,8 +63,8 @@ class Potential:
         taper = _taper(samples.stop - samples.start)
         self.hz: Floats = unit.hz if unit else _worth_fitting(rows[:, samples], channels, signals)
         self._rows = spectra_at(rows[:, samples], self.fs_hz, self.hz, taper)
-        if unit and unit.count > self.count and len(unit._rows) == len(self._rows):
-            self._scatter: Complexes = unit._scatter * (unit.count / self.count) ** 0.5
+        if unit and unit.firing_count > self.count and len(unit.scatter) == len(self._rows):
+            self._scatter: Complexes = unit.scatter_for(self.count)
         else:
             some = windows[:: -(-self.count // _MOST_NOISE_WINDOWS), channels.used, samples]
             each = spectra_at(some, self.fs_hz, self.hz, taper).transpose(1, 2, 0)
@@ -74,11 +91,11 @@ class Potential:
         other._see(channels)
         return other
 
-    def kept(self) -> "Potential":
-        """Without its `noises`, which are half its memory and serve the fit alone."""
-        other = copy(self)
-        other.noises = self.noises[..., :0].copy()
-        return other
+    def kept(self) -> KeptPotential:
+        parts = self._scatter.view(np.float32)
+        scale = float(np.abs(parts).max()) or 1.0
+        scatter = (parts / scale).astype(np.float16)
+        return KeptPotential(self.mean, self.fs_hz, self.hz, self.count, scatter, scale)
 
     def first_and_last_thirds(self) -> list["Potential"]:
         """The means of the early and the late firings, on the same scale."""

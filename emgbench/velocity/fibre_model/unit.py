@@ -14,7 +14,12 @@ from emgbench.velocity.fibre_model import uncertainty
 from emgbench.velocity.fibre_model.geometry import LOG_CV, Prior
 from emgbench.velocity.fibre_model.muscle import Witness
 from emgbench.velocity.fibre_model.outcome import Outcome, delayed_energy
-from emgbench.velocity.fibre_model.potential import FEWEST_WINDOWS, LONGEST_S, Potential
+from emgbench.velocity.fibre_model.potential import (
+    FEWEST_WINDOWS,
+    LONGEST_S,
+    KeptPotential,
+    Potential,
+)
 from emgbench.velocity.fibre_model.projection import Projection, Projector, fitted_spectra
 from emgbench.velocity.fibre_model.response import response
 from emgbench.velocity.fibre_model.search import (
@@ -44,7 +49,7 @@ _ERROR_PER_SQUARED_DRIFT = 0.7
 
 @dataclass(frozen=True, eq=False)
 class UnitOutcome(Outcome):
-    potential: Potential
+    potential: KeptPotential
 
     def predicted(self) -> Floats:
         """The fitted potential, aligned with the mean.
