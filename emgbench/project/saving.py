@@ -21,14 +21,12 @@ from emgbench.project.workspace import Measurement, Workspace
 from emgbench.recording.filters import Preprocessing
 
 
-def save_project(
-    project: Project, path: Path, with_estimates: bool = True, progress: Progress = no_progress
-) -> None:
+def save_project(project: Project, path: Path, progress: Progress = no_progress) -> None:
     """Every recording with its work, and the links, as .emgb, .mat or .npz."""
     recordings = [each.state.recording for each in project.workspaces]
     check_target(path, *recordings)
     sources = [file for recording in recordings for file in recording.source_files]
-    write_project(project_as_arrays(project, with_estimates), path, sources, project.seen, progress)
+    write_project(project_as_arrays(project), path, sources, project.seen, progress)
 
 
 def project_as_arrays(project: Project, with_estimates: bool = True) -> dict[str, Any]:
