@@ -16,6 +16,8 @@ _STAND_INS = {
     "icuuc.dll": {},
     "bcryptprimitives.dll": {"ProcessPrng": "advapi32.SystemFunction036"},
 }
+# Wine aborts on CopyFile2, with which the tests copy folders. Python does without it.
+PYTEST = "import _winapi, pytest; del _winapi.CopyFile2; raise SystemExit(pytest.main())"
 
 
 @contextmanager

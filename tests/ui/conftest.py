@@ -19,7 +19,7 @@ def fonts(qapp):
     import matplotlib
 
     for file in Path(matplotlib.get_data_path(), "fonts", "ttf").glob("DejaVuSans*.ttf"):
-        QFontDatabase.addApplicationFont(str(file))
+        QFontDatabase.addApplicationFontFromData(file.read_bytes())
     qapp.setFont(QFont("DejaVu Sans", 9))
 
 
