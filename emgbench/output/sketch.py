@@ -57,9 +57,9 @@ class Sketch:
             ' stroke-linejoin="round">',
         ]
         for runs, colour, width_pt in self.strokes:
-            # From point to point, which takes half the digits.
+            # From point to point, which takes half the digits. Some viewers skip a dot of length 0.
             steps = np.diff(np.rint(runs * _STEPS_PER_PT).astype(int), axis=1, prepend=0)
-            run = "M%d %d" + ("l" + " %d %d" * (runs.shape[1] - 1) if runs.shape[1] > 1 else "h0")
+            run = "M%d %d" + ("l" + " %d %d" * (runs.shape[1] - 1) if runs.shape[1] > 1 else "h1")
             path = (run * len(runs) % tuple(steps.ravel().tolist())).replace(" -", "-")
             width = width_pt * _STEPS_PER_PT
             parts.append(f'<path d="{path}" stroke="{colour}" stroke-width="{width:g}"/>')

@@ -39,7 +39,6 @@ def units(grid):
     return found_in(grid)
 
 
-@pytest.mark.slow
 def test_doublets_are_kept_and_not_invented(grid, units):
     real, kept, invented = doublets(units, grid)
     assert len(units) >= 6 and agreements(units, grid).min() >= 0.9

@@ -13,6 +13,8 @@ import emgbench
 from emgbench.cli.main import main
 from emgbench.output.spreadsheets import write_tables
 
+pytestmark = pytest.mark.usefixtures("remembered_fits")
+
 NASTY = '=1+1 <script>alert("x")</script> $\\frac$'
 
 

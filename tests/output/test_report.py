@@ -42,7 +42,6 @@ def page_without_figures(analysis, monkeypatch):
     return report.report_page(analysis).decode()
 
 
-@pytest.mark.slow
 def test_the_methods_name_what_was_done_and_cite_only_that(grid):
     text, references = methods_paragraph(grid)
     for done in ("channel 5, 1.00–1.05 s", "least squares over all the units", "true CV", "pooled"):
