@@ -1,5 +1,9 @@
-"""256 channels for 10 minutes, with 50 units; in a process of its own, to read its peak memory."""
+"""256 channels for 10 minutes, with 50 units; in a process of its own, to read its peak memory.
 
+The release in the folder `EMGBENCH_RELEASE`, if set, then opens the same file.
+"""
+
+import os
 import sys
 import time
 from functools import partial
@@ -7,26 +11,36 @@ from pathlib import Path
 
 import numpy as np
 
-import emgbench
 from emgbench.formats.options import ReadOptions
-from emgbench.formats.writers.writing import write_recording
-from tests.benchmarks.common import repeated, tell, timed_process
+from tests.benchmarks.common import tell, timed_process
+
+# Run by the release, if there is one, as it cannot read a later version's project.
+WRITING = """
+import pathlib, sys, emgbench
+try:
+    from emgbench.formats.writers.writing import write_recording
+except ImportError:  # 0.2.0
+    from emgbench.formats.writing import write_recording
+from tests.benchmarks.common import repeated
+recording = repeated(emgbench.simulate("grid", rows=16, columns=16, units=50, known_units=50), 30)
+write_recording(recording, pathlib.Path(sys.argv[1]))
+print(recording.samples_uv.nbytes / 1e6)
+"""
 
 
 def run(folder, peer):
-    short = emgbench.simulate("grid", rows=16, columns=16, units=50, known_units=50)
-    recording = repeated(short, 30)
-    write_recording(recording, folder / "large.emgb")
-    size_mb = recording.samples_uv.nbytes / 1e6
-    del recording
-    _, peak_mb, output = timed_process(sys.executable, "-m", __name__, folder / "large.emgb")
-    print(output)
-    tell(
-        "peak memory",
-        f"{peak_mb:.0f} MB, {peak_mb / size_mb:.2f} times the samples",
-        peak_mb <= 2 * size_mb,
-    )
-    (folder / "large.emgb").unlink()
+    release, path = os.environ.get("EMGBENCH_RELEASE"), folder / "large.emgb"
+    size_mb = float(timed_process(sys.executable, "-c", WRITING, path, folder=release)[2])
+    for source in (None, release) if release else (None,):
+        if source:
+            tell("the release", "")
+        before_s = sum(os.times()[2:4])
+        _, peak_mb, output = timed_process(sys.executable, "-m", __name__, path, folder=source)
+        print(output)
+        tell("processor time in all", f"{sum(os.times()[2:4]) - before_s:.1f} s")
+        figure = f"{peak_mb:.0f} MB, {peak_mb / size_mb:.2f} times the samples"
+        tell("peak memory", figure, peak_mb <= 2 * size_mb)
+    path.unlink()
 
 
 if __name__ == "__main__":
