@@ -123,14 +123,16 @@ def firings_chart(
         Dots("weak", x[known & is_weak], cv_m_s[known & is_weak], WARNING, 5, legend="weak"),
     ]
     label, per = ("Discharge rate (Hz)", "Hz") if against_rate else ("Time (s)", "s")
-    title = f"Unit {unit.number}"
+    title, limits = f"Unit {unit.number}", limits_of(cv_m_s, least_range=_LEAST_CV_RANGE_M_S)
     if line := fit_line(x[used], cv_m_s[used]):
         ends = np.array([x[used].min(), x[used].max()])
+        if line.slope:  # cut to the axes, which a report's sketch does not do
+            ends = ends.clip(*sorted((np.array(limits) - line.initial) / line.slope))
         marks.append(Lines("trend", ends, line.initial + line.slope * ends, INK, 1.5))
         title += ": {:+.4f} m/s per {} ({:+.4f} to {:+.4f})".format(
             line.slope, per, *line.slope_ci95
         )
-    velocity = Axis("CV (m/s)", limits_of(cv_m_s, least_range=_LEAST_CV_RANGE_M_S))
+    velocity = Axis("CV (m/s)", limits)
     return Chart(Axis(label, limits_of(x, least_range=2)), velocity, marks, title)
 
 
