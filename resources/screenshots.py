@@ -1,6 +1,7 @@
 """Takes the manual's pictures, of simulated recordings: python screenshots.py [NAME ...]
 
-It needs no display. The report's picture needs Chromium or Chrome.
+It needs no display. The report's picture needs Chromium or Chrome, which is also given the options
+in BROWSER_OPTIONS.
 """
 
 import os
@@ -21,7 +22,7 @@ from emgbench.measure.questions import SpanQuestion
 from emgbench.project.rows import add_window
 from emgbench.ui.main_window import MainWindow
 
-WIDTH, HEIGHT = 1366, 768
+WIDTH, HEIGHT, REPORT_HEIGHT = 1366, 768, 1300
 
 
 def wait():
@@ -107,9 +108,12 @@ def force():
 
 
 def change():
-    first, second = (emgbench.simulate("trials", seed=1, trial=n, known_units=10) for n in (1, 2))
-    emgbench.Workbench(replace(second, name="after")).save(scratch / "after.emgb")
-    show(replace(first, name="before"), "Change")
+    for trial, name in enumerate(("before.emgb", "after.emgb"), 1):
+        recording = emgbench.simulate("trials", seed=1, trial=trial, known_units=10)
+        emgbench.Workbench(recording).save(scratch / name)
+    window.document.mark_saved()
+    window.opener.open_as_before(scratch / "before.emgb")
+    wait()
     window.opener.add_path(scratch / "after.emgb")
     wait()
     do("Match units", "Change page")
@@ -130,8 +134,11 @@ def report():
     bench = emgbench.Workbench(emgbench.simulate("biceps"))
     bench.measure(epoch_s=0.5)
     bench.save(page := scratch / "report.html")
+    # Its first section and its last: the summary, and the methods.
+    head, summary, *_, methods = page.read_text("utf-8").split("<h2>")
+    page.write_text("<h2>".join([head, summary, methods]), "utf-8")
     browser = shutil.which("chromium") or shutil.which("google-chrome") or "chrome"
-    options = ["--headless", "--hide-scrollbars", f"--window-size={WIDTH},{HEIGHT}"]
+    options = ["--headless", "--hide-scrollbars", f"--window-size={WIDTH},{REPORT_HEIGHT}"]
     options += [f"--user-data-dir={scratch / 'browser'}", f"--screenshot={scratch / 'report.png'}"]
     options += os.environ.get("BROWSER_OPTIONS", "").split()
     subprocess.run([browser, *options, page.as_uri()], check=True, capture_output=True)
