@@ -1,5 +1,6 @@
 """What is on screen can be read, says what is true, and leaves a way on."""
 
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from PySide6.QtCore import QEvent, Qt
 from PySide6.QtWidgets import QApplication
 
+from emgbench.recording.force import calibrated
 from emgbench.ui.core import theme
 from emgbench.ui.panels.result import _why_lopsided
 from emgbench.ui.text_table import TextTable
@@ -149,3 +151,25 @@ def test_a_slow_units_missed_firing_is_seen_and_its_cv_stands_beside_it(newcomer
     newcomer.menu("Save")
     assert newcomer.window.dialogs.current.selectedFiles()[0].endswith("a_ b.emgb")
     newcomer.press("Cancel")
+
+
+def test_the_force_is_checked_off_the_windows_thread_and_a_pan_moves_no_line(
+    newcomer, biceps, monkeypatch
+):
+    threads, check = [], calibrated._calibrated
+
+    def noted(*inputs):
+        threads.append(threading.current_thread())
+        return check(*inputs)
+
+    monkeypatch.setattr(calibrated, "_calibrated", noted)
+    newcomer.open(replace(biceps, aux=(replace(biceps.force),)))
+    assert threads and threading.main_thread() not in threads
+
+    newcomer.key(Key.Key_L)
+    seen = []
+    for span_s in ((1.7, 2.3), (1.85, 3.9)):
+        newcomer.look_at(*span_s)
+        times_s = newcomer.core.overlays.lines().time_s
+        seen.append(sorted(times_s[(times_s > 1.9) & (times_s < 2.2)]))
+    assert seen[0] == seen[1] and seen[0][0] < 2 < seen[0][-1]

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from math import ceil
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,6 +17,7 @@ from emgbench.measure.results import as_span
 from emgbench.measure.zones import locate_zones, measure_angle, zone_track
 from emgbench.progress import Progress
 from emgbench.recording.derivations import ColumnSignals
+from emgbench.recording.memory import Memory
 from emgbench.recording.signals import Signals
 from emgbench.recording.truth import Truth
 from emgbench.registry import CV_METHODS, CvMethod
@@ -29,6 +31,9 @@ from emgbench.velocity.lines.ipe import IpeParameters, ipe_image
 
 # Beyond this a potential is some three pixels wide, and no line on it can be judged.
 WIDEST_VIEW_S = 2.5
+# Live lines are found a piece of time at once, so that a pan finds few anew and moves none. A piece
+# is read with a margin as long as the slowest line, and those of a few views are kept.
+_PIECE_S, _PIECE_MARGIN_S, _MOST_PIECES_KEPT = 1.0, 0.05, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +64,7 @@ class Overlays:
         self.compared: CvQuestion | None = None
         self._tracks: WeakKeyDictionary[Signals, dict[int, tuple[Floats, Floats]]]
         self._tracks = WeakKeyDictionary()
+        self._pieces: WeakKeyDictionary[Display, Memory] = WeakKeyDictionary()
         self._track, self._stage = lookup("zone track"), lookup("image stage")
         self.zone_lookup = lookup("zone map", "Locating")
 
@@ -106,9 +112,7 @@ class Overlays:
         return tracks.get(column, (np.empty(0), np.empty(0)))
 
     def zone_in_view_mm(self) -> float | None:
-        return self._in_the_middle_mm(*self.zone())
-
-    def _in_the_middle_mm(self, time_s: Floats, position_mm: Floats) -> float | None:
+        time_s, position_mm = self.zone()
         if not time_s.size:
             return None
         return float(np.interp(self._viewport.middle_s, time_s, position_mm))
@@ -141,12 +145,20 @@ class Overlays:
             return None
         lines = self.measured_lines()
         if lines is None and self.shows_live_lines:
-            zone_mm = self._in_the_middle_mm(*self._column_zone())
-            lines = display.once(_live_lines, self._viewport.span_s, zone_mm)
+            lines = self._live_lines(display)
         if lines is None:
             return None
         shown = (lines.rejection == 0) | (lines.rejection == EXCLUDED) | self.shows_rejected
         return lines.where(shown & (lines.time_s > start_s) & (lines.time_s < end_s))
+
+    def _live_lines(self, display: Display) -> ConductionLines:
+        (start_s, end_s), (zone_s, zone_mm) = self._viewport.span_s, self._column_zone()
+        known, parts = self._pieces.setdefault(display, Memory(_MOST_PIECES_KEPT)), []
+        for piece in range(int(start_s / _PIECE_S), ceil(end_s / _PIECE_S)):
+            middle_s = (piece + 0.5) * _PIECE_S
+            asked = (piece, float(np.interp(middle_s, zone_s, zone_mm)) if zone_s.size else None)
+            parts.append(known.get(asked, partial(_lines_of_piece, display, *asked)))
+        return ConductionLines.joined(parts)
 
     def stage_image(self) -> tuple[Floats, float, float] | None:
         """The chosen stage of the image method for the time in view, with its start and end."""
@@ -204,13 +216,13 @@ def _quickest_line_method() -> CvMethod:
     return min((m for m in CV_METHODS.values() if m.finds_lines), key=lambda m: m.is_slow)
 
 
-def _live_lines(
-    display: Display, view_s: tuple[float, float], zone_mm: float | None
-) -> ConductionLines:
-    first, column = _in_view(display, view_s)
+def _lines_of_piece(display: Display, piece: int, zone_mm: float | None) -> ConductionLines:
+    start_s, end_s = piece * _PIECE_S, (piece + 1) * _PIECE_S
+    first, column = _in_view(display, (max(start_s - _PIECE_MARGIN_S, 0), end_s + _PIECE_MARGIN_S))
     method = _quickest_line_method()
     lines = find_lines(method, sides_of(column, zone_mm), display.fs_hz, method.defaults)
-    return replace(lines, time_s=lines.time_s + first / display.fs_hz)
+    lines = replace(lines, time_s=lines.time_s + first / display.fs_hz)
+    return lines.where((lines.time_s >= start_s) & (lines.time_s < end_s))
 
 
 def describe_line(line: ConductionLines, unit: int | None) -> str:

@@ -233,7 +233,9 @@ class Opener:
     def _open(self, make: Callable[[Progress], Opened], origin: Origin, receive: Receive) -> None:
         def work(progress: Progress) -> Opened:
             list(CV_METHODS)  # imports them, which would stall the window's own thread
-            return make(progress)
+            opened = make(progress)
+            list(opened.warnings)  # checks the force, which would stall it too
+            return opened
 
         self._worker.run(lanes.OPEN, "Opening", work, partial(receive, origin))
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QImage, QPaintEngine, QPainter, QPen, QTransform
 from PySide6.QtWidgets import QApplication, QGraphicsItem
 
@@ -19,6 +19,7 @@ from emgbench.ui.core import theme
 # For speed: beyond these sizes and counts, an item is drawn in another way.
 _WIDEST_BY_HAIRLINES_PIXELS = 4
 _LONG_ROW_POINTS = 64
+_MOST_SEPARATE_LINES = 24
 _MOST_RECTANGLES = 600
 _MOST_ROUND_DOTS = 150
 _LABEL_SHARE_OF_FONT = 0.85
@@ -64,7 +65,7 @@ class Curves(_Item):
     def set_rows(self, x: Any = (), y: Any = ()) -> None:
         if isinstance(y, tuple) and not (y or self.y_values.size):
             return
-        x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y))
+        x, y = _alike(np.asarray(x, float), np.asarray(y))
         shape = (-1, y.shape[-1]) if y.size else (0, 0)
         self.x_values, self.y_values = x.reshape(shape), y.reshape(shape)
         self._has_contents(y.size)
@@ -86,6 +87,9 @@ class Curves(_Item):
         elif y.shape[1] >= _LONG_ROW_POINTS and (known.all(axis=1) | ~known.any(axis=1)).all():
             draw = painter.drawPolyline
             shapes = [_polygon(x[row], y[row]) for row in np.flatnonzero(known[:, 0])]
+        elif y.shape[1] == 2 and len(y) <= _MOST_SEPARATE_LINES:
+            draw, ends = painter.drawLines, np.column_stack([x[:, 0], y[:, 0], x[:, 1], y[:, 1]])
+            shapes = [[QLineF(*line) for line in ends[known.all(axis=1)].tolist()]]
         else:
             joined = np.zeros_like(known)
             joined[:, :-1] = known[:, :-1] & known[:, 1:]
@@ -126,7 +130,7 @@ class Dots(_Item):
         self._size, self._is_hollow, self._colour = size, is_hollow, QColor()
 
     def set_points(self, x: Any, y: Any, colour: QColor | str) -> None:
-        self.x_values, self.y_values = np.broadcast_arrays(
+        self.x_values, self.y_values = _alike(
             np.asarray(x, float).ravel(), np.asarray(y, float).ravel()
         )
         self._colour = QColor(colour)
@@ -219,13 +223,16 @@ class Labels(_Item):
     def __init__(self, box: Any, side: tuple[int, int] = (0, -1), is_backed: bool = False) -> None:
         super().__init__(box)
         self.texts: Sequence[str] = ()
+        self.places = (np.empty(0), np.empty(0))
         self._side, self._is_backed, self._font = side, is_backed, QApplication.font()
         self._font.setPointSizeF(_LABEL_SHARE_OF_FONT * self._font.pointSizeF())
 
     def set_texts(
         self, x: Any = (), y: Any = (), texts: Sequence[str] = (), colour: QColor | str = ""
     ) -> None:
-        self.places = np.broadcast_arrays(np.ravel(x).astype(float), np.ravel(y).astype(float))
+        if not (texts or self.texts):
+            return
+        self.places = _alike(np.ravel(x).astype(float), np.ravel(y).astype(float))
         self.texts, self._colour = texts, QColor(colour) if colour else theme.ink(210)
         self._has_contents(len(texts))
 
@@ -250,6 +257,13 @@ class Labels(_Item):
                 if self._is_backed:
                     painter.fillRect(box, theme.faded(theme.paper(), 215))
                 painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
+
+
+def _alike(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Both in one shape. Most have it already, and numpy is slow to find that out."""
+    if x.shape != y.shape:
+        x, y = np.broadcast_arrays(x, y)
+    return x, y
 
 
 def _is_within(area: QRectF, x: Floats, y: Floats) -> Bools:

@@ -1,5 +1,7 @@
 """Conduction lines coloured by their velocity or their unit, and the colour bar."""
 
+from typing import Any
+
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
@@ -21,6 +23,7 @@ class LineItems:
 
     def __init__(self, plot: Plot, with_colour_bar: bool) -> None:
         self._speeds_m_s = np.linspace(LINE_SPEEDS.low, LINE_SPEEDS.high, _COLOUR_STEPS)
+        self._speed_names = np.array([LINE_SPEEDS.colour(speed) for speed in self._speeds_m_s])
         self._plot, self.curves = plot, dict[str, Curves]()
         self._edges = plot.add_curve(z=3.9, pen=pg.mkPen(theme.paper(), width=4))
         html = f'<span style="color:{theme.ink().name()}">{theme.scale_legend()}</span>'
@@ -31,23 +34,30 @@ class LineItems:
     def draw(self, lines: ConductionLines | None, units: Ints | None = None) -> None:
         """With `units`, each line has its unit's colour, or the ink's without one."""
         self.colour_bar.setVisible(lines is not None and units is None)
-        for curve in (self._edges, *self.curves.values()):
-            curve.set_rows()
+        styles = np.empty(0, str) if lines is None else self._styles(lines, units)
+        for style in self.curves.keys() - set(styles.tolist()):
+            self.curves[style].set_rows()
+        self._edges.set_rows()
         if lines is None:
             return
-        if units is None:
-            nearest = np.abs(np.abs(lines.velocity_m_s)[:, None] - self._speeds_m_s).argmin(axis=1)
-            colours = [theme.speed_colour(speed) for speed in self._speeds_m_s[nearest].tolist()]
-        else:
-            colours = [theme.unit_colour(unit) if unit else theme.ink() for unit in units.tolist()]
-        styles = np.where(lines.rejection == 0, [colour.name() for colour in colours], _REJECTED)
         times_s, positions_mm = lines.ends()
         if units is not None:  # some units' colours are as grey as the image
             self._edges.set_rows(times_s[styles != _REJECTED], positions_mm[styles != _REJECTED])
         for style in set(styles.tolist()):
             if style not in self.curves:
                 self.curves[style] = self._plot.add_curve(z=4, pen=_pen(style))
-            self.curves[style].set_rows(times_s[styles == style], positions_mm[styles == style])
+            own = styles == style
+            self.curves[style].set_rows(times_s[own], positions_mm[own])
+
+    def _styles(self, lines: ConductionLines, units: Ints | None) -> Any:
+        """Each line's colour by name, or that it is rejected."""
+        if units is None:
+            nearest = np.abs(np.abs(lines.velocity_m_s)[:, None] - self._speeds_m_s).argmin(axis=1)
+            names = self._speed_names[nearest]
+        else:
+            colours = (theme.unit_colour(unit) if unit else theme.ink() for unit in units.tolist())
+            names = np.array([colour.name() for colour in colours], str)
+        return np.where(lines.rejection == 0, names, _REJECTED)
 
 
 def _pen(style: str) -> QPen:

@@ -50,7 +50,8 @@ class Outlines:
                 for column in columns
                 if (found := self._pointer.outline(unit, in_view, column, derivation))
             ]
-            curve.set_pen(pg.mkPen(theme.unit_colour(unit), width=2))
+            if by_column:
+                curve.set_pen(pg.mkPen(theme.unit_colour(unit), width=2))
             for each in filter(None, (curve, self._edges.get(curve))):
                 each.set_rows(*(np.concatenate(by_column, axis=1) if by_column else ()))
             return by_column
