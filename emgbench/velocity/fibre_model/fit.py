@@ -114,8 +114,8 @@ class FibreFit:
             return None
         prior = _prior(signals, channels, self.parameters)
         prior = self.muscle.informing(prior)
-        # A wide zone's four spectra would take up the errors of electrodes that have some.
-        remedies = Remedies(True, self.muscle.corrections is None, self.parameters.second_bundle)
+        # On a grid, a wide zone's four spectra took up the electrodes' errors that are sought here.
+        remedies = Remedies(True, not channels.is_grid, self.parameters.second_bundle)
         return witness_of(Potential(signals, channels), prior, remedies)
 
     def with_witnesses(self, witnesses: Sequence[Witness]) -> "FibreFit":
@@ -174,8 +174,7 @@ def fit_fibres(
     def fitted(prior: Prior, is_given: bool, witness: Witness | None = None) -> FibreFit:
         if isinstance(source, Potential):
             # A witness has tried a slant already.
-            may_be_wide = muscle is None or muscle.may_have_wide_zone
-            remedies = Remedies(witness is None, may_be_wide, parameters.second_bundle)
+            remedies = Remedies(slant=witness is None, second_bundle=parameters.second_bundle)
             unit = fit_unit(source, prior, remedies, witness)
             return _judged(unit, signals, parameters, is_given, muscle)
         span = fit_span(source, prior)

@@ -59,15 +59,13 @@ class Muscle:
 
     `corrections` are the electrodes' gains and lags; None if a span alone shows none. `zone_mm` is
     where the end plates cross each column, from row 1.
-    `traits` has the mean and SD over the units of each shared parameter. `may_have_wide_zone` is
-    false once units under sound electrodes have shown that their end plates lie close together.
+    `traits` has the mean and SD over the units of each shared parameter.
     """
 
     corrections: Corrections | None
     zone_mm: Floats
     is_pennate: bool
     traits: dict[int, tuple[float, float]]
-    may_have_wide_zone: bool = True
 
     @classmethod
     def of_span(cls, span: SpanOutcome) -> "Muscle":
@@ -101,7 +99,6 @@ class Muscle:
             corrections=corrections,
             zone_mm=self._zone_with(witnesses),
             traits=self.traits | traits,
-            may_have_wide_zone=bool(self.corrections or values[:, geo.SCATTERED].any()),
         )
 
     def _zone_with(self, witnesses: Sequence[Witness]) -> Floats:
