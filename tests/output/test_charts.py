@@ -1,5 +1,6 @@
 """The charts that the window and the printed figures both draw."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -100,6 +101,8 @@ def test_a_turned_or_moved_grids_unit_is_drawn_over_the_firsts(is_turned, rows, 
     assert shared.mean() == pytest.approx(1 - abs(rows) / 12)
     assert other.y[shared] == pytest.approx(one.y[shared])
     assert ("turned" in other.legend) == is_turned
+    faster = replace(prints[1], potentials_uv=second.repeat(2, axis=-1), fs_hz=4096)
+    assert track_placements(links, [prints[0], faster])[1] == (is_turned, 0, rows)
 
 
 def test_print_draws_a_charts_own_data_scales_and_labels():

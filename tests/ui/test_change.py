@@ -55,8 +55,10 @@ def test_two_dragged_windows_show_their_change_at_once(newcomer, trials, tmp_pat
     tried, match = drawn(page.match, "match")
     assert tried[match.argmax()] == pytest.approx(-10, abs=1)
     user.click(page.units, (2, percents[2]))
-    assert page.table.currentRow() == 2
+    assert page.table.currentRow() == 2 and page.answer.text().endswith("ok")
     assert drawn(page.match, "peak")[0] == pytest.approx(percents[2], abs=0.01)
+    assert page.match.chart.title.startswith("Unit 2. ")
+    assert user.page("Signal").traces.window_names.texts == ["Window 1", "Window 2"]
 
     monkeypatch.setattr("emgbench.output.report.pictures_of", lambda analysis: {})
     write_report(user.selection.project, tmp_path / "report.html")

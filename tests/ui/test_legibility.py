@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from PySide6.QtWidgets import QApplication
 
 from emgbench.recording.force import calibrated
 from emgbench.ui.core import theme
+from emgbench.ui.pages.muscle import _describe_fit
 from emgbench.ui.panels.result import _why_lopsided
 from emgbench.ui.text_table import TextTable
 from emgbench.ui.views.cv_course import cv_ticks
@@ -86,6 +88,15 @@ def test_a_lopsided_interval_is_explained_by_a_bias_on_its_side(interval, bias_m
     assert words in _why_lopsided(estimate)
     assert not _why_lopsided(estimate.changed(expected_bias_m_s=-bias_m_s))
     assert not _why_lopsided(estimate.changed(ci95_m_s=(3.8, 4.2)))
+
+
+def test_the_models_refusal_is_named_as_the_models():
+    own, refused = (
+        Estimate(4.0, (3.8, 4.2), 1, "ok", "", "mle"),
+        Estimate(None, None, None, "refused", "Why.", "fibre-model"),
+    )
+    text = _describe_fit(SimpleNamespace(estimate=own, model=SimpleNamespace(estimate=refused)))
+    assert text.startswith("The fibre model alone") and text.endswith("Why.")
 
 
 def test_the_caption_covers_no_value_and_advice_goes_with_the_next_command(user):

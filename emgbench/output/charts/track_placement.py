@@ -15,8 +15,8 @@ from emgbench.motor_units.tracking.matches import Link
 
 # Enough to outvote a false link or two.
 _MOST_LINKS = 8
-# Four times the highest frequency of surface EMG; more samples would only be slower.
-_ENOUGH_FS_HZ = 2000
+# Of a potential, whatever the rate: about 2 kHz, four times the highest frequency of surface EMG.
+_COMPARED_SAMPLES = 75
 # A travelling wave also resembles itself one row on, so another placement must fit clearly better.
 _CONVINCING_FIT_RATIO, _LEAST_CORRELATION = 1.2, 0.5
 
@@ -46,11 +46,16 @@ def track_placements(links: Sequence[Link], prints: Sequence[Fingerprints]) -> l
     for place, other in enumerate(prints[1:], 1):
         ends = ((link.units[0], link.units[place]) for link in likeliest)
         pairs = [(one, later) for one, later in ends if one and later][:_MOST_LINKS]
-        is_comparable = (prints[0].geometry, prints[0].fs_hz) == (other.geometry, other.fs_hz)
+        is_comparable = prints[0].geometry == other.geometry
         placements.append(
             _best(prints[0], other, pairs) if pairs and is_comparable else TrackPlacement()
         )
     return placements
+
+
+def with_samples(potentials: Floats, count: int) -> Floats:
+    """The nearest samples at another rate. Every recording's potentials span the same time."""
+    return potentials[..., np.linspace(0, potentials.shape[-1] - 1, count).round().astype(int)]
 
 
 def _best(first: Fingerprints, other: Fingerprints, pairs: list[tuple[int, int]]) -> TrackPlacement:
@@ -70,6 +75,6 @@ def _best(first: Fingerprints, other: Fingerprints, pairs: list[tuple[int, int]]
 
 
 def _normalised(prints: Fingerprints, units: list[int], placement: TrackPlacement) -> Floats:
-    step = max(int(prints.fs_hz // _ENOUGH_FS_HZ), 1)
-    values = np.nan_to_num([placement.differentials(prints, unit)[..., ::step] for unit in units])
+    whole = np.nan_to_num([placement.differentials(prints, unit) for unit in units])
+    values = with_samples(whole, _COMPARED_SAMPLES)
     return values / (np.sqrt(np.sum(values**2, axis=(1, 2, 3), keepdims=True)) + 1e-20)

@@ -21,7 +21,7 @@ from emgbench.output.charts.chart import (
     numbered,
     unit_colour,
 )
-from emgbench.output.charts.track_placement import TrackPlacement, track_placements
+from emgbench.output.charts.track_placement import TrackPlacement, track_placements, with_samples
 
 # How far the marks of one unit may differ between two decompositions.
 _LONGEST_LAG_S = 0.006
@@ -82,6 +82,7 @@ def pair_chart(
 
 
 def _lag(first: Floats, other: Floats, reach: int) -> int:
+    first = with_samples(first, other.shape[-1])
     if first.shape != other.shape:
         return 0
     lags, (first, other) = np.arange(-reach, reach + 1), np.nan_to_num([first, other])

@@ -4,6 +4,7 @@ from PySide6.QtWidgets import QComboBox
 
 from emgbench.measure.questions import ZoneQuestion
 from emgbench.measure.resolve import with_defaults
+from emgbench.measure.results import Result
 from emgbench.output import wording
 from emgbench.output.charts.contacts import describe_contacts, poor_contacts
 from emgbench.registry import IZ_METHODS
@@ -86,9 +87,16 @@ class MusclePage(Page):
         self.contacts.setVisible(bool(self.contacts.text()))
         result, _ = selection.shown(selection.whole_unit() or window)
         result = result if selection.units else next(iter(mapped), None)
-        reason = result.model.estimate.reason if result and result.model else ""
-        self.fit.setText(f"{wording.describe_model(result.estimate)} {reason}" if result else "")
+        self.fit.setText(_describe_fit(result) if result else "")
 
     def _choose_method(self) -> None:
         if workspace := self.selection.workspace:
             workspace.edit(zones=ZoneQuestion(method=self.zone_method.currentData()))
+
+
+def _describe_fit(result: Result) -> str:
+    """A refusal is the model's, and must not read as one of the result's own CV."""
+    if result.model and result.model.estimate.cv_m_s is None:
+        return f"The fibre model alone is refused here: {result.model.estimate.reason}"
+    reason = result.model.estimate.reason if result.model else ""
+    return f"{wording.describe_model(result.estimate)} {reason}"

@@ -70,5 +70,6 @@ class UnitsPage(PageOfUnits):
             value = with_interval(result.estimate)
             text = f"CV {value}, {result.estimate.status}" if value else "CV is refused"
         self.answer.setText(text)
+        self.answer.setVisible(bool(text))
         self.answer.setToolTip(tooltip([result.estimate.reason]) if result else "")
         self.answer.setEnabled(not is_stale)

@@ -141,7 +141,7 @@ def _why_lopsided(estimate: Estimate) -> str:
         return ""
     side, reads = ("down", "high") if bias_m_s > 0 else ("up", "low")
     bias = f"{abs(bias_m_s):.2f} m/s {reads}"
-    return f" It reaches further {side}, as the method reads about {bias} here."
+    return f" It reaches further {side}, as the method is expected to read {bias} here."
 
 
 def _describe_likeness(estimate: Estimate) -> str:

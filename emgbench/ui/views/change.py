@@ -1,6 +1,7 @@
 """The plots of a change of CV."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from emgbench.output.charts.change import changes_chart
 from emgbench.output.charts.chart import Chart
@@ -20,7 +21,12 @@ class EvidenceOfChange(ChartView):
 
     def described(self) -> Chart | str:
         change = self._changes.selected()
-        return change if isinstance(change, str) else self._chart_of(change)
+        if isinstance(change, str):
+            return change
+        if isinstance(chart := self._chart_of(change), str) or change.unit is None:
+            return chart
+        # The page's headline is the muscle's, so a unit's plots say whose they are.
+        return replace(chart, title=f"Unit {change.unit}. {chart.title}")
 
 
 class UnitChangesView(ChartView):

@@ -21,6 +21,7 @@ _FEWEST_ROWS = 4
 _MOST_REASON_CHARACTERS = 70
 # The height of a row in which a value fits above its dot, and a reason below it too.
 _PIXELS_FOR_VALUE, _PIXELS_FOR_REASON = 24, 42
+_VALUE_WIDTH_PIXELS = 34
 
 
 class ForestPlot(Plot):
@@ -36,7 +37,7 @@ class ForestPlot(Plot):
         self.sound = self.add_dots(z=3, size=9)
         self.doubtful = self.add_dots(z=3, size=9, is_hollow=True)
         self.values, self.reasons = self.add_labels(), self.add_labels(side=(1, 0))
-        self.values_beside = self.add_labels(side=(1, 0), is_backed=True)
+        self.values_beside = self.add_labels(side=(-1, 0), is_backed=True)
 
     def redraw(self) -> None:
         if isinstance(rows := self._rows(), str):
@@ -54,7 +55,10 @@ class ForestPlot(Plot):
         texts = [f"{cv:.2f}" for cv in table[:, 0]]
         is_tight = self.box.height() < _PIXELS_FOR_VALUE * len(rows)
         self.values.set_texts(table[:, 0], places, [] if is_tight else texts)
-        self.values_beside.set_texts(table[:, 0], places, texts if is_tight else [])
+        if is_tight:  # the values then stand in a column of their own, clear of the intervals
+            high += (high - low) * _VALUE_WIDTH_PIXELS / max(self.box.width(), 1)
+        rights = np.where(np.isnan(table[:, 0]), np.nan, high)
+        self.values_beside.set_texts(rights, places, texts if is_tight else [])
         has_room = self.box.height() >= _PIXELS_FOR_REASON * len(rows)
         told = np.isnan(table[:, 0]) | (~is_ok & has_room)
         reasons = [f"{e.status}: {_shortened(e.reason)}" for e in compress(estimates, told)]
