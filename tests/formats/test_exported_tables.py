@@ -16,7 +16,7 @@ def rows(*columns, separator=","):
 
 
 def text_file(folder, lines, name="a.csv"):
-    (folder / name).write_text("\n".join(lines))
+    (folder / name).write_text("\n".join(lines), "utf-8")
     return folder / name
 
 

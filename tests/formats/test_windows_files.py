@@ -2,6 +2,7 @@
 
 import errno
 import os
+import sys
 import time
 from pathlib import Path, PurePosixPath
 
@@ -95,6 +96,15 @@ def test_a_recording_that_the_other_program_saved_meanwhile_stays(on_windows, mo
     assert np.loadtxt(old).shape == EMG.shape
 
 
+def test_a_path_that_cannot_be_resolved_gets_one_sentence(monkeypatch, old):
+    def realpath(path, **keywords):
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+    with monkeypatch.context() as patch, pytest.raises(InputError, match="Cannot write"):
+        patch.setattr(os.path, "realpath", realpath)
+        write(old.with_name("b.csv"))
+
+
 def test_a_path_that_is_too_long_is_called_so(on_windows, monkeypatch, tmp_path):
     deep = tmp_path / ("a" * 130) / ("b" * 130) / "a.csv"
     with pytest.raises(InputError, match="too long for Windows"):
@@ -134,7 +144,8 @@ def test_an_opened_recording_holds_no_file(tmp_path, make):
     """Windows could neither replace, move nor delete one that is open or mapped into memory."""
     options = ReadOptions(ied_mm=5)
     recording = recording_from(source := load_source(make(tmp_path), options), options)
-    if (process := Path("/proc/self")).exists():
+    if sys.platform == "linux":
+        process = Path("/proc/self")
         held = [os.path.realpath(each) for each in (process / "fd").iterdir()]
         assert str(tmp_path) not in (process / "maps").read_text("utf-8") + " ".join(held)
     for path in tmp_path.iterdir():

@@ -37,10 +37,10 @@ def atomic_write(
     `progress` is called just before that, as the last chance to cancel. For a file that emgbench
     keeps to itself, under a name that no user chose, `check_writable` is `guard` enough.
     """
-    target = Path(os.path.realpath(path))
-    judged = _stamp(target)
+    judged = _stamp(path)
     guard(path)
     try:
+        target = Path(os.path.realpath(path))  # on Windows, this too can fail
         if make_folder:
             target.parent.mkdir(parents=True, exist_ok=True)
         with partial_file(target) as partial:
@@ -61,7 +61,7 @@ def atomic_write(
                         raise
                     time.sleep(pause_s)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {_cause(error, target)}.") from None
+        raise InputError(f"Cannot write {path}: {_cause(error, path)}.") from None
 
 
 def _stamp(path: Path) -> tuple[int, ...]:
