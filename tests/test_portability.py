@@ -5,10 +5,11 @@ import math
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from resources.windows import manual, start
-from resources.windows.check import differences
+from resources.windows.check import Failed, compared_units, differences
 
 ROOT = Path(__file__).parents[1]
 
@@ -96,3 +97,11 @@ def test_the_zips_check_notices_any_difference():
     assert largest({"cv": [4.4, "ok", 7]}) == pytest.approx(0.1)
     for cv in ([4.0, "doubtful", 7], [None, "ok", 7], [4.0, "ok", 8], [4.0, "ok"]):
         assert largest({"cv": cv}) == math.inf
+
+
+def test_the_zips_check_notices_other_units():
+    trains = np.cumsum(np.random.default_rng(0).integers(150, 300, (4, 100)), axis=1)
+    here, there = ({"units": [{"firings": each} for each in trains[n : n + 3]]} for n in (0, 1))
+    assert "3 are the same" in compared_units(here, here, 2048)
+    with pytest.raises(Failed, match="2 are the same"):
+        compared_units(here, there, 2048)

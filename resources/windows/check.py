@@ -23,7 +23,12 @@ from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+import numpy as np
+
 import emgbench
+from emgbench.formats.writers.writing import WRITABLE
+from emgbench.motor_units.quality import rate_of_agreement
+from emgbench.output.export import EXPORTABLE
 from resources.windows import wheels, wine
 
 HERE = Path(__file__).parent
@@ -31,9 +36,11 @@ ROOT = HERE.parents[1]
 DATA = Path(os.environ.get("EMGBENCH_TEST_DATA", ROOT.parent / "shared" / "data")).resolve()
 # By choice: far inside any interval, and well above what single precision leaves of a fit.
 _LARGEST_DIFFERENCE = 1e-3
+# By choice: a unit is the same if 90% of its firings agree, and most units must be.
+_LEAST_AGREEMENT_OF_A_UNIT, _LEAST_SHARE_OF_SAME_UNITS = 0.9, 0.8
 # Far longer than any command takes on a slow and busy computer.
 _TIMEOUT_S = 900
-_COMMANDS = ("info", "iz", "cv --unit all", "cv --epoch 1", "cv --method ipe --to 3", "decompose")
+_COMMANDS = ("info", "iz", "cv --unit all", "cv --epoch 1", "cv --method ipe --to 3")
 _TESTS = ("tests/formats", "tests/output", "tests/project", "tests/cli", "tests/study", "tests/ui")
 _EDIT = """
 import sys, emgbench
@@ -41,6 +48,13 @@ bench = emgbench.Workbench(sys.argv[1])
 bench.delete_firings(1, bench.recording.unit(1).firings[:2])
 bench.rename_unit(1, sys.argv[2])
 bench.save(sys.argv[1])
+"""
+_EXPORT = """
+import sys, emgbench
+bench = emgbench.Workbench("sujet à.npz")
+bench.measure(unit=1, method="mle")
+for end in sys.argv[1:]:
+    bench.save(f"résultat{end}")
 """
 
 
@@ -100,12 +114,33 @@ def imports(unpacked: Unpacked) -> str:
 
 
 def numbers(unpacked: Unpacked) -> str:
-    if (vastus := DATA / "vastus_grid.mat").exists():
-        name = Path(shutil.copy(vastus, unpacked.work)).name
-    else:
-        unpacked.run_here("-m", "emgbench", "simulate", "grid", "-o", name := "grid.emgb")
+    name = _grid(unpacked)
     found = [f"{each} {unpacked.compare(*each.split(), name):.0e}" for each in _COMMANDS]
     return f"largest differences on {name}: {', '.join(found)}"
+
+
+def units(unpacked: Unpacked) -> str:
+    """The search builds on each of its decisions, so rounding can change which units it finds."""
+    command = ("decompose", name := _grid(unpacked), "--json")
+    printed = (unpacked.run_here("-m", "emgbench", *command), unpacked.run(*command))
+    return compared_units(*map(json.loads, printed), emgbench.read(unpacked.work / name).fs_hz)
+
+
+def compared_units(here: dict[str, Any], there: dict[str, Any], fs_hz: float) -> str:
+    own, others = ([np.array(unit["firings"]) for unit in each["units"]] for each in (here, there))
+    best = [max((rate_of_agreement(a, b, fs_hz) for b in others), default=0) for a in own]
+    same = sum(rate >= _LEAST_AGREEMENT_OF_A_UNIT for rate in best)
+    said = f"{len(own)} units here and {len(others)} in the zip, of which {same} are the same"
+    _require(same >= _LEAST_SHARE_OF_SAME_UNITS * max(len(own), len(others), 1), said)
+    return said
+
+
+def _grid(unpacked: Unpacked) -> str:
+    if (vastus := DATA / "vastus_grid.mat").exists():
+        shutil.copyfile(vastus, unpacked.work / vastus.name)
+        return vastus.name
+    unpacked.run_here("-m", "emgbench", "simulate", "grid", "-o", "grid.emgb")
+    return "grid.emgb"
 
 
 def project(unpacked: Unpacked) -> str:
@@ -123,6 +158,16 @@ def project(unpacked: Unpacked) -> str:
     _require(back.recording.samples_uv.tobytes() == bench.recording.samples_uv.tobytes(), "samples")
     _require("Unit 2" in back.results, "a result was lost")
     return f"largest difference {unpacked.compare('cv', name, '--unit', 'all'):.0e}"
+
+
+def exports(unpacked: Unpacked) -> str:
+    """Those that hold a recording must then open here."""
+    unpacked.run("-c", _EXPORT, *EXPORTABLE, program="python/python.exe")
+    channels = emgbench.read(unpacked.work / "sujet à.npz").channel_count
+    for end in EXPORTABLE:
+        _require((path := unpacked.work / f"résultat{end}").stat().st_size, f"{end} is empty")
+        _require(end not in WRITABLE or emgbench.read(path).channel_count == channels, end)
+    return " ".join(EXPORTABLE)
 
 
 def batch(unpacked: Unpacked) -> str:
@@ -177,7 +222,7 @@ def failure(unpacked: Unpacked) -> str:
     numpy = unpacked.folder / "python" / "site" / "numpy"
     (log := Path(unpacked.environment["EMGBENCH_HOME"], "start.log")).unlink(missing_ok=True)
     hidden, deadline = numpy.rename(numpy.with_name("hidden")), time.monotonic() + _TIMEOUT_S
-    process = unpacked.start("emgbench.exe")
+    process = unpacked.start("emgbench.exe", stdout=subprocess.PIPE, stderr=subprocess.PIPE)
     try:
         while not (log.exists() and b"No module named 'numpy'" in log.read_bytes()):
             _require(process.poll() is None and time.monotonic() < deadline, "nothing was logged")
@@ -218,9 +263,8 @@ def tests(unpacked: Unpacked, *arguments: str) -> str:
     return "see above"
 
 
-_CHECKS = {
-    f.__name__: f for f in (imports, numbers, project, batch, pipe, prompt, window, failure, tests)
-}
+_OF_RESULTS = (imports, numbers, units, project, exports, batch)
+_CHECKS = {each.__name__: each for each in (*_OF_RESULTS, pipe, prompt, window, failure, tests)}
 
 
 def main() -> int:
