@@ -186,7 +186,9 @@ def test_the_result_leads_with_one_velocity_and_the_rest_is_a_click_away(user):
         return " ".join(label.text() for label in labels if label.isVisible())
 
     assert on_screen().count("m/s") == 1
-    assert "electrodes {}–{}".format(*user.result.estimate.electrodes) in on_screen()
+    assert (
+        "from electrode {} to electrode {}".format(*user.result.estimate.electrodes) in on_screen()
+    )
     user.qtbot.mouseClick(panel.more, Qt.MouseButton.LeftButton)
     assert "Fibre model" in on_screen() and "channels correlate at r = " in on_screen()
 

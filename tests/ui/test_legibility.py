@@ -81,7 +81,7 @@ def test_a_low_pane_still_has_a_scale_of_two_ticks(low, high):
 
 @pytest.mark.parametrize(
     "interval, bias_m_s, words",
-    [((3.6, 4.05), 0.2, "0.20 m/s high"), ((3.95, 4.4), -0.2, "0.20 m/s low")],
+    [((3.6, 4.05), 0.2, "5% high"), ((3.95, 4.4), -0.2, "5% low")],
 )
 def test_a_lopsided_interval_is_explained_by_a_bias_on_its_side(interval, bias_m_s, words):
     estimate = Estimate(4.0, interval, 1, "ok", "", "mle", expected_bias_m_s=bias_m_s)

@@ -54,7 +54,7 @@ def contact_marks(contacts: Sequence[PoorContact], layout: ElectrodeLayout) -> l
     ]
     is_left = places[:, 0] <= (layout.columns - 1) / 2
     for side, chosen in ((-1, is_left), (1, ~is_left)):
-        errors = [contacts[place].error for place in np.flatnonzero(chosen)]
+        errors = [contacts[place].error for place in np.flatnonzero(chosen).tolist()]
         beside_mm = across_mm[chosen] + side * _FIGURE_OFFSET * layout.ied_mm
         marks.append(Texts("errors", beside_mm, down_mm[chosen], WARNING, errors, (side, 0)))
     return marks

@@ -85,7 +85,7 @@ def normalised_chart(result: SpanResult, title: str = "") -> Chart:
     """
     fatigue, marks, heights = result.fatigue, list[Mark](), [np.array([95.0, 105.0])]
     assert fatigue is not None
-    courses = [np.empty(0)]
+    courses: list[Floats] = [np.empty(0)]
     for colour, (key, series) in zip(COLOURS, fatigue.series.items(), strict=False):
         if key != CV and series.line and series.percent:
             ends_s, line = _trend_ends(fatigue, series)

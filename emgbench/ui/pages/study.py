@@ -123,7 +123,7 @@ class StudyChart(ChartView):
 def _cells(standing: Standing, member: Member, change: Record) -> list[str]:
     design, labels = standing.results.tables.study.design, member.labels
     others = (text for label, text in labels.items() if label not in ("subject", design.axis))
-    interval = [change.get(f"cv_change_ci95_{end}_percent") for end in ("low", "high")]
+    low, high = (change.get(f"cv_change_ci95_{end}_percent") for end in ("low", "high"))
     return [
         labels.get("subject", ""),
         labels.get(design.axis, ""),
@@ -131,7 +131,7 @@ def _cells(standing: Standing, member: Member, change: Record) -> list[str]:
         member.name,
         _value(member.line.get("cv_m_s"), ".2f", member.line["status"]),
         _value(change.get("cv_change_percent"), "+.1f", change.get("status", "")),
-        "" if None in interval else "{:+.1f} to {:+.1f}".format(*interval),
+        "" if low is None or high is None else f"{low:+.1f} to {high:+.1f}",
         str(len(member.units) or ""),
         review_of(member),
         ", ".join(standing.needs_a_look[member]) if member.counts else "",

@@ -132,15 +132,16 @@ class ResultPanel(QWidget):
 
 def _why_lopsided(estimate: Estimate) -> str:
     """A value at one end of its interval looks like a mistake, unless the bias is named."""
-    cv_m_s, bias_m_s = estimate.cv_m_s, round(estimate.expected_bias_m_s or 0, 2)
+    cv_m_s, bias_m_s = estimate.cv_m_s, estimate.expected_bias_m_s
     if not (cv_m_s and bias_m_s and estimate.ci95_m_s and estimate.status == "ok"):
         return ""
     low, high = estimate.ci95_m_s
     toward, away = (cv_m_s - low, high - cv_m_s)[:: 1 if bias_m_s > 0 else -1]
-    if toward < _LEAST_LOPSIDED_RATIO * away:
+    percent = round(100 * abs(bias_m_s) / cv_m_s)
+    if toward < _LEAST_LOPSIDED_RATIO * away or not percent:
         return ""
     side, reads = ("down", "high") if bias_m_s > 0 else ("up", "low")
-    bias = f"{abs(bias_m_s):.2f} m/s {reads}"
+    bias = f"{percent}% {reads}"
     return f" It reaches further {side}, as the method is expected to read {bias} here."
 
 

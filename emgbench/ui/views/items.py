@@ -126,7 +126,8 @@ class Dots(_Item):
 
     def __init__(self, box: Any, size: float = 6, is_hollow: bool = False) -> None:
         super().__init__(box)
-        self.x_values = self.y_values = np.empty(0)
+        self.x_values: Floats = np.empty(0)
+        self.y_values: Floats = np.empty(0)
         self._size, self._is_hollow, self._colour = size, is_hollow, QColor()
 
     def set_points(self, x: Any, y: Any, colour: QColor | str) -> None:
@@ -223,7 +224,7 @@ class Labels(_Item):
     def __init__(self, box: Any, side: tuple[int, int] = (0, -1), is_backed: bool = False) -> None:
         super().__init__(box)
         self.texts: Sequence[str] = ()
-        self.places = (np.empty(0), np.empty(0))
+        self.places: tuple[Floats, Floats] = (np.empty(0), np.empty(0))
         self._side, self._is_backed, self._font = side, is_backed, QApplication.font()
         self._font.setPointSizeF(_LABEL_SHARE_OF_FONT * self._font.pointSizeF())
 
