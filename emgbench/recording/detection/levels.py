@@ -1,6 +1,6 @@
 """Every channel's power in short blocks of time: what the slower detectors compare."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -144,19 +144,14 @@ class Levels:
 
 def measure_levels(blocks: Blocks, channels: Ints, damage: dict[int, Ints], common: Ints) -> Levels:
     """`damage` is what is known of each channel, and `common` what all of them share besides."""
-    total, length, count = blocks.recording.sample_count, blocks.length, blocks.count
+    length, count = blocks.length, blocks.count
     power, mains, noise = np.empty((3, channels.size, count), np.float32)
     shared, between = np.empty((2, max(channels.size - 1, 0), count), np.float32)
     waves, lines = _probes(blocks), 2 * len(MAINS_HZ)
 
     def measure(first: int) -> None:
-        """From one channel earlier, which the first is compared with."""
-        present, previous = np.zeros((2, count, length), np.float32)
         hum_before: Floats = np.zeros((lines, count), np.float32)
-        for place in range(max(first - 1, 0), min(first + _CHANNELS_AT_ONCE, channels.size)):
-            channel, flat = int(channels[place]), present.reshape(-1)
-            blocks.fill_changes(flat[:total], channel, np.concatenate([damage[channel], common]))
-            present[-1] = flat[total - length : total].copy()
+        for place, present, previous in _in_pairs(blocks, channels, first, damage, common):
             hum, hiss = np.split((present @ waves).T.copy(), [lines])
             if place >= first:
                 power[place] = np.einsum("bt,bt->b", present, present)
@@ -164,7 +159,7 @@ def measure_levels(blocks: Blocks, channels: Ints, damage: dict[int, Ints], comm
             if place >= max(first, 1):
                 shared[place - 1] = np.einsum("bt,bt->b", present, previous)
                 between[place - 1] = _stronger_line(hum - hum_before)
-            present, previous, hum_before = previous, present, hum
+            hum_before = hum
 
     blocks.each(measure, range(0, channels.size, _CHANNELS_AT_ONCE))
     for sums in (power, mains, noise, shared, between):
@@ -181,6 +176,43 @@ def measure_levels(blocks: Blocks, channels: Ints, damage: dict[int, Ints], comm
             inner = (own + np.array([length // 2, length // 2])) // length
             power[place, samples_in(inner.clip(0, count))] = np.nan
     return levels
+
+
+def in_another_order(levels: Levels, order: Ints, damage: dict[int, Ints], common: Ints) -> Levels:
+    """The levels along another path. Only `shared` is measured anew, and `mains_between` is NaN."""
+    blocks, channels, shared = levels.blocks, levels.channels[order], np.empty_like(levels.shared)
+
+    def measure(first: int) -> None:
+        for place, present, previous in _in_pairs(blocks, channels, first, damage, common):
+            if place >= max(first, 1):
+                shared[place - 1] = np.einsum("bt,bt->b", present, previous) / blocks.length
+
+    blocks.each(measure, range(0, channels.size, _CHANNELS_AT_ONCE))
+    shared[np.isinf(shared)] = np.finfo(np.float32).max
+    power, mains, noise = (each[order] for each in (levels.power, levels.mains, levels.noise))
+    for place, channel in enumerate(channels.tolist()):
+        is_unknown = np.isnan(power[place])
+        if len(damage[channel]):
+            is_unknown[blocks.touched(damage[channel])] = True
+        shared[max(place - 1, 0) : place + 1, is_unknown] = np.nan
+    return Levels(blocks, channels, power, mains, noise, shared, np.full_like(shared, np.nan))
+
+
+def _in_pairs(
+    blocks: Blocks, channels: Ints, first: int, damage: dict[int, Ints], common: Ints
+) -> Iterator[tuple[int, Floats, Floats]]:
+    """Each place of a thread's share, with its changes and the last one's, as blocks × samples.
+
+    It begins one channel earlier, which the first is compared with.
+    """
+    total = blocks.recording.sample_count
+    present, previous = np.zeros((2, blocks.count, blocks.length), np.float32)
+    for place in range(max(first - 1, 0), min(first + _CHANNELS_AT_ONCE, channels.size)):
+        channel, flat = int(channels[place]), present.reshape(-1)
+        blocks.fill_changes(flat[:total], channel, np.concatenate([damage[channel], common]))
+        present[-1] = flat[total - blocks.length : total].copy()
+        yield place, present, previous
+        present, previous = previous, present
 
 
 def _probes(blocks: Blocks) -> Floats:

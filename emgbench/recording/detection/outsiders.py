@@ -50,7 +50,7 @@ _FEWEST_WITNESSES = 2  # one alone could be the bad one
 def outsiders(levels: Levels, measure: Callable[[Ints], Levels]) -> tuple[Bools, Bools]:
     """Where monopolar channels are reversed, and where they have poor contact.
 
-    Both are channels × blocks. `measure` gives the levels along another path.
+    Both are channels × blocks. `measure` gives the levels with the channels in another order.
     """
     is_active = active_blocks(levels.activity())
     if len(levels.channels) < FEWEST_CHANNELS or not is_active.any():
@@ -61,10 +61,7 @@ def outsiders(levels: Levels, measure: Callable[[Ints], Levels]) -> tuple[Bools,
         return _outsiders(levels, np.ones(len(rows) - 1, bool))
     # A wave's delay parts distant neighbours along the fibres, but it reaches a whole row at once.
     order = np.lexsort((np.where(rows % 2, -columns, columns), rows))
-    across = measure(levels.channels[order])
-    for place, own in enumerate(np.isnan(levels.power[order])):
-        across.forget(place, np.flatnonzero(own))
-    reversed_, lost = _outsiders(across, np.diff(rows[order]) == 0)
+    reversed_, lost = _outsiders(measure(order), np.diff(rows[order]) == 0)
     return reversed_[np.argsort(order)], lost[np.argsort(order)]
 
 

@@ -22,7 +22,13 @@ from emgbench.recording.damage import (
     Damage,
 )
 from emgbench.recording.detection import contact, noise, spikes
-from emgbench.recording.detection.levels import Blocks, Levels, active_blocks, measure_levels
+from emgbench.recording.detection.levels import (
+    Blocks,
+    Levels,
+    active_blocks,
+    in_another_order,
+    measure_levels,
+)
 from emgbench.recording.detection.neighbours import FEWEST_CHANNELS
 from emgbench.recording.detection.outsiders import outsiders
 from emgbench.recording.detection.plateaus import find_plateaus, find_ramps, find_saturation
@@ -96,7 +102,7 @@ class _Scan:
             for cause, intervals in pulses.items():
                 self._add_to_all(path, cause, intervals)
             levels = measure_levels(self.blocks, path, own, common)
-            along = partial(measure_levels, self.blocks, damage=own, common=common)
+            along = partial(in_another_order, levels, damage=own, common=common)
             self._compare_levels(levels, along, places, pulses.get(STIMULUS, NO_INTERVALS))
             activity = levels.activity()
             self._set_whole_faults_apart(active_blocks(activity))
