@@ -31,10 +31,11 @@ def running(prefix: Path) -> Iterator[dict[str, str]]:
         # Wine would ask its mount manager about every file that Python looks at, which is slow.
         "WINEDLLOVERRIDES": "mscoree,mshtml=;winedbg.exe,mountmgr.sys=d;ucrtbase=n,b",
         "LC_ALL": "C.UTF-8",
+        # Qt's own platform for Windows asks for a colour profile, on which Wine aborts. Wine
+        # passes on no variable that begins with QT_, but takes this one for it.
+        "WINEQT_QPA_PLATFORM": "offscreen",
+        "DISPLAY": "",
     }
-    if not os.environ.get("DISPLAY"):
-        # Wine passes on no variable that begins with QT_, but takes this one for it.
-        environment["WINEQT_QPA_PLATFORM"] = "offscreen"
     quietly = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
     is_new = not prefix.exists()
     prefix.mkdir(exist_ok=True)
