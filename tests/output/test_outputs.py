@@ -1,6 +1,7 @@
 import base64
 import csv
 import re
+import sys
 import zipfile
 from html.parser import HTMLParser
 from xml.etree import ElementTree
@@ -17,10 +18,13 @@ pytestmark = pytest.mark.usefixtures("remembered_fits")
 
 NASTY = '=1+1 <script>alert("x")</script> $\\frac$'
 
+# Windows allows no < in a name.
+NAME = "@&.emgb" if sys.platform == "win32" else "@<b>&.emgb"
+
 
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
-    path = tmp_path_factory.mktemp("outputs") / "@<b>&.emgb"
+    path = tmp_path_factory.mktemp("outputs") / NAME
     bench = emgbench.Workbench(emgbench.simulate(duration_s=3, known_units=2), notch_hz=50)
     bench.rename_unit(1, NASTY)
     bench.measure(unit=1, electrodes=(8, 14))
@@ -54,7 +58,7 @@ def test_exported_firings_can_be_imported(project, tmp_path):
     )
     assert main(["convert", str(project), "-o", str(tmp_path / "r.csv")]) == 0
     rows = list(csv.DictReader((tmp_path / "r.csv").read_text("utf-8-sig").splitlines()))
-    assert rows[0]["recording"] == "'@<b>&.emgb" and rows[1]["method"] == "template"
+    assert rows[0]["recording"] == f"'{NAME}" and rows[1]["method"] == "template"
 
 
 def test_figures_by_name(project, tmp_path, capsys):
