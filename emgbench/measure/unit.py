@@ -1,10 +1,13 @@
 """The CV of a motor unit, of some of its firings, or of potentials picked by hand."""
 
+import operator
 from dataclasses import replace
+from functools import partial
 
 from emgbench.arrays import Ints
 from emgbench.measure.cv.after_edit import follows_edit, quick_signals
 from emgbench.measure.cv.answer import estimate_potentials, steadiest_electrodes
+from emgbench.measure.cv.fibres import muscle_model
 from emgbench.measure.cv.firings import FEWEST_FIRINGS_FOR_OWN_MEAN
 from emgbench.measure.cv.notes import damage_notes
 from emgbench.measure.cv.unit_signals import signals_for, unit_windows
@@ -13,7 +16,8 @@ from emgbench.measure.plan import Plan
 from emgbench.measure.questions import UnitQuestion
 from emgbench.measure.resolve import Resolved
 from emgbench.measure.results import UnitResult
-from emgbench.motor_units.potentials.joint import unit_potentials
+from emgbench.motor_units.potentials.joint import last_fitted, unit_potentials
+from emgbench.parallel import in_parallel
 from emgbench.progress import Progress
 from emgbench.reasons import rule
 from emgbench.recording.signals import Signals
@@ -26,6 +30,8 @@ NO_FIRINGS = rule(
 
 def measure_unit(resolved: Resolved[UnitQuestion], progress: Progress, quick: bool) -> UnitResult:
     muscle, question = resolved.signals, resolved.question
+    if question.unit is not None and last_fitted(muscle) is None:
+        _fit_what_units_share(Plan.of(resolved), question.unit)
     may_wait = quick and question.unit is not None and not resolved.method.fits_whole_grid
     own = quick_signals(muscle, question) if may_wait else signals_for(muscle, question)
     windows, whole = unit_windows(muscle, question, own)
@@ -42,6 +48,12 @@ def measure_unit(resolved: Resolved[UnitQuestion], progress: Progress, quick: bo
         choice, refusal = steadiest_electrodes(plan), Estimate.refusal(plan.method.name, NO_FIRINGS)
         result = UnitResult(placed(plan, refusal, choice, plan.span), choice)
     return replace(result, notes=resolved.notes + damage_notes(plan, result))
+
+
+def _fit_what_units_share(plan: Plan, unit: int) -> None:
+    """The joint potentials and the muscle's model are independent, so each takes a core."""
+    fits = (partial(unit_potentials(plan.signals).of_unit, unit), partial(muscle_model, plan))
+    in_parallel(operator.call, fits)
 
 
 def _lacks_firings_at_first(muscle: Signals, own: Signals, windows: Ints, whole: Ints) -> bool:

@@ -34,6 +34,7 @@ LEAST_STAGGER_MM = 1.0
 """A smaller stagger is none: the nodes are too far apart to show it."""
 # Single precision is slow on numbers that are nearly zero.
 _LEAST_EXPONENT = -25.0
+_POINTS_AT_ONCE = 768  # their work stays in a core's own cache
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,8 @@ def bundle_response(
         if "stagger_mm" in by:
             source_slopes["stagger_mm"] = _integral(wider, source)
         source = _integral(smear, source)
+    if not by:
+        return _at_points(bundle, nodes_mm, along_mm, distance_mm2, source), {}
     kernel, kernel_slopes = _kernel(bundle, nodes_mm, along_mm, distance_mm2, by)
     slopes = {name: _integral(kernel, slope) for name, slope in source_slopes.items()}
     slopes |= {name: _integral(slope, source) for name, slope in kernel_slopes.items()}
@@ -119,6 +122,18 @@ def shifted_responses(
     kernel, _ = _kernel(bundle, nodes_mm, along_mm, distance_mm2, ())
     values = _integral(kernel, sources.reshape(nodes_mm.size, -1))
     return shifts_mm, values.reshape(along_mm.size, shifts_mm.size, wavenumbers.size)
+
+
+def _at_points(
+    bundle: Bundle, nodes_mm: Floats, along_mm: Floats, distance_mm2: Floats, source: Complexes
+) -> Complexes:
+    """g alone. A search asks for it at tens of thousands of points."""
+    values = np.empty((along_mm.size, source.shape[1]), np.complex64)
+    for first in range(0, along_mm.size, _POINTS_AT_ONCE):
+        some = slice(first, first + _POINTS_AT_ONCE)
+        kernel, _ = _kernel(bundle, nodes_mm, along_mm[some], distance_mm2[some], ())
+        values[some] = _integral(kernel, source)
+    return values
 
 
 def _nodes(bundle: Bundle) -> tuple[Floats, Floats]:

@@ -105,6 +105,11 @@ def report(cases):
         pairs[f"{family} recordings that look pennate"].append([span.model.is_pennate])
         for test in compare_units(units):
             apart_m_s = abs(cvs_m_s[test.unit - 1] - cvs_m_s[test.other_unit - 1])
+            # Few pairs lie just 0.3 m/s apart, so every pair's error is also added to that.
+            true_m_s = cvs_m_s[test.unit - 1] - cvs_m_s[test.other_unit - 1]
+            error_m_s, sd_m_s = test.difference_m_s - true_m_s, test.difference_m_s / test.t
+            verdicts = [abs(error_m_s + apart) > 1.96 * sd_m_s for apart in (0.3, 0)]
+            pairs[f"{family}: all pairs would differ if 0.3 m/s apart; if equal"].append(verdicts)
             if apart_m_s < 0.02 or 0.25 < apart_m_s < 0.35:
                 what = "equal units" if apart_m_s < 0.02 else "units 0.3 m/s apart"
                 verdicts = [test.p < 0.05, test.p_corrected < 0.05]

@@ -142,7 +142,7 @@ def _solve(mixing: Floats, counts: Floats, sums: Floats) -> Floats:
     weights = np.repeat(counts.astype(np.float32), shape[2])
 
     def by_channel(one: Floats, other: Floats) -> Floats:
-        products = np.einsum("lk,lk->k", one, other).reshape(shape[1:]).sum(axis=0)
+        products = (one * other).sum(axis=0).reshape(shape[1:]).sum(axis=0)
         return np.tile(products, shape[1])
 
     remainder = sums.copy().reshape(len(sums), -1)
