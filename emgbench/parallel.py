@@ -5,7 +5,6 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -22,16 +21,20 @@ _M_ARENA_MAX = -8  # from the GNU C library's malloc.h
 
 
 def one_blas_thread() -> Any:
-    """From now on, or for a `with` block. Its sums would otherwise vary with the cores."""
-    return _libraries(len(sys.modules)).limit(limits=1, user_api="blas")
+    """For a `with` block. Its sums would otherwise vary with the cores."""
+    # SciPy brings a BLAS of its own, which can be limited only once it is loaded.
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")
 
 
-@lru_cache(maxsize=1)
-def _libraries(module_count: int) -> Any:
-    """Looking for them takes milliseconds, and only an import can bring another."""
-    from threadpoolctl import ThreadpoolController
+def one_blas_thread_for_good() -> None:
+    """For a process that emgbench owns, also in the libraries that it loads later."""
+    from threadpoolctl import threadpool_limits
 
-    return ThreadpoolController()
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    threadpool_limits(1, "blas")
 
 
 def switch_threads_often() -> None:

@@ -50,6 +50,7 @@ from emgbench.motor_units.editing.refit import refit_unit
 from emgbench.motor_units.editing.similar import find_similar
 from emgbench.motor_units.potentials.attribution import firing_at
 from emgbench.motor_units.tracking.matches import Link, Matching
+from emgbench.parallel import one_blas_thread
 from emgbench.progress import Progress, no_progress
 from emgbench.project import changes, links, picking, saved_results, unit_edits
 from emgbench.project.opening import Opened, open_file, open_recording
@@ -257,7 +258,8 @@ class Workbench:
         workspace, question = self._workspace, self._question(choices)
         result: Result
         if isinstance(question, UnitQuestion):
-            result = measure_firings_later(workspace.signals, question, no_progress)
+            with one_blas_thread():
+                result = measure_firings_later(workspace.signals, question, no_progress)
         else:
             with self._watched("Measuring") as progress:
                 result = measure(workspace.signals, question, progress)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from typing import Any, overload
 
@@ -87,7 +88,8 @@ def measure_firings_later(
     first = measure(signals, question, progress, quick=True)
     if not first.is_preliminary:
         return first
-    return DeferredUnitResult.of(first, lambda: measure(signals, question))
+    in_full = partial(measure, signals)
+    return DeferredUnitResult.of(first, lambda: for_each(in_full, [question], no_progress)[0])
 
 
 def measure_for_table(signals: Signals, question: Any, progress: Progress) -> UnitResult:
@@ -103,8 +105,8 @@ def for_each(
     work: Callable[[Asked, Progress], Answer], questions: Sequence[Asked], progress: Progress
 ) -> list[Answer]:
     """`work` on each question, in parallel. Progress counts the questions that were begun."""
-    if len(questions) == 1:
-        return [work(questions[0], progress)]
+    if not questions:
+        return []
     begun = count()
 
     def one(question: Asked) -> Answer:
@@ -113,6 +115,8 @@ def for_each(
         return work(question, step)
 
     with one_blas_thread():
+        if len(questions) == 1:
+            return [work(questions[0], progress)]
         return in_parallel(one, questions)
 
 

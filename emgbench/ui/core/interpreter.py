@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from emgbench.parallel import one_blas_thread, switch_threads_often
+from emgbench.parallel import one_blas_thread_for_good, switch_threads_often
 
 # About three frames: a job waits for drawing, but is never starved by it.
 _LONGEST_WAIT_S = 0.05
@@ -17,7 +17,7 @@ _not_drawing.set()
 
 def favour_the_window() -> None:
     switch_threads_often()  # Qt calls into Python hundreds of times a frame
-    one_blas_thread()  # its idle threads spin, on the core that the window needs
+    one_blas_thread_for_good()  # idle threads spin, on the core that the window needs
     if _freeze_imports not in gc.callbacks:
         gc.callbacks.append(_freeze_imports)
 
