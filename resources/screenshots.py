@@ -22,7 +22,7 @@ from emgbench.measure.questions import SpanQuestion
 from emgbench.project.rows import add_window
 from emgbench.ui.main_window import MainWindow
 
-WIDTH, HEIGHT, REPORT_HEIGHT = 1366, 768, 1300
+WIDTH, HEIGHT, REPORT_HEIGHT = 1366, 768, 1325
 
 
 def wait():
