@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -24,17 +25,22 @@ def one_blas_thread() -> Any:
     """For a `with` block. Its sums would otherwise vary with the cores."""
     # SciPy brings a BLAS of its own, which can be limited only once it is loaded.
     import scipy.linalg  # noqa: F401
-    from threadpoolctl import threadpool_limits
 
-    return threadpool_limits(1, "blas")
+    return _libraries(len(sys.modules)).limit(limits=1, user_api="blas")
 
 
 def one_blas_thread_for_good() -> None:
     """For a process that emgbench owns, also in the libraries that it loads later."""
-    from threadpoolctl import threadpool_limits
-
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    threadpool_limits(1, "blas")
+    _libraries(len(sys.modules)).limit(limits=1, user_api="blas")
+
+
+@lru_cache(maxsize=1)
+def _libraries(module_count: int) -> Any:
+    """Looking for them takes milliseconds, and only an import can bring another."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def switch_threads_often() -> None:
