@@ -73,6 +73,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(
     assert rows_in(tmp_path / "cluster") == rows_in(tmp_path / "local")
 
 
+@pytest.mark.skipif(bool(sys.flags.isolated), reason="the zip's Python takes no other emgbench")
 def test_a_worker_with_another_emgbench_or_none_is_named(tmp_path, cluster, start_worker):
     module = tmp_path / "site" / "emgbench.py"
     module.parent.mkdir()

@@ -32,6 +32,7 @@ def drop_two_firings(project):
 def test_a_copy_and_a_moved_folder_are_unchanged(pilot, first_pilot, monkeypatch):
     before = tables_of(first_pilot / "study")
     assert len(emgbench.batch(["data"], "study").skipped) == 2 and tables_of(pilot) == before
+    monkeypatch.chdir(pilot.parents[1])  # Windows renames no working folder
     monkeypatch.chdir(moved := pilot.parent.rename(pilot.parents[1] / "moved"))
     assert len(emgbench.batch(["data"], "study").skipped) == 2
     assert tables_of(moved / "study") == before and "tracks.csv" in before
