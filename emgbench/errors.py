@@ -23,7 +23,8 @@ def needs_extra(extra: str, purpose: str) -> Iterator[None]:
         yield
     except ModuleNotFoundError:
         raise InputError(
-            f"{purpose} needs the extra '{extra}': run pip install \"emgbench[{extra}]\"."
+            f"{purpose} needs the extra '{extra}'. Install emgbench[{extra}] the way you installed "
+            f'emgbench: in its folder, that is uv tool install ".[{extra}]", or the same with pip.'
         ) from None
     except ImportError as error:
         cause = " ".join(str(error).split()).removesuffix(".")
