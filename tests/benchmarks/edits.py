@@ -90,7 +90,7 @@ def in_the_window(path):
             steps.append(time.perf_counter() - start)
         taken_s.append(steps)
     user.close()
-    what = "in the window: to its CV, the table, and all single firings"
+    what = "in the window: to its CV, the table, all firings"
     tell(what, "{:.2f}, {:.1f} and {:.1f} s".format(*np.median(taken_s, axis=0)))
 
 

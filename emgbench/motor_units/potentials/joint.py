@@ -211,9 +211,8 @@ class UnitPotentials:
         """Of a column's differentials: as recorded, and without the units."""
         recording, values = self.signals.recording, self._values(column)
         order = differences_needed(recording.montage, recording.differential)
-        pieces = self._once("pieces", self._pieces)
-        trains = self._synthesised(column, WHOLE, pieces, ~self._is_of(None))
-        both = (values, values - trains.swapaxes(0, 1).reshape(values.shape))
+        fit = self._fitted()
+        both = (values, fit.residual[column] * fit.shares_left[column])
         return np.array([np.nansum(np.diff(each, order, 0) ** 2, dtype=float) for each in both])
 
 

@@ -27,13 +27,15 @@ _CHANNELS_AT_ONCE, _SAMPLES_AT_ONCE, _STEP_FOR_NOISE = 32, 512, 4
 class JointFit(NamedTuple):
     """`potentials` and their `drifts` are units × lags × columns × rows.
 
-    `residual` is columns × rows × the fitted samples. `noise` is the energy that it leaves in each
-    unit's potential, as units × columns.
+    `residual` is columns × rows × the fitted samples, and has been divided by `shares_left`, which
+    is columns × samples. `noise` is the energy that it leaves in each unit's potential, as
+    units × columns.
     """
 
     potentials: Floats
     drifts: Floats
     residual: Floats
+    shares_left: Floats
     noise: Floats
 
 
@@ -49,7 +51,9 @@ def fit_jointly(
     counted = found[firings.owners] >= _FEWEST_FIRINGS
     if not counted.any():
         nothing = np.zeros(shape, np.float32)
-        return JointFit(nothing, nothing, values, np.zeros((units, len(values))))
+        return JointFit(
+            nothing, nothing, values, np.ones_like(values[:, 0]), np.zeros((units, len(values)))
+        )
     firings, inside = firings.chosen(counted), inside[counted]
     overlaps = Overlaps.of(pieces[:, 0], pieces.shape[1], firings, length)
     counts, ones = np.maximum(found, 1).astype(np.float32), np.ones_like(firings.phases)
@@ -79,11 +83,11 @@ def fit_jointly(
     _transpose(left, by_channel.T)
     # A fit takes up a share of the noise, and of each firing's own change of shape. Dividing by
     # one minus the leverage gives it back, as if each sample had been left out of the fit.
-    for column, own_gains in zip(values, gains[firings.owners].T, strict=True):
-        shares = (1 + firings.phases**2 * own_gains) / counts[firings.owners]
-        leverage = overlaps.covering(shares, pieces.size).astype(np.float32)
-        column /= 1 - np.minimum(leverage, _MOST_LEVERAGE)
-    return JointFit(potentials.reshape(shape), drifts, values, noise)
+    shares = (1 + firings.phases**2 * gains[firings.owners].T) / counts[firings.owners]
+    leverage = np.array([overlaps.covering(each, pieces.size) for each in shares], np.float32)
+    shares_left = 1 - np.minimum(leverage, _MOST_LEVERAGE)
+    values /= shares_left[:, None]
+    return JointFit(potentials.reshape(shape), drifts, values, shares_left, noise)
 
 
 def differential_energy(values: Floats) -> Floats:

@@ -92,12 +92,17 @@ class Scheduler(QObject):
     def _not_left_to_survey(
         self, workspace: Workspace, awaited: list[CvQuestion]
     ) -> list[CvQuestion]:
-        """The survey measures the other units' own rows anyway, and does so in the best order."""
-        selection = self._selection
-        if not awaited or not self._survey().is_under_way:
+        """The survey measures the other units' own rows anyway, and does so in the best order.
+
+        After an edit, every unit's CV comes before the selected unit's single firings.
+        """
+        selection, survey = self._selection, self._survey()
+        if not awaited or not survey.is_under_way:
             return awaited
-        others = {unit_question(workspace, unit.number) for unit in selection.units}
-        return [each for each in awaited if each == selection.question or each not in others]
+        left: set[CvQuestion] = {unit_question(workspace, unit.number) for unit in selection.units}
+        if not (selection.question in self._previewed and survey.is_catching_up):
+            left.discard(selection.question)
+        return [question for question in awaited if question not in left]
 
     def _is_moving(self) -> bool:
         return self._selection.is_dragging and self._rest.isActive()

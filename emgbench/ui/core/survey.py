@@ -30,9 +30,12 @@ _MOST_AT_ONCE = 12
 
 
 class _Known(NamedTuple):
+    """`outdated_by` are the last signals for which the summary was found not to hold."""
+
     signals: Signals
     question: CvQuestion
     summary: UnitSummary | None
+    outdated_by: Signals | None = None
 
 
 class Survey(QObject):
@@ -62,8 +65,12 @@ class Survey(QObject):
             return None, False
         if (known := self._by_workspace.get(workspace, {}).get(unit.number)) is None:
             return None, True
-        if known.signals is not workspace.signals and workspace.has_inputs(*known[:2]):
-            known = known._replace(signals=workspace.signals)  # which spares the next comparison
+        if workspace.signals not in (known.signals, known.outdated_by):
+            # Every table and plot asks for every unit, so the trains are compared only once.
+            if workspace.has_inputs(*known[:2]):
+                known = known._replace(signals=workspace.signals)
+            else:
+                known = known._replace(outdated_by=workspace.signals)
             self._by_workspace[workspace][unit.number] = known
         is_fresh = known[:2] == (workspace.signals, self._question(workspace, unit.number))
         return known.summary, not is_fresh
@@ -93,6 +100,12 @@ class Survey(QObject):
     @property
     def is_under_way(self) -> bool:
         return self._worker.is_busy(SURVEY) or bool(self._stale() or self._unsettled())
+
+    @property
+    def is_catching_up(self) -> bool:
+        """Whether some unit still lacks its first answer to an edit."""
+        workspace = self._selection.workspace
+        return bool(workspace and self._stale() and follows_edit(workspace.signals))
 
     def _stale(self) -> list[MotorUnit]:
         """The units that lack a summary of how they are now, with the selected one first."""
