@@ -51,13 +51,18 @@ def remembered_fits(monkeypatch):
     It is a pure function, and takes most of the time of tests that are about something else.
     """
     from emgbench.registry import CV_METHODS
+    from emgbench.velocity.fibre_model import fit
+
+    def remembering(function):
+        def fitted(*inputs, **keywords):
+            key = hashlib.sha256(pickle.dumps((function.__name__, inputs, keywords))).digest()
+            if key not in _fits:
+                _fits[key] = function(*inputs, **keywords)
+            return _fits[key]
+
+        return fitted
 
     model = CV_METHODS["fibre-model"]
-
-    def fitted(*inputs, **keywords):
-        key = hashlib.sha256(pickle.dumps((inputs, keywords))).digest()
-        if key not in _fits:
-            _fits[key] = model.function(*inputs, **keywords)
-        return _fits[key]
-
-    monkeypatch.setitem(CV_METHODS._methods, model.name, replace(model, function=fitted))
+    remembered = replace(model, function=remembering(model.function))
+    monkeypatch.setitem(CV_METHODS._methods, model.name, remembered)
+    monkeypatch.setattr(fit, "witness_of", remembering(fit.witness_of))

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import count
 from typing import Any, overload
 
@@ -88,8 +87,12 @@ def measure_firings_later(
     first = measure(signals, question, progress, quick=True)
     if not first.is_preliminary:
         return first
-    in_full = partial(measure, signals)
-    return DeferredUnitResult.of(first, lambda: for_each(in_full, [question], no_progress)[0])
+
+    def in_full() -> UnitResult:
+        with one_blas_thread():
+            return measure(signals, question)
+
+    return DeferredUnitResult.of(first, in_full)
 
 
 def measure_for_table(signals: Signals, question: Any, progress: Progress) -> UnitResult:

@@ -1,6 +1,6 @@
 """The CV of a motor unit, of some of its firings, or of potentials picked by hand."""
 
-import operator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -52,8 +52,12 @@ def measure_unit(resolved: Resolved[UnitQuestion], progress: Progress, quick: bo
 
 def _fit_what_units_share(plan: Plan, unit: int) -> None:
     """The joint potentials and the muscle's model are independent, so each takes a core."""
-    fits = (partial(unit_potentials(plan.signals).of_unit, unit), partial(muscle_model, plan))
-    in_parallel(operator.call, fits)
+    potentials = unit_potentials(plan.signals)
+    fits: list[Callable[[], object]] = [
+        partial(potentials.of_unit, unit),
+        partial(muscle_model, plan),
+    ]
+    in_parallel(lambda fit: fit(), fits)
 
 
 def _lacks_firings_at_first(muscle: Signals, own: Signals, windows: Ints, whole: Ints) -> bool:
