@@ -62,6 +62,13 @@ def test_an_edit_refits_one_witness_and_no_result_depends_on_what_was_asked_befo
     assert after_edit == by_model(Workbench(replace(edited.recording)), 1).estimate
 
 
+def test_a_script_may_change_the_predicted_signal_that_it_was_given(poor):
+    model = by_model(poor, 1).model
+    predicted_uv = model.predicted()
+    predicted_uv /= 1000
+    np.testing.assert_array_equal(model.predicted() / 1000, predicted_uv)
+
+
 def test_a_spans_model_does_not_depend_on_its_units(poor):
     without = Workbench(replace(poor.recording, units=()))
     assert without.measure().estimate == poor.measure().estimate

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from emgbench.arrays import Floats, read_only
+from emgbench.arrays import Floats
 from emgbench.parameters import parameter
 from emgbench.reasons import Reason, rule
 from emgbench.velocity.delay.fit import FEW_SAMPLES, MISSING_SAMPLES, SILENT
@@ -101,11 +101,11 @@ class FibreFit:
         For a unit it is the fitted potential, aligned with the mean. For a span it is half a
         second in which each fitted source fires once, without the noise.
         """
-        return self._predicted
+        return None if self._predicted is None else self._predicted.copy()
 
     @cached_property
     def _predicted(self) -> Floats | None:
-        return None if self.outcome is None else read_only(self.outcome.predicted(), float)
+        return None if self.outcome is None else self.outcome.predicted()
 
     def witness(self, signals: GridSignals) -> Witness | None:
         """What a unit's windows add to this span's model of the muscle; None if nothing."""
